@@ -1,0 +1,12 @@
+//! The tree of folders and notes, and the messages about it.
+
+mod notice;
+mod request;
+mod tree;
+
+pub use notice::{Notice, Welcome};
+pub use request::{Credentials, Request};
+pub use tree::{Node, NodeTree};
+
+/// The name of the group in which the directory's messages travel.
+pub const GROUP: &str = "InfDirectory";

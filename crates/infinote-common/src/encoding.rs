@@ -1,0 +1,148 @@
+//! Turns a file, as people save it, into UTF-8.
+
+use std::borrow::Cow;
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// Why bytes are not text.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum EncodingError {
+    /// No encoding has this name.
+    #[error("unknown encoding {0:?}")]
+    Unknown(String),
+    /// Some bytes are not valid in the encoding.
+    #[error("line {line}: the bytes are not valid {encoding}")]
+    Malformed {
+        /// The line, counted from 1.
+        line: usize,
+        /// The encoding that was tried.
+        encoding: &'static str,
+    },
+    /// The encoding lacks a character of the text.
+    #[error("the text has characters that {0} cannot hold")]
+    Unmappable(&'static str),
+}
+
+/// How a text file is encoded, so that it can be written back the same way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FileEncoding {
+    encoding: &'static Encoding,
+    bom: bool,
+}
+
+impl FileEncoding {
+    /// UTF-8 without a byte-order mark.
+    pub const UTF_8: Self = Self { encoding: UTF_8, bom: false };
+
+    /// An encoding by one of its WHATWG labels, such as `latin1` or `shift_jis`.
+    pub fn named(label: &str) -> Result<Self, EncodingError> {
+        let encoding = Encoding::for_label_no_replacement(label.as_bytes());
+        let encoding = encoding.ok_or_else(|| EncodingError::Unknown(label.to_owned()))?;
+        Ok(Self { encoding, bom: false })
+    }
+
+    /// The encoding that `bytes` mark, if any: by a byte-order mark, or by the zero bytes that
+    /// UTF-16 puts beside ASCII.
+    pub fn marked(bytes: &[u8]) -> Option<Self> {
+        if let Some((encoding, _)) = Encoding::for_bom(bytes) {
+            return Some(Self { encoding, bom: true });
+        }
+        let units = || bytes.chunks_exact(2).take(512);
+        let mostly_ascii = |low: usize| {
+            let ascii = units().filter(|unit| unit[1 - low] == 0 && (9..127).contains(&unit[low]));
+            ascii.count() * 2 > units().count() && units().all(|unit| unit != [0, 0])
+        };
+        let (_, encoding) = [(0, UTF_16LE), (1, UTF_16BE)]
+            .into_iter()
+            .find(|(low, _)| bytes.len().is_multiple_of(2) && mostly_ascii(*low))?;
+        Some(Self { encoding, bom: false })
+    }
+
+    /// The encoding's name.
+    pub fn name(self) -> &'static str {
+        self.encoding.name()
+    }
+
+    /// The text of `bytes`, without a byte-order mark.
+    pub fn decode(self, bytes: &[u8]) -> Result<Cow<'_, str>, EncodingError> {
+        let bytes = match Encoding::for_bom(bytes) {
+            Some((encoding, length)) if encoding == self.encoding => &bytes[length..],
+            _ => bytes,
+        };
+        self.encoding.decode_without_bom_handling_and_without_replacement(bytes).ok_or_else(|| {
+            EncodingError::Malformed { line: self.first_bad_line(bytes), encoding: self.name() }
+        })
+    }
+
+    fn first_bad_line(self, mut bytes: &[u8]) -> usize {
+        let mut decoder = self.encoding.new_decoder_without_bom_handling();
+        let (mut line, mut out) = (1, [0; 4096]);
+        loop {
+            let (result, read, written) =
+                decoder.decode_to_utf8_without_replacement(bytes, &mut out, true);
+            line += memchr::memchr_iter(b'\n', &out[..written]).count();
+            bytes = &bytes[read..];
+            if result != DecoderResult::OutputFull {
+                return line;
+            }
+        }
+    }
+
+    /// The bytes of a file that holds `text`.
+    pub fn encode(self, text: &str) -> Result<Vec<u8>, EncodingError> {
+        let bom = if self.bom { "\u{feff}" } else { "" };
+        let units = || bom.encode_utf16().chain(text.encode_utf16());
+        if self.encoding == UTF_16LE {
+            return Ok(units().flat_map(u16::to_le_bytes).collect());
+        } else if self.encoding == UTF_16BE {
+            return Ok(units().flat_map(u16::to_be_bytes).collect());
+        }
+        match self.encoding.encode(text) {
+            (bytes, _, false) => Ok([bom.as_bytes(), &bytes].concat()),
+            _ => Err(EncodingError::Unmappable(self.name())),
+        }
+    }
+}
+
+/// The text of an XML file: in the encoding that it marks or declares, or else UTF-8.
+pub(crate) fn decode_xml(bytes: &[u8]) -> Result<Cow<'_, str>, EncodingError> {
+    if let Some(marked) = FileEncoding::marked(bytes) {
+        return marked.decode(bytes);
+    }
+    // libinfinity reads UTF-8 whatever the declaration says, and so files rely on that.
+    FileEncoding::UTF_8.decode(bytes).or_else(|error| match declared_encoding(bytes) {
+        Some(label) if !label.to_ascii_lowercase().starts_with("utf") => {
+            FileEncoding::named(label)?.decode(bytes)
+        }
+        _ => Err(error),
+    })
+}
+
+fn declared_encoding(bytes: &[u8]) -> Option<&str> {
+    let rest = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
+    let declaration = str::from_utf8(&rest[..memchr::memchr(b'>', rest)?]).ok()?;
+    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marked_files_come_back_byte_for_byte() {
+        for file in [&b"\xef\xbb\xbfa\xc3\xa9"[..], b"\xff\xfea\0\xe9\0", b"\xfe\xff\0a\0\xe9"] {
+            let encoding = FileEncoding::marked(file).unwrap();
+            assert_eq!(encoding.decode(file).unwrap(), "aé");
+            assert_eq!(encoding.encode("aé").unwrap(), file);
+        }
+    }
+
+    #[test]
+    fn a_legacy_code_page_is_read_if_declared_and_else_named_with_its_line() {
+        let declared = b"<?xml version='1.0' encoding='ISO-8859-1'?><a>\xe9</a>";
+        assert!(decode_xml(declared).unwrap().ends_with("<a>é</a>"));
+        let error = decode_xml(b"<a>\n\xe9</a>").unwrap_err();
+        assert_eq!(error.to_string(), "line 2: the bytes are not valid UTF-8");
+    }
+}

@@ -1,0 +1,106 @@
+//! Errors that can travel on the wire.
+
+mod codes;
+
+use std::borrow::Cow;
+use std::fmt;
+
+use crate::xml::{Element, Writer};
+
+/// A domain and a number. The set is open: peers may send any, so compare with the constants.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct ErrorCode {
+    domain: Cow<'static, str>,
+    number: i32,
+}
+
+impl ErrorCode {
+    /// A code of one's own.
+    pub fn new(domain: impl Into<Cow<'static, str>>, number: i32) -> Self {
+        Self { domain: domain.into(), number }
+    }
+
+    const fn known(domain: &'static str, number: i32) -> Self {
+        Self { domain: Cow::Borrowed(domain), number }
+    }
+
+    /// The domain, such as `INF_DIRECTORY_ERROR`.
+    pub fn domain(&self) -> &str {
+        &self.domain
+    }
+
+    /// The number within the domain.
+    pub fn number(&self) -> i32 {
+        self.number
+    }
+}
+
+impl fmt::Display for ErrorCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match codes::MEANINGS.iter().find(|(code, _)| code == self) {
+            Some((_, meaning)) => f.write_str(meaning),
+            None => write!(f, "error {} of {}", self.number, self.domain.escape_debug()),
+        }
+    }
+}
+
+/// A protocol error: a code for programs and a message for people.
+///
+/// The message may come from a peer. `Display` escapes its control characters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error(Box<(ErrorCode, String)>);
+
+impl Error {
+    /// An error whose message names the cause.
+    pub fn new(code: ErrorCode, message: impl Into<String>) -> Self {
+        Self(Box::new((code, message.into())))
+    }
+
+    /// What kind of error it is.
+    pub fn code(&self) -> &ErrorCode {
+        &self.0.0
+    }
+
+    /// Whether the error has this code.
+    pub fn is(&self, code: ErrorCode) -> bool {
+        *self.code() == code
+    }
+
+    /// The message as it was given.
+    pub fn message(&self) -> &str {
+        &self.0.1
+    }
+
+    /// Reads an element with `domain`, `code` and a text, such as `request-failed`.
+    pub fn read(element: &Element) -> Result<Self, Self> {
+        let code = ErrorCode::new(element.get::<String>("domain")?, element.get("code")?);
+        Ok(match element.text().unwrap_or_default() {
+            "" => code.into(),
+            text => Self::new(code, text),
+        })
+    }
+
+    /// Writes the error as an element called `name`.
+    pub fn write(&self, name: &'static str, seq: Option<crate::Seq>, out: &mut Writer) {
+        out.open(name).attr("code", self.code().number).attr("domain", self.code().domain());
+        out.attr_if_some("seq", seq).text(self.message()).close();
+    }
+}
+
+impl From<ErrorCode> for Error {
+    fn from(code: ErrorCode) -> Self {
+        let message = code.to_string();
+        Self::new(code, message)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.message().chars().try_for_each(|c| match c.is_control() {
+            true => c.escape_debug().fmt(f),
+            false => fmt::Write::write_char(f, c),
+        })
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,19 @@
+#![doc = include_str!("../README.md")]
+
+pub mod acl;
+pub mod chat;
+pub mod directory;
+pub mod encoding;
+mod error;
+mod ids;
+mod path;
+pub mod session;
+mod time;
+mod user;
+pub mod xml;
+
+pub use error::{Error, ErrorCode};
+pub use ids::{NodeId, NodeType, PeerId, Seq, UserId};
+pub use path::NodePath;
+pub use time::Timestamp;
+pub use user::{Origin, User, UserStatus, UserTable};

@@ -1,0 +1,212 @@
+//! Builds messages from a stream that arrives in pieces.
+
+use super::Element;
+use super::tokens::{Token, Tokens, malformed, read_tag, read_text};
+
+/// Why a stream or file is not acceptable XML. The parser cannot go on after it.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum XmlError {
+    /// The input is not well-formed.
+    #[error("malformed XML: {}", .0.escape_debug().to_string().replace("\\\"", "\""))]
+    Malformed(String),
+    /// See [`XmlLimits::message_bytes`].
+    #[error("a message is longer than the limit of {0} bytes")]
+    TooLong(usize),
+    /// See [`XmlLimits::depth`].
+    #[error("elements are nested deeper than the limit of {0}")]
+    TooDeep(usize),
+    /// See [`XmlLimits::attributes`].
+    #[error("an element has more than the limit of {0} attributes")]
+    TooManyAttributes(usize),
+    /// See [`XmlLimits::nodes`].
+    #[error("a message has more than the limit of {0} elements and attributes")]
+    TooManyNodes(usize),
+}
+
+/// What one message may cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct XmlLimits {
+    /// Bytes in one message. The default is 64 MiB.
+    pub message_bytes: usize,
+    /// Levels of nesting in one message. The default is 32.
+    pub depth: usize,
+    /// Attributes of one element. The default is 64.
+    pub attributes: usize,
+    /// Elements and attributes in one message. The default is 200,000.
+    pub nodes: usize,
+}
+
+impl Default for XmlLimits {
+    fn default() -> Self {
+        Self { message_bytes: 64 << 20, depth: 32, attributes: 64, nodes: 200_000 }
+    }
+}
+
+impl XmlLimits {
+    /// No limit on sizes, for input that is in memory already.
+    pub(super) fn for_files() -> Self {
+        Self { message_bytes: usize::MAX, nodes: usize::MAX, ..Self::default() }
+    }
+}
+
+/// What the parser found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Item {
+    /// The start of the root or of a container, without children.
+    Open(Element),
+    /// A whole element inside the root or a container.
+    Element(Element),
+    /// The end of the innermost container, or else of the root.
+    Close,
+}
+
+/// An incremental parser. The root and the named containers directly inside it are not built up:
+/// their children come one by one, so that a long envelope or file costs no memory.
+#[derive(Debug)]
+pub struct Parser {
+    tokens: Tokens,
+    limits: XmlLimits,
+    container_names: &'static [&'static str],
+    containers: Vec<String>,
+    close_pending: bool,
+    root_seen: bool,
+    /// The elements of the current message that are still open.
+    open: Vec<Element>,
+    message_bytes: usize,
+    message_nodes: usize,
+}
+
+impl Parser {
+    /// A parser at the start of a stream.
+    pub fn new(limits: XmlLimits, container_names: &'static [&'static str]) -> Self {
+        Self {
+            tokens: Tokens::default(),
+            limits,
+            container_names,
+            containers: Vec::new(),
+            close_pending: false,
+            root_seen: false,
+            open: Vec::new(),
+            message_bytes: 0,
+            message_nodes: 0,
+        }
+    }
+
+    /// Adds input, which may be cut anywhere.
+    pub fn feed(&mut self, bytes: &[u8]) {
+        self.tokens.feed(bytes);
+    }
+
+    /// The input that has been fed and not yet parsed.
+    pub fn pending(&self) -> &[u8] {
+        self.tokens.pending()
+    }
+
+    /// Whether the input so far ends between two messages.
+    pub(super) fn is_between_messages(&self) -> bool {
+        self.open.is_empty() && self.pending().is_empty()
+    }
+
+    /// How many of the root and its containers are open.
+    pub fn depth(&self) -> usize {
+        self.containers.len()
+    }
+
+    /// The next item, or nothing if more input is needed.
+    pub fn next_item(&mut self) -> Result<Option<Item>, XmlError> {
+        if std::mem::take(&mut self.close_pending) {
+            self.containers.pop();
+            return Ok(Some(Item::Close));
+        }
+        loop {
+            if self.open.is_empty() {
+                (self.message_bytes, self.message_nodes) = (0, 0);
+                self.tokens.skip_whitespace();
+                if self.containers.is_empty() && self.pending().first().is_some_and(|b| *b != b'<')
+                {
+                    return Err(malformed("there is text outside the root element"));
+                }
+            }
+            let too_long = XmlError::TooLong(self.limits.message_bytes);
+            let room = self.limits.message_bytes - self.message_bytes;
+            let Some((token, length)) = self.tokens.next()? else {
+                self.tokens.release_if_empty();
+                return if self.pending().len() > room { Err(too_long) } else { Ok(None) };
+            };
+            if length > room {
+                return Err(too_long);
+            }
+            self.message_bytes += length;
+            let item = match (token, self.open.last_mut()) {
+                (Token::Start { tag, empty }, _) => {
+                    let element = read_tag(tag, self.limits.attributes)?;
+                    self.start(element, empty)?
+                }
+                (Token::End(name), Some(element)) if name == element.name.as_bytes() => self.end(),
+                (Token::End(name), None)
+                    if self.containers.last().is_some_and(|open| name == open.as_bytes()) =>
+                {
+                    self.containers.pop();
+                    Some(Item::Close)
+                }
+                (Token::End(name), _) => {
+                    let name = String::from_utf8_lossy(name);
+                    return Err(malformed(format!("</{name}> does not close the open element")));
+                }
+                (Token::Text(raw), Some(element)) => {
+                    read_text(raw, true, element).map(|()| None)?
+                }
+                (Token::CData(raw), Some(element)) => {
+                    read_text(raw, false, element).map(|()| None)?
+                }
+                _ => None,
+            };
+            if item.is_some() {
+                return Ok(item);
+            }
+        }
+    }
+
+    fn start(&mut self, element: Element, empty: bool) -> Result<Option<Item>, XmlError> {
+        let is_root = self.containers.is_empty();
+        if is_root && std::mem::replace(&mut self.root_seen, true) {
+            return Err(malformed("there is a second root element"));
+        }
+        let in_root = self.open.is_empty() && self.containers.len() == 1;
+        if is_root || (in_root && self.container_names.contains(&element.name())) {
+            self.containers.push(element.name().to_owned());
+            self.close_pending = empty;
+            return Ok(Some(Item::Open(element)));
+        }
+        if element.name != "uchar" {
+            self.message_nodes += 1 + element.attributes.len();
+        }
+        if self.message_nodes > self.limits.nodes {
+            return Err(XmlError::TooManyNodes(self.limits.nodes));
+        } else if self.open.len() >= self.limits.depth {
+            return Err(XmlError::TooDeep(self.limits.depth));
+        }
+        self.open.push(element);
+        Ok(if empty { self.end() } else { None })
+    }
+
+    fn end(&mut self) -> Option<Item> {
+        let element = self.open.pop()?;
+        let Some(parent) = self.open.last_mut() else { return Some(Item::Element(element)) };
+        if element.name == "uchar" {
+            match element.get("codepoint").ok().and_then(char::from_u32) {
+                Some(c) => parent.text.push(c),
+                None => parent.bad_uchar = true,
+            }
+        } else {
+            // Most messages have one child, and `push` would make room for four.
+            if parent.children.is_empty() {
+                parent.children.reserve_exact(1);
+            }
+            parent.children.push(element);
+        }
+        None
+    }
+}

@@ -1,0 +1,151 @@
+//! Writes XML without adding any whitespace, which libinfinity would take for messages or text.
+
+use std::borrow::Cow;
+
+use super::{Element, Item, Parser, ToAttribute, XmlError, XmlLimits};
+
+/// A run of elements as text.
+///
+/// ```
+/// let mut out = infinote_common::xml::Writer::new();
+/// out.open("insert").attr("pos", 3).text("a<\u{c}").close();
+/// assert_eq!(out.as_str(), r#"<insert pos="3">a&lt;<uchar codepoint="12"/></insert>"#);
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Writer {
+    out: String,
+    open: Vec<Cow<'static, str>>,
+    in_tag: bool,
+}
+
+impl Writer {
+    /// An empty writer.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Starts an element.
+    #[inline]
+    pub fn open(&mut self, name: impl Into<Cow<'static, str>>) -> &mut Self {
+        let name = name.into();
+        self.end_tag();
+        self.out.push('<');
+        self.out.push_str(&name);
+        self.open.push(name);
+        self.in_tag = true;
+        self
+    }
+
+    /// Adds an attribute to the element that was just started.
+    #[inline]
+    pub fn attr(&mut self, name: &str, value: impl ToAttribute) -> &mut Self {
+        debug_assert!(self.in_tag, "attributes come before content");
+        self.out.push(' ');
+        self.out.push_str(name);
+        self.out.push_str("=\"");
+        value.to_attribute(&mut self.out);
+        self.out.push('"');
+        self
+    }
+
+    /// Adds an attribute if there is a value.
+    pub fn attr_if_some(&mut self, name: &str, value: Option<impl ToAttribute>) -> &mut Self {
+        match value {
+            Some(value) => self.attr(name, value),
+            None => self,
+        }
+    }
+
+    /// Adds text. Any character is allowed.
+    pub fn text(&mut self, mut text: &str) -> &mut Self {
+        if !text.is_empty() {
+            self.end_tag();
+        }
+        let special = |byte| matches!(byte, b'<' | b'>' | b'&') || super::may_be_forbidden(byte);
+        while let Some(at) = text.bytes().position(special) {
+            self.out.push_str(&text[..at]);
+            let mut rest = text[at..].chars();
+            rest.next().into_iter().for_each(|c| push_escaped(c, &mut self.out));
+            text = rest.as_str();
+        }
+        self.out.push_str(text);
+        self
+    }
+
+    /// Adds text that is XML already.
+    #[inline]
+    pub fn raw(&mut self, xml: &str) -> &mut Self {
+        self.end_tag();
+        self.out.push_str(xml);
+        self
+    }
+
+    /// Ends the innermost open element.
+    #[inline]
+    pub fn close(&mut self) -> &mut Self {
+        match (self.open.pop(), std::mem::take(&mut self.in_tag)) {
+            (Some(_), true) => self.out.push_str("/>"),
+            (Some(name), false) => {
+                self.out.push_str("</");
+                self.out.push_str(&name);
+                self.out.push('>');
+            }
+            (None, _) => {}
+        }
+        self
+    }
+
+    /// What has been written.
+    pub fn as_str(&self) -> &str {
+        &self.out
+    }
+
+    /// The same, by value.
+    pub fn into_string(self) -> String {
+        self.out
+    }
+
+    /// Whether nothing has been written.
+    pub fn is_empty(&self) -> bool {
+        self.out.is_empty()
+    }
+
+    /// Forgets what has been written, and keeps the memory.
+    pub fn clear(&mut self) {
+        self.out.clear();
+        self.open.clear();
+        self.in_tag = false;
+    }
+
+    /// Reads the elements back, for delivery inside one process.
+    pub fn parse(&self) -> Result<Vec<Element>, XmlError> {
+        let mut parser = Parser::new(XmlLimits::for_files(), &[]);
+        parser.feed(b"<messages>");
+        parser.feed(self.out.as_bytes());
+        let mut elements = Vec::new();
+        while let Some(item) = parser.next_item()? {
+            if let Item::Element(element) = item {
+                elements.push(element);
+            }
+        }
+        Ok(elements)
+    }
+
+    #[inline]
+    fn end_tag(&mut self) {
+        if std::mem::take(&mut self.in_tag) {
+            self.out.push('>');
+        }
+    }
+}
+
+pub(super) fn push_escaped(c: char, out: &mut String) {
+    match c {
+        '<' => out.push_str("&lt;"),
+        '>' => out.push_str("&gt;"),
+        '&' => out.push_str("&amp;"),
+        '\r' => out.push_str("&#13;"),
+        c if super::is_xml_char(c) => out.push(c),
+        c => out.push_str(&format!("<uchar codepoint=\"{}\"/>", u32::from(c))),
+    }
+}

@@ -1,0 +1,47 @@
+//! Development tasks: `cargo xtask --help`.
+
+mod codegen;
+mod interop;
+mod tables;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+
+#[derive(Parser)]
+enum Task {
+    /// Write the generated code and pages
+    Codegen {
+        /// Fail if a generated file is stale, and write nothing
+        #[arg(long)]
+        check: bool,
+    },
+    /// Test against libinfinity, infinoted, Gobby and the public corpus
+    Interop(interop::Options),
+}
+
+fn main() -> Result<()> {
+    match Task::parse() {
+        Task::Codegen { check } => codegen::run(check),
+        Task::Interop(options) => interop::run(&options),
+    }
+}
+
+fn workspace_root() -> PathBuf {
+    let xtask = Path::new(env!("CARGO_MANIFEST_DIR"));
+    xtask.parent().unwrap_or(xtask).to_owned()
+}
+
+fn cargo() -> Command {
+    let mut command = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    command.current_dir(workspace_root());
+    command
+}
+
+fn run(command: &mut Command) -> Result<()> {
+    let status = command.status().with_context(|| format!("cannot start {command:?}"))?;
+    ensure!(status.success(), "{command:?} ended with {status}");
+    Ok(())
+}
