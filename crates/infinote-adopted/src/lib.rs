@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+
+mod algorithm;
+mod error;
+mod log;
+mod operation;
+pub mod record;
+mod request;
+pub mod sequencer;
+mod session;
+mod split;
+mod state_vector;
+mod undo;
+pub mod wire;
+
+pub use algorithm::{Algorithm, AlgorithmLimits};
+pub use error::RequestError;
+pub use log::RequestLog;
+pub use operation::{Buffer, ConcurrencyId, Operation, Reversible, Tie};
+pub use request::{Action, Direction, Request};
+pub use session::{AdoptedSession, Model, Observer, UndoState};
+pub use split::{Part, Split};
+pub use state_vector::StateVector;
+pub use undo::{GroupingRule, UndoGrouping};

@@ -1,0 +1,289 @@
+//! Keeps any number of unmodified clients convergent, by showing each only two parties.
+//!
+//! A server that relays requests makes every client transform among all users, which needs TP2.
+//! A [`Sequencer`] passes on results instead. The document has one linear history of *pieces*, and
+//! each subscription has a *view*: its own requests, and everybody else's pieces as one ordered
+//! stream. For two parties TP1 is enough.
+//!
+//! For each request of a client: [`acknowledge`](Sequencer::acknowledge) its `time`,
+//! [`execute`](Sequencer::execute) it, and [`publish`](Sequencer::publish) each piece of its effect.
+
+mod history;
+mod view;
+
+use std::collections::BTreeMap;
+
+use infinote_common::UserId;
+use slab::Slab;
+
+use self::history::History;
+use self::view::View;
+use crate::{Action, Buffer, Operation, Request, RequestError, StateVector};
+
+/// A user whose last request is this many pieces old keeps the clients from trimming their logs.
+const SILENCE: u64 = 1024;
+
+/// What one view may cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SequencerLimits {
+    /// How many pieces a joined client may be behind. The default is 200,000.
+    pub lag: u64,
+    /// How many pairs of concurrent operations a view may keep. The default is two million.
+    pub concurrent_pairs: usize,
+}
+
+impl Default for SequencerLimits {
+    fn default() -> Self {
+        Self { lag: 200_000, concurrent_pairs: 2_000_000 }
+    }
+}
+
+/// One subscription of a [`Sequencer`]. It is invalid once the view is closed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ViewId(usize);
+
+/// What a client's state vectors count.
+#[derive(Debug)]
+struct Subscriber<O> {
+    view: View<O>,
+    opened_at: u64,
+    /// The pieces before the view was opened, which it does not count.
+    origin: StateVector,
+    /// What the client counted before that, if it uploaded the document.
+    offset: StateVector,
+    /// The part of `offset` that the client's next request will report as seen.
+    unreported: StateVector,
+    /// The client's own requests less their pieces; an effect can have none or several.
+    surplus: i64,
+    /// The surplus at each other user's last request, unless it was zero.
+    surplus_seen: BTreeMap<UserId, i64>,
+}
+
+/// The history at a joined user's last request, which is the same in all views.
+#[derive(Debug)]
+struct Base {
+    revision: u64,
+    counts: StateVector,
+    owner: Option<ViewId>,
+}
+
+/// The history of one document, and the views on it.
+#[derive(Debug)]
+pub struct Sequencer<O> {
+    limits: SequencerLimits,
+    history: History<O>,
+    counts: StateVector,
+    bases: BTreeMap<UserId, Base>,
+    subscribers: Slab<Subscriber<O>>,
+    maintained_at: u64,
+}
+
+/// What [`Sequencer::maintain`] asks of its caller.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Maintenance {
+    /// Publish a no-op for each of these users, so that clients can trim their logs.
+    pub silent: Vec<UserId>,
+    /// Close these views: they are further behind than the limit.
+    pub lagging: Vec<ViewId>,
+}
+
+impl<O: Operation> Sequencer<O> {
+    /// A sequencer without history.
+    pub fn new(limits: SequencerLimits) -> Self {
+        let (history, counts, bases, subscribers) = Default::default();
+        Self { limits, history, counts, bases, subscribers, maintained_at: 0 }
+    }
+
+    /// Opens a view on the document as it is now. It counts from zero.
+    pub fn open_view(&mut self) -> ViewId {
+        ViewId(self.subscribers.insert(Subscriber {
+            view: View::new(self.history.end()),
+            opened_at: self.history.end(),
+            origin: self.counts.clone(),
+            offset: StateVector::new(),
+            unreported: StateVector::new(),
+            surplus: 0,
+            surplus_seen: BTreeMap::new(),
+        }))
+    }
+
+    /// Opens the view of the client that uploaded the document and is in `state`.
+    pub fn open_uploader_view(&mut self, state: StateVector) -> ViewId {
+        let view = self.open_view();
+        self.subscribers[view.0].offset = state;
+        view
+    }
+
+    /// Takes over the uploader's joined user, whose next `time` is added to `base`. `log` has the
+    /// requests that they can undo; it must be empty if other users' requests lie between them.
+    pub fn join_uploader<'a>(
+        &mut self,
+        view: ViewId,
+        user: UserId,
+        base: &StateVector,
+        log: impl IntoIterator<Item = &'a Request<O>>,
+    ) -> Result<(), RequestError>
+    where
+        O: 'a,
+    {
+        self.join(user, Some(view));
+        let subscriber = self.subscribers.get_mut(view.0).ok_or(RequestError::Unreachable)?;
+        subscriber.unreported = subscriber.offset.since(base);
+        log.into_iter().try_for_each(|request| subscriber.view.load(request.action()))
+    }
+
+    /// Closes a view. Its user must have left.
+    pub fn close_view(&mut self, view: ViewId) {
+        self.subscribers.try_remove(view.0);
+    }
+
+    /// The user that has ever joined in `view`. A second one would be a third party.
+    pub fn user_of(&self, view: ViewId) -> Option<UserId> {
+        self.subscribers.get(view.0)?.view.user()
+    }
+
+    /// The current state as the client of `view` counts it.
+    pub fn state(&self, view: ViewId) -> StateVector {
+        let Some(subscriber) = self.subscribers.get(view.0) else { return StateVector::new() };
+        let mut state = self.counts.since(&subscriber.origin).plus(&subscriber.offset);
+        subscriber.adjust(&mut state, subscriber.surplus);
+        state
+    }
+
+    /// Joins `user` from a view, or from the server itself. Every view must be told so, with its
+    /// [`state`](Self::state) as the user's `time`.
+    pub fn join(&mut self, user: UserId, owner: Option<ViewId>) {
+        let base = Base { revision: self.history.end(), counts: self.counts.clone(), owner };
+        self.bases.insert(user, base);
+        for (key, subscriber) in &mut self.subscribers {
+            subscriber.surplus_since(user);
+            if owner == Some(ViewId(key)) {
+                subscriber.unreported = StateVector::new();
+                subscriber.view.join(user, &self.history);
+            }
+        }
+    }
+
+    /// Hears that `user` has left.
+    pub fn leave(&mut self, user: UserId) {
+        let owner = self.bases.remove(&user).and_then(|base| base.owner);
+        if let Some(subscriber) = owner.and_then(|view| self.subscribers.get_mut(view.0)) {
+            subscriber.view.leave(&self.history);
+        }
+    }
+
+    /// Takes the `time` of a request from `view`.
+    pub fn acknowledge(&mut self, view: ViewId, diff: &StateVector) -> Result<(), RequestError> {
+        let subscriber = self.subscribers.get_mut(view.0).ok_or(RequestError::Unreachable)?;
+        let diff = diff.since(&std::mem::take(&mut subscriber.unreported));
+        subscriber.view.acknowledge(&diff, &self.history)
+    }
+
+    /// How many pieces the client of `view` had not seen at its last request.
+    pub fn lag(&self, view: ViewId) -> u64 {
+        self.subscribers.get(view.0).map_or(0, |subscriber| subscriber.view.lag(&self.history))
+    }
+
+    /// Moves an uncounted operation of `view`, such as a caret move, to the current document.
+    pub fn translate(&self, view: ViewId, operation: &O) -> Result<O, RequestError> {
+        let subscriber = self.subscribers.get(view.0).ok_or(RequestError::Unreachable)?;
+        subscriber.view.translate(operation, &self.history)
+    }
+
+    /// Applies a counted request of `view` to the current document, and gives its effect.
+    pub fn execute<B>(
+        &mut self,
+        view: ViewId,
+        action: &Action<O>,
+        buffer: &mut B,
+    ) -> Result<O, RequestError>
+    where
+        B: Buffer<Operation = O> + ?Sized,
+    {
+        let subscriber = self.subscribers.get_mut(view.0).ok_or(RequestError::Unreachable)?;
+        let effect = subscriber.view.execute(action, buffer, &self.history, self.limits)?;
+        subscriber.surplus += 1;
+        Ok(effect)
+    }
+
+    /// Appends a reversible `piece` of the joined `user` to the history; with none, it stamps an
+    /// uncounted request. `send` gets each view but the user's own, with the `time` for it.
+    pub fn publish(
+        &mut self,
+        user: UserId,
+        piece: Option<O>,
+        mut send: impl FnMut(ViewId, &StateVector),
+    ) {
+        let Some(base) = self.bases.get_mut(&user) else { return };
+        let shared = self.counts.since(&base.counts);
+        for (key, subscriber) in &mut self.subscribers {
+            if base.owner == Some(ViewId(key)) {
+                subscriber.surplus -= i64::from(piece.is_some());
+                continue;
+            }
+            let (surplus, is_new) =
+                (subscriber.surplus_since(user), subscriber.opened_at > base.revision);
+            if surplus == 0 && !is_new {
+                send(ViewId(key), &shared);
+                continue;
+            }
+            let mut diff =
+                if is_new { self.counts.since(&subscriber.origin) } else { shared.clone() };
+            subscriber.adjust(&mut diff, surplus);
+            send(ViewId(key), &diff);
+        }
+        if let Some(piece) = piece {
+            self.history.push(user, piece);
+            self.counts.add(user, 1);
+        }
+        base.counts.clone_from(&self.counts);
+        base.revision = self.history.end();
+    }
+
+    /// Drops what no view needs any more. Call it after each request; it mostly returns at once.
+    pub fn maintain(&mut self) -> Maintenance {
+        let (end, mut todo) = (self.history.end(), Maintenance::default());
+        if end < self.maintained_at + SILENCE / 4 {
+            return todo;
+        }
+        self.maintained_at = end;
+        let mut needed = end;
+        for (key, subscriber) in &mut self.subscribers {
+            needed = needed.min(subscriber.view.oldest_needed(&self.history));
+            if subscriber.view.lag(&self.history) > self.limits.lag {
+                todo.lagging.push(ViewId(key));
+            }
+        }
+        self.history.remove_before(needed);
+        let silent = self.bases.iter().filter(|(_, base)| base.revision + SILENCE <= end);
+        todo.silent = silent.map(|(user, _)| *user).collect();
+        todo
+    }
+
+    /// How many pieces are kept in memory.
+    pub fn retained(&self) -> usize {
+        self.history.len()
+    }
+}
+
+impl<O: Operation> Subscriber<O> {
+    /// How the surplus has changed since the last request of `user`, who makes one now.
+    #[inline]
+    fn surplus_since(&mut self, user: UserId) -> i64 {
+        let before = match self.surplus {
+            0 if self.surplus_seen.is_empty() => None,
+            0 => self.surplus_seen.remove(&user),
+            surplus => self.surplus_seen.insert(user, surplus),
+        };
+        self.surplus - before.unwrap_or(0)
+    }
+
+    /// Turns the own component of `counts` from pieces into requests.
+    fn adjust(&self, counts: &mut StateVector, surplus: i64) {
+        if let Some(own) = self.view.user() {
+            counts.set(own, u32::try_from(i64::from(counts.get(own)) + surplus).unwrap_or(0));
+        }
+    }
+}

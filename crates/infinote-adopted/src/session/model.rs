@@ -1,0 +1,69 @@
+//! What an application plugs into an adopted session.
+
+use infinote_common::session::Snapshot;
+use infinote_common::xml::{Element, Writer};
+use infinote_common::{Error, ErrorCode, NodeType, PeerId, User, UserId, UserTable};
+
+use crate::wire::OperationCodec;
+use crate::{Buffer, Request, RequestError, StateVector};
+
+/// The document of an [`AdoptedSession`](super::AdoptedSession), with its part of the protocol.
+pub trait Model: Buffer<Operation: OperationCodec> {
+    /// The type's name in the directory.
+    fn node_type(&self) -> NodeType;
+
+    /// Adds the document to a snapshot.
+    fn write_content(&self, snapshot: &mut Snapshot);
+
+    /// Takes one element of that.
+    fn read_content(&mut self, element: &Element, users: &UserTable) -> Result<(), Error>;
+
+    /// Checks a request of a synchronised log.
+    fn check_logged(
+        &self,
+        _request: &Request<Self::Operation>,
+        _users: &UserTable,
+    ) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Takes a live message that is not a request.
+    fn handle_message(
+        &mut self,
+        _from: PeerId,
+        message: &Element,
+        _users: &UserTable,
+    ) -> Result<(), Error> {
+        let text = format!("the session does not know <{}>", message.name());
+        Err(Error::new(ErrorCode::UNEXPECTED_MESSAGE, text))
+    }
+
+    /// Adds the model's attributes to a local request to join, where they are missing.
+    fn complete_join(&self, _request: &mut Element) {}
+
+    /// Writes the model's attributes of a user.
+    fn write_user(&self, _user: UserId, _out: &mut Writer) {}
+
+    /// Takes those attributes for a user who is about to be added.
+    fn read_user(&mut self, _user: &User, _attributes: &Element) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Hears that a user has become unavailable.
+    fn user_left(&mut self, _user: UserId) {}
+}
+
+/// Sees each request of a session before and after it is executed.
+pub trait Observer<O>: Send {
+    /// A request is about to be executed in the state `current`. An error keeps it from that.
+    fn begin_execute(
+        &mut self,
+        _request: &Request<O>,
+        _current: &StateVector,
+    ) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// It has been applied as this operation, and logged if it is counted; or it has failed.
+    fn end_execute(&mut self, _request: &Request<O>, _result: Result<Option<&O>, &RequestError>) {}
+}

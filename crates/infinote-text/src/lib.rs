@@ -1,0 +1,29 @@
+#![doc = include_str!("../README.md")]
+
+mod buffer;
+mod chunk;
+mod edit;
+mod fixline;
+mod hue;
+mod model;
+mod note;
+mod operation;
+mod rope;
+mod selection;
+mod session;
+mod units;
+mod words;
+
+pub use buffer::{TextBuffer, TextError};
+pub use chunk::Chunk;
+pub use edit::Edit;
+pub use fixline::FixlineBuffer;
+pub use hue::Hue;
+pub use model::{TextEvent, TextModel};
+pub use note::{Author, Note};
+pub use operation::TextOperation;
+pub use rope::{AuthorRun, AuthorRuns, Rope, Segment, Segments};
+pub use selection::Selection;
+pub use session::TextSession;
+pub use units::{Chars, LineColumn, Unit};
+pub use words::ByWord;

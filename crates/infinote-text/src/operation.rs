@@ -1,0 +1,102 @@
+//! The operations on text.
+
+mod codec;
+mod step;
+
+use infinote_adopted::{Operation, Split, Tie};
+pub(crate) use step::Step;
+
+use crate::{Chars, Edit, Selection};
+
+/// An insertion, a deletion or a caret move, as the algorithm transforms it.
+///
+/// Transformation satisfies TP1 but not TP2, exactly as in libinfinity. It can cut a deletion into
+/// several, and reverting those gives several insertions.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TextOperation(pub(crate) Kind);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Steps(Split<Step>),
+    Move(Selection),
+}
+
+impl TextOperation {
+    /// A deletion that does not know its text, as it arrives from a peer. It becomes reversible when
+    /// it is executed.
+    pub fn erase(at: Chars, len: Chars) -> Self {
+        Self(Kind::Steps(Step::Erase { at, len, taken: None }.into()))
+    }
+
+    /// What it does to the text, in order. Empty edits and deletions without their text are left out.
+    pub fn edits(&self) -> impl Iterator<Item = Edit> {
+        self.steps().iter().filter_map(Step::to_edit).filter(|edit| !edit.text().is_empty())
+    }
+
+    /// The new selection, if it is a caret move.
+    pub fn selection(&self) -> Option<Selection> {
+        if let Kind::Move(selection) = self.0 { Some(selection) } else { None }
+    }
+
+    #[inline]
+    pub(crate) fn steps(&self) -> &[Step] {
+        match &self.0 {
+            Kind::Steps(steps) => steps.parts(),
+            Kind::Move(_) => &[],
+        }
+    }
+}
+
+impl From<Edit> for TextOperation {
+    #[inline]
+    fn from(edit: Edit) -> Self {
+        Self(Kind::Steps(Step::from(edit).into()))
+    }
+}
+
+/// Edits one after the other. Only a single edit can be sent as a request.
+impl FromIterator<Edit> for TextOperation {
+    fn from_iter<I: IntoIterator<Item = Edit>>(edits: I) -> Self {
+        Self(Kind::Steps(edits.into_iter().map(Step::from).collect()))
+    }
+}
+
+impl From<Selection> for TextOperation {
+    fn from(selection: Selection) -> Self {
+        Self(Kind::Move(selection))
+    }
+}
+
+impl Operation for TextOperation {
+    #[inline]
+    fn transform(&self, against: &Self, tie: Tie<'_, Self>) -> Self {
+        Self(match (&self.0, &against.0) {
+            (Kind::Steps(own), Kind::Steps(other)) => {
+                Kind::Steps(own.transform(other, Tie::new(tie.id())))
+            }
+            (Kind::Move(selection), _) => Kind::Move(
+                against.steps().iter().fold(*selection, |moved, step| step.map(moved, false)),
+            ),
+            (own, Kind::Move(_)) => own.clone(),
+        })
+    }
+
+    fn revert(&self) -> Option<Self> {
+        let Kind::Steps(steps) = &self.0 else { return None };
+        steps.revert().map(|steps| Self(Kind::Steps(steps)))
+    }
+
+    #[inline]
+    fn is_reversible(&self) -> bool {
+        matches!(&self.0, Kind::Steps(steps) if steps.is_reversible())
+    }
+
+    #[inline]
+    fn affects_buffer(&self) -> bool {
+        matches!(self.0, Kind::Steps(_))
+    }
+
+    fn needs_concurrency_id(&self, against: &Self) -> bool {
+        matches!((&self.0, &against.0), (Kind::Steps(own), Kind::Steps(other)) if own.needs_concurrency_id(other))
+    }
+}

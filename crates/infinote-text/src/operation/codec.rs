@@ -1,0 +1,62 @@
+//! Text operations as XML.
+
+use infinote_adopted::wire::{Form, OperationCodec};
+use infinote_common::xml::{Element, Writer};
+use infinote_common::{Error, ErrorCode, UserId};
+
+use super::{Kind, Step, TextOperation};
+use crate::{Chunk, Edit, Selection};
+
+impl OperationCodec for TextOperation {
+    const UNDO_REDO: [&'static str; 2] = ["undo-caret", "redo-caret"];
+
+    fn read(element: &Element, user: UserId, form: Form) -> Result<Self, Error> {
+        Ok(match (element.name(), form) {
+            ("insert" | "insert-caret", _) => match element.text()? {
+                "" => {
+                    return Err(Error::new(ErrorCode::INVALID_REQUEST, "an insertion has no text"));
+                }
+                text => {
+                    Edit::Insert { at: element.get("pos")?, text: Chunk::new(text, user) }.into()
+                }
+            },
+            ("delete" | "delete-caret", Form::Live) => {
+                Self::erase(element.get("pos")?, element.get("len")?)
+            }
+            ("delete" | "delete-caret", Form::Logged) => {
+                let mut text = Chunk::default();
+                for segment in element.children_named("segment") {
+                    text.push_str(segment.text()?, segment.get("author")?);
+                }
+                Edit::Delete { at: element.get("pos")?, text }.into()
+            }
+            ("move", _) => Selection::read(element)?.into(),
+            (other, _) => {
+                let message = format!("<{other}> is not an operation on text");
+                return Err(Error::new(ErrorCode::MISSING_OPERATION, message));
+            }
+        })
+    }
+
+    fn write(&self, form: Form, out: &mut Writer) -> Result<(), Error> {
+        match (&self.0, self.steps(), form) {
+            (Kind::Move(selection), ..) => selection.write(out.open("move")),
+            (_, [Step::Insert { at, text }], _) if !text.is_empty() => {
+                out.open("insert-caret").attr("pos", at);
+                text.segments().for_each(|segment| _ = out.text(segment.text));
+            }
+            (_, [Step::Delete { at, text }], Form::Logged) => {
+                out.open("delete-caret").attr("pos", at);
+                for segment in text.segments() {
+                    out.open("segment").attr("author", segment.author).text(segment.text).close();
+                }
+            }
+            (_, [deletion], Form::Live) if !deletion.is_insert() => {
+                out.open("delete-caret").attr("pos", deletion.at()).attr("len", deletion.len());
+            }
+            _ => return Err(Error::new(ErrorCode::INVALID_REQUEST, "a request holds one edit")),
+        }
+        out.close();
+        Ok(())
+    }
+}
