@@ -18,7 +18,7 @@ use slab::Slab;
 
 use self::history::History;
 use self::view::View;
-use crate::{Action, Buffer, Operation, Request, RequestError, StateVector};
+use crate::{Action, Buffer, Direction, Operation, Request, RequestError, StateVector};
 
 /// A user whose last request is this many pieces old keeps the clients from trimming their logs.
 const SILENCE: u64 = 1024;
@@ -42,6 +42,13 @@ impl Default for SequencerLimits {
 /// One subscription of a [`Sequencer`]. It is invalid once the view is closed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ViewId(usize);
+
+impl ViewId {
+    /// A small number that no other open view has, for indexing a table.
+    pub fn index(self) -> usize {
+        self.0
+    }
+}
 
 /// What a client's state vectors count.
 #[derive(Debug)]
@@ -184,6 +191,19 @@ impl<O: Operation> Sequencer<O> {
     /// How many pieces the client of `view` had not seen at its last request.
     pub fn lag(&self, view: ViewId) -> u64 {
         self.subscribers.get(view.0).map_or(0, |subscriber| subscriber.view.lag(&self.history))
+    }
+
+    /// Checks that `view` can undo, or redo, `count` times in a row.
+    pub fn check_revert(
+        &self,
+        view: ViewId,
+        direction: Direction,
+        count: u32,
+    ) -> Result<(), RequestError> {
+        let possible =
+            self.subscribers.get(view.0).map(|subscriber| subscriber.view.reachable(direction));
+        let possible = possible.into_iter().flatten().take(count as usize).count();
+        if possible == count as usize { Ok(()) } else { Err(direction.nothing_left()) }
     }
 
     /// Moves an uncounted operation of `view`, such as a caret move, to the current document.

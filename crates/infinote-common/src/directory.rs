@@ -1,9 +1,11 @@
 //! The tree of folders and notes, and the messages about it.
 
+mod extension;
 mod notice;
 mod request;
 mod tree;
 
+pub use extension::{Extension, Extensions, Resume, Since, Token};
 pub use notice::{Notice, Welcome};
 pub use request::{Credentials, Request};
 pub use tree::{Node, NodeTree};

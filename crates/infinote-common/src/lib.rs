@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 pub mod acl;
+pub mod browser;
 pub mod chat;
 pub mod directory;
 pub mod encoding;

@@ -1,5 +1,7 @@
 //! The text that operations carry.
 
+mod authored;
+
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
@@ -159,6 +161,22 @@ impl Chunk {
         self.segments()
             .for_each(|part| masked.push_str(&part.text.replace('\0', "\u{fffd}"), part.author));
         masked
+    }
+
+    /// The CRC-32 of the UTF-8 text, by which peers compare their copies.
+    pub fn checksum(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        self.segments().for_each(|segment| hasher.update(segment.text.as_bytes()));
+        hasher.finalize()
+    }
+
+    /// The same text, all by one author.
+    #[must_use]
+    pub fn by(&self, author: UserId) -> Self {
+        if self.segments().all(|segment| segment.author == author) {
+            return self.clone();
+        }
+        self.segments().map(|segment| Segment { author, ..segment }).collect()
     }
 
     fn clamp(&self, range: Range<Chars>) -> Range<Chars> {

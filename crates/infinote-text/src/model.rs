@@ -9,7 +9,9 @@ use infinote_common::{Error, ErrorCode, NodeType, Origin, PeerId, User, UserId, 
 
 use crate::buffer::check_range;
 use crate::operation::{Kind, Step};
-use crate::{Chars, Chunk, Edit, Hue, Rope, Selection, TextBuffer, TextError, TextOperation};
+use crate::{
+    Change, Chars, Chunk, Edit, History, Hue, Rope, Selection, TextBuffer, TextError, TextOperation,
+};
 
 /// Something that happened to a text or its users.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,6 +36,7 @@ pub struct TextModel<B = Rope> {
     selections: Vec<(UserId, Selection)>,
     hues: BTreeMap<UserId, Hue>,
     events: Option<VecDeque<TextEvent>>,
+    history: Option<History>,
 }
 
 impl<B: TextBuffer> TextModel<B> {
@@ -43,13 +46,8 @@ impl<B: TextBuffer> TextModel<B> {
     /// A model without users.
     pub fn new(buffer: B) -> Self {
         let events = Some(VecDeque::new());
-        Self {
-            buffer,
-            max_len: Self::MAX_LEN,
-            selections: Vec::new(),
-            hues: BTreeMap::new(),
-            events,
-        }
+        let (selections, hues) = Default::default();
+        Self { buffer, max_len: Self::MAX_LEN, selections, hues, events, history: None }
     }
 
     /// This model without events, for a caller who would not poll them.
@@ -96,6 +94,11 @@ impl<B: TextBuffer> TextModel<B> {
         }
     }
 
+    /// The history that came with the snapshot, if the server sent one.
+    pub fn take_history(&mut self) -> Option<History> {
+        self.history.take()
+    }
+
     /// The next thing that happened.
     pub fn poll_event(&mut self) -> Option<TextEvent> {
         self.events.as_mut()?.pop_front()
@@ -108,7 +111,8 @@ impl<B: TextBuffer> TextModel<B> {
         }
     }
 
-    pub(crate) fn set_selection(&mut self, user: UserId, selection: Selection) {
+    /// Moves the selection of an available user, without telling any peer.
+    pub fn set_selection(&mut self, user: UserId, selection: Selection) {
         let selection = selection.clamped(self.buffer.len());
         let stored = self.selections.iter_mut().find(|(owner, _)| *owner == user);
         if stored.is_some_and(|(_, stored)| std::mem::replace(stored, selection) != selection) {
@@ -214,6 +218,28 @@ impl Chunk {
     }
 }
 
+impl History {
+    /// Adds the history to a snapshot. Its changes are written when their turn comes.
+    pub fn write_snapshot(self, snapshot: &mut Snapshot) {
+        snapshot.push(|out| {
+            _ = out.open("history").attr("epoch", self.epoch).attr("rev", self.revision).close()
+        });
+        let mut changes = self.changes.into_iter();
+        snapshot.push_lazy(changes.len(), move |out| {
+            changes.next().into_iter().for_each(|change| change.write(out))
+        });
+    }
+}
+
+/// The content of a new note, which nobody wrote.
+impl From<Rope> for Snapshot {
+    fn from(text: Rope) -> Self {
+        let mut snapshot = Snapshot::default();
+        Chunk::from(text).by(UserId::NOBODY).write_snapshot(&mut snapshot);
+        snapshot
+    }
+}
+
 impl<B: TextBuffer> Model for TextModel<B> {
     fn node_type(&self) -> NodeType {
         NodeType::TEXT
@@ -224,7 +250,13 @@ impl<B: TextBuffer> Model for TextModel<B> {
     }
 
     fn read_content(&mut self, element: &Element, users: &UserTable) -> Result<(), Error> {
-        if element.name() != "sync-segment" {
+        if element.name() == "history" {
+            self.history = Some(History::new(element.get("epoch")?, element.get("rev")?));
+            return Ok(());
+        } else if let Some(history) = self.history.as_mut().filter(|_| element.name() == "change") {
+            history.changes.push(Change::read(element)?);
+            return Ok(());
+        } else if element.name() != "sync-segment" {
             let message = format!("<{}> does not belong in a synchronisation", element.name());
             return Err(Error::new(ErrorCode::SYNC_UNEXPECTED_ELEMENT, message));
         }

@@ -33,6 +33,16 @@ impl TextOperation {
         self.steps().iter().filter_map(Step::to_edit).filter(|edit| !edit.text().is_empty())
     }
 
+    /// If it is one edit: where that is, how much it removes, and how much it adds.
+    pub fn extent(&self) -> Option<(Chars, Chars, Chars)> {
+        let [step] = self.steps() else { return None };
+        Some(if step.is_insert() {
+            (step.at(), Chars(0), step.len())
+        } else {
+            (step.at(), step.len(), Chars(0))
+        })
+    }
+
     /// The new selection, if it is a caret move.
     pub fn selection(&self) -> Option<Selection> {
         if let Kind::Move(selection) = self.0 { Some(selection) } else { None }

@@ -64,7 +64,8 @@ impl Selection {
         Ok(Self { caret, anchor: Chars(caret.0.saturating_add_signed(length.unwrap_or(0))) })
     }
 
-    pub(crate) fn write(self, out: &mut Writer) {
+    /// Writes the attributes `caret` and `selection`.
+    pub fn write(self, out: &mut Writer) {
         let length = i64::from(self.anchor.0) - i64::from(self.caret.0);
         out.attr("caret", self.caret)
             .attr("selection", length.clamp(i32::MIN.into(), i32::MAX.into()));

@@ -12,7 +12,7 @@ use super::SequencerLimits;
 use super::history::{History, Piece};
 use crate::log::UndoStacks;
 use crate::operation::transform;
-use crate::{Action, Buffer, Operation, RequestError, Reversible, StateVector};
+use crate::{Action, Buffer, Direction, Operation, RequestError, Reversible, StateVector};
 
 /// How far back a client can undo; libinfinity's log size.
 const UNDO_REACH: u64 = 2048;
@@ -163,6 +163,13 @@ impl<O: Operation> View<O> {
         self.rows.front().map_or(u64::MAX, |row| row.at.revision).min(self.acknowledged.revision)
     }
 
+    /// The requests that undos, or redos, in a row can revert.
+    pub fn reachable(&self, direction: Direction) -> impl Iterator<Item = u32> {
+        self.stacks.targets(direction).zip(self.total()..).map_while(|(index, total)| {
+            (total - self.row(index).ok()?.original_total < UNDO_REACH).then_some(index)
+        })
+    }
+
     pub fn translate(&self, operation: &O, history: &History<O>) -> Result<O, RequestError> {
         let user = self.user.ok_or(RequestError::Unreachable)?;
         self.foreign(self.acknowledged, history).try_fold(
@@ -181,11 +188,8 @@ impl<O: Operation> View<O> {
         limits: SequencerLimits,
     ) -> Result<O, RequestError> {
         let user = self.user.ok_or(RequestError::Unreachable)?;
-        let reverts = action.direction().map(|way| {
-            let in_reach = |row: &Row<O>| self.total() - row.original_total < UNDO_REACH;
-            let target = self.stacks.targets(way).next();
-            target.filter(|index| self.row(*index).is_ok_and(in_reach)).ok_or(way.nothing_left())
-        });
+        let reverts =
+            action.direction().map(|way| self.reachable(way).next().ok_or(way.nothing_left()));
         let reverts = reverts.transpose()?;
         let operation = self.starting_operation(action, reverts)?;
         let (mut effect, at, mut cells) = self.cross(operation.clone(), reverts, history)?;

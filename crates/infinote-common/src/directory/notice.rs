@@ -1,6 +1,6 @@
 //! What the directory tells a client, asked or unasked.
 
-use super::Node;
+use super::{Extensions, Node};
 use crate::acl::{Account, AccountId, Acl, Sheet};
 use crate::xml::{Element, Writer};
 use crate::{Error, ErrorCode, NodeId, NodeType, PeerId, Seq};
@@ -20,12 +20,15 @@ pub struct Welcome {
     pub account: Account,
     /// The root's sheets for that account.
     pub acl: Acl,
+    /// What the server can do beyond libinfinity's protocol.
+    pub extensions: Extensions,
 }
 
 impl Welcome {
     /// A welcome that says nothing but the id.
     pub fn new(sequence_id: PeerId) -> Self {
-        Self { sequence_id, note_types: Vec::new(), account: Account::default(), acl: Acl::new() }
+        let (note_types, account, acl, extensions) = Default::default();
+        Self { sequence_id, note_types, account, acl, extensions }
     }
 
     fn read(element: &Element) -> Result<Self, Error> {
@@ -40,6 +43,10 @@ impl Welcome {
             note_types: plugins.iter().filter_map(|plugin| plugin.get("type").ok()).collect(),
             account: element.child("account").map(Account::read).transpose()?.unwrap_or_default(),
             acl: Acl::read(element)?,
+            extensions: element
+                .child("extensions")
+                .and_then(|list| list.get("names").ok())
+                .unwrap_or_default(),
         })
     }
 
@@ -55,6 +62,7 @@ impl Welcome {
             out.close();
         }
         self.acl.write(out);
+        out.open("extensions").attr("names", self.extensions).close();
     }
 }
 
@@ -85,8 +93,19 @@ pub enum Notice {
     Removed(NodeId),
     /// A subscription to a note, or to the chat, awaits acceptance in this group.
     SubscriptionOffered(Option<NodeId>, String),
-    /// A note has been written.
-    Saved,
+    /// A note has been written. infinoted does not say which.
+    Saved(Option<NodeId>),
+    /// Under the extension `move`: a node has another name or parent.
+    Moved {
+        /// The node.
+        id: NodeId,
+        /// The folder that it is in now.
+        parent: NodeId,
+        /// The name that it has now.
+        name: String,
+    },
+    /// Under the extension `move`: the client now follows this folder, whose children come next.
+    Revealed(NodeId),
     /// Sheets of a node have changed, or were asked for.
     AclChanged(NodeId, Acl),
     /// So many accounts follow.
@@ -136,7 +155,13 @@ impl Notice {
                 Self::SubscriptionOffered(Some(element.get("id")?), read_group(element)?)
             }
             "subscribe-chat" => Self::SubscriptionOffered(None, read_group(element)?),
-            "session-saved" | "saved-session" => Self::Saved,
+            "session-saved" | "saved-session" => Self::Saved(element.optional("id")?),
+            "move-node" => Self::Moved {
+                id: element.get("id")?,
+                parent: element.get("parent")?,
+                name: element.get("name")?,
+            },
+            "reveal-node" => Self::Revealed(element.get("id")?),
             "set-acl" => Self::AclChanged(element.get("id")?, Acl::read(element)?),
             "acl-account-list-begin" => Self::AccountListBegin(element.get("total")?),
             "acl-account-list-end" => Self::AccountListEnd,
@@ -193,7 +218,15 @@ impl Notice {
                 let name = if id.is_some() { "subscribe-session" } else { "subscribe-chat" };
                 write_group(group, open(name, seq, out)).attr_if_some("id", *id);
             }
-            Self::Saved => _ = open("session-saved", seq, out),
+            // infinoted says `session-saved`, which libinfinity's own client does not understand.
+            Self::Saved(id) => _ = open("saved-session", seq, out).attr_if_some("id", *id),
+            Self::Moved { id, parent, name } => {
+                open("move-node", seq, out)
+                    .attr("id", id)
+                    .attr("parent", parent)
+                    .attr("name", name);
+            }
+            Self::Revealed(id) => _ = open("reveal-node", seq, out).attr("id", id),
             Self::AclChanged(id, acl) => acl.write(open("set-acl", seq, out).attr("id", id)),
             Self::AccountListBegin(total) => {
                 let list = open("acl-account-list-begin", seq, out);

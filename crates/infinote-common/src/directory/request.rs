@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::{Extensions, Resume};
 use crate::acl::{AccountId, Acl};
 use crate::xml::{Element, Writer};
 use crate::{Error, ErrorCode, NodeId, NodeType};
@@ -56,7 +57,7 @@ pub enum Request {
     /// Subscribe to a note, or with no node to the server's chat.
     Subscribe(Option<NodeId>),
     /// Take up a subscription that the server has offered.
-    Accept(Option<NodeId>),
+    Accept(Option<NodeId>, Option<Resume>),
     /// Turn such an offer down.
     Decline(Option<NodeId>),
     /// Write a note to storage now.
@@ -78,6 +79,17 @@ pub enum Request {
     CreateAccount(Credentials),
     /// Remove an account and its sheets.
     RemoveAccount(AccountId),
+    /// Switch on extensions that the server has announced. There is no answer.
+    Enable(Extensions),
+    /// Give a node another name or parent. This needs the extension `move`.
+    Move {
+        /// The node.
+        id: NodeId,
+        /// The folder that it will be in.
+        parent: NodeId,
+        /// The name that it will have.
+        name: String,
+    },
 }
 
 impl Request {
@@ -97,7 +109,16 @@ impl Request {
             "remove-node" => Self::Remove(element.get("id")?),
             "subscribe-session" => Self::Subscribe(Some(element.get("id")?)),
             "subscribe-chat" => Self::Subscribe(None),
-            "subscribe-ack" => Self::Accept(element.optional("id")?),
+            "subscribe-ack" => Self::Accept(
+                element.optional("id")?,
+                element.child("history").map(Resume::read).transpose()?,
+            ),
+            "enable-extensions" => Self::Enable(element.get("names")?),
+            "move-node" => Self::Move {
+                id: element.get("id")?,
+                parent: element.get("parent")?,
+                name: element.get("name")?,
+            },
             "subscribe-nack" => Self::Decline(element.optional("id")?),
             "save-session" => Self::Save(element.get("id")?),
             "query-acl" => Self::QueryAcl(element.get("id")?),
@@ -134,7 +155,9 @@ impl Request {
             Self::Remove(id) => ("remove-node", Some(*id)),
             Self::Subscribe(Some(id)) => ("subscribe-session", Some(*id)),
             Self::Subscribe(None) => ("subscribe-chat", None),
-            Self::Accept(id) => ("subscribe-ack", *id),
+            Self::Accept(id, _) => ("subscribe-ack", *id),
+            Self::Enable(_) => ("enable-extensions", None),
+            Self::Move { id, .. } => ("move-node", Some(*id)),
             Self::Decline(id) => ("subscribe-nack", *id),
             Self::Save(id) => ("save-session", Some(*id)),
             Self::QueryAcl(id) => ("query-acl", Some(*id)),
@@ -170,9 +193,10 @@ impl Request {
             Self::CreateAccount(Credentials::Password { name, password }) => {
                 out.open("password").attr("name", name).text(password).close();
             }
-            Self::RemoveAccount(id) => {
-                out.attr("id", id);
-            }
+            Self::RemoveAccount(id) => _ = out.attr("id", id),
+            Self::Accept(_, Some(resume)) => resume.write(out),
+            Self::Enable(extensions) => _ = out.attr("names", extensions),
+            Self::Move { parent, name, .. } => _ = out.attr("parent", parent).attr("name", name),
             _ => {}
         }
         out.close();

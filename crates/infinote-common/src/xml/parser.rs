@@ -94,6 +94,11 @@ impl Parser {
         }
     }
 
+    /// Changes the limits, from the next message on.
+    pub fn set_limits(&mut self, limits: XmlLimits) {
+        self.limits = limits;
+    }
+
     /// Adds input, which may be cut anywhere.
     pub fn feed(&mut self, bytes: &[u8]) {
         self.tokens.feed(bytes);
@@ -130,7 +135,7 @@ impl Parser {
                 }
             }
             let too_long = XmlError::TooLong(self.limits.message_bytes);
-            let room = self.limits.message_bytes - self.message_bytes;
+            let room = self.limits.message_bytes.saturating_sub(self.message_bytes);
             let Some((token, length)) = self.tokens.next()? else {
                 self.tokens.release_if_empty();
                 return if self.pending().len() > room { Err(too_long) } else { Ok(None) };

@@ -7,6 +7,22 @@ use infinote_common::{Error, ErrorCode, UserId};
 use super::{Kind, Step, TextOperation};
 use crate::{Chunk, Edit, Selection};
 
+impl Edit {
+    /// Writes the operation of a request of `user`. An insertion keeps other authors in an attribute
+    /// that libinfinity ignores.
+    pub fn write_with_authors(&self, user: UserId, out: &mut Writer) {
+        match self {
+            Self::Insert { at, text } => {
+                text.write_authored(user, out.open("insert-caret").attr("pos", at))
+            }
+            Self::Delete { at, text } => {
+                _ = out.open("delete-caret").attr("pos", at).attr("len", text.len())
+            }
+        }
+        out.close();
+    }
+}
+
 impl OperationCodec for TextOperation {
     const UNDO_REDO: [&'static str; 2] = ["undo-caret", "redo-caret"];
 
@@ -16,9 +32,11 @@ impl OperationCodec for TextOperation {
                 "" => {
                     return Err(Error::new(ErrorCode::INVALID_REQUEST, "an insertion has no text"));
                 }
-                text => {
-                    Edit::Insert { at: element.get("pos")?, text: Chunk::new(text, user) }.into()
+                _ => Edit::Insert {
+                    at: element.get("pos")?,
+                    text: Chunk::read_authored(element, user)?,
                 }
+                .into(),
             },
             ("delete" | "delete-caret", Form::Live) => {
                 Self::erase(element.get("pos")?, element.get("len")?)

@@ -1,0 +1,322 @@
+//! One interface to a directory, whether it is across the network or in this process.
+
+use futures_core::Stream;
+
+use crate::acl::{Account, AccountId, Acl, Permission};
+use crate::directory::{Credentials, Node, NodeTree, Request};
+use crate::session::{Snapshot, SyncProgress};
+use crate::{Error, ErrorCode, NodeId, NodePath, NodeType};
+
+/// Whether a browser can be used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BrowserStatus {
+    /// It is making its connection.
+    Opening,
+    /// It takes requests.
+    Open,
+    /// Its connection or its server has ended.
+    Closed,
+}
+
+/// Something that happened to a directory, as far as this browser can see it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BrowserEvent {
+    /// The status changed. When a connection is lost, all nodes but the root are forgotten.
+    StatusChanged(BrowserStatus),
+    /// Something went wrong that belongs to no request.
+    Error(Error),
+    /// This browser began a request.
+    RequestBegan(Request),
+    /// So many children of a folder that is being explored have arrived.
+    ExploreProgress(NodeId, SyncProgress),
+    /// A node was created or became known.
+    NodeAdded(Node),
+    /// A node, with all below it, was removed or can no longer be seen. It had this path.
+    NodeRemoved(Node, NodePath),
+    /// A node was renamed or moved. It had this path.
+    NodeMoved(Node, NodePath),
+    /// A note was opened.
+    Subscribed(NodeId),
+    /// A note was closed.
+    Unsubscribed(NodeId),
+    /// These sheets of a node changed.
+    AclChanged(NodeId, Acl),
+    /// An account was created.
+    AccountAdded(Account),
+    /// An account was removed.
+    AccountRemoved(AccountId),
+    /// This browser acts as another account now.
+    AccountSwitched(Account),
+}
+
+/// The result of [`Browser::request`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Answer {
+    /// It has been done.
+    Done,
+    /// The node that was added.
+    Node(Node),
+    /// The accounts that were listed or found.
+    Accounts(Vec<Account>),
+    /// The account that was created, with its certificate chain in PEM if it has one.
+    Account(Account, Option<String>),
+}
+
+/// A node that is to be added.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct NewNode {
+    /// Its name.
+    pub name: String,
+    /// Its type.
+    pub node_type: NodeType,
+    /// Its first sheets.
+    pub acl: Acl,
+    /// A note's first content.
+    pub content: Option<Snapshot>,
+}
+
+impl NewNode {
+    /// An empty node of any type.
+    pub fn new(name: &str, node_type: NodeType) -> Self {
+        Self { name: name.into(), node_type, acl: Acl::new(), content: None }
+    }
+
+    /// An empty folder.
+    pub fn folder(name: &str) -> Self {
+        Self::new(name, NodeType::FOLDER)
+    }
+
+    /// An empty text.
+    pub fn text(name: &str) -> Self {
+        Self::new(name, NodeType::TEXT)
+    }
+
+    /// The request that asks for it.
+    pub fn request(&self, parent: NodeId) -> Request {
+        let (name, node_type, acl) = (self.name.clone(), self.node_type.clone(), self.acl.clone());
+        Request::Add {
+            parent,
+            name,
+            node_type,
+            acl,
+            subscribe: false,
+            upload: self.content.is_some(),
+        }
+    }
+
+    /// The node with these sheets, which hold from its first moment.
+    #[must_use]
+    pub fn with_acl(self, acl: Acl) -> Self {
+        Self { acl, ..self }
+    }
+
+    /// The note with this content: the snapshot of a session whose users have left, or a text.
+    #[must_use]
+    pub fn with_content(self, content: impl Into<Snapshot>) -> Self {
+        Self { content: Some(content.into()), ..self }
+    }
+}
+
+/// The result of a call that has to wait.
+pub trait Pending<T>: Future<Output = Result<T, Error>> + Send {}
+
+impl<T, F: Future<Output = Result<T, Error>> + Send> Pending<T> for F {}
+
+fn accounts(answer: Answer) -> Result<Vec<Account>, Error> {
+    if let Answer::Accounts(accounts) = answer {
+        Ok(accounts)
+    } else {
+        Err(ErrorCode::BAD_REPLY.into())
+    }
+}
+
+/// A directory of notes: the client's view of a server, or a server's own.
+///
+/// Calls explore folders and query sheets by themselves where they need to.
+pub trait Browser: Sync {
+    /// An open note.
+    type Subscription: Send;
+    /// The stream of events.
+    type Events: Stream<Item = BrowserEvent> + Send + Unpin;
+
+    /// Whether the browser can be used.
+    fn status(&self) -> BrowserStatus;
+
+    /// The events from now on.
+    fn events(&self) -> Self::Events;
+
+    /// The account that the browser acts as. A server's own browser may do anything, and gives the
+    /// default account.
+    fn account(&self) -> Account;
+
+    /// This browser's requests that have not been answered yet, oldest first.
+    fn pending_requests(&self) -> Vec<Request>;
+
+    /// Looks at the nodes that are known now.
+    fn with_tree<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&NodeTree) -> T + Send + 'static,
+    ) -> impl Pending<T>;
+
+    /// Makes one request; the other calls are more convenient. Subscribing and uploading do not go
+    /// this way.
+    fn request(&self, request: Request) -> impl Pending<Answer>;
+
+    /// Creates a folder or a note.
+    fn add(&self, parent: NodeId, node: NewNode) -> impl Pending<Node>;
+
+    /// Opens a note.
+    fn subscribe(&self, note: NodeId) -> impl Pending<Self::Subscription>;
+
+    /// Whether the note is open.
+    fn is_subscribed(&self, note: NodeId) -> impl Pending<bool>;
+
+    /// Whether all sheets of the node are known, and not just those that concern this account.
+    fn has_full_acl(&self, node: NodeId) -> impl Pending<bool>;
+
+    /// A known node.
+    fn node(&self, id: NodeId) -> impl Pending<Node> {
+        async move { self.with_tree(move |tree| tree.get(id).cloned()).await? }
+    }
+
+    /// The path of a known node.
+    fn path(&self, id: NodeId) -> impl Pending<NodePath> {
+        async move { self.with_tree(move |tree| tree.path(id)).await? }
+    }
+
+    /// The children of a folder, ordered by name. From now on its changes are reported.
+    fn explore(&self, folder: NodeId) -> impl Pending<Vec<Node>> {
+        async move {
+            self.request(Request::Explore(folder)).await?;
+            self.with_tree(move |tree| tree.children(folder).cloned().collect()).await
+        }
+    }
+
+    /// The node at a path such as `/notes/plan.txt`.
+    fn find(&self, path: &str) -> impl Pending<Node> {
+        async move {
+            let (path, mut node) = (path.parse::<NodePath>()?, self.node(NodeId::ROOT).await?);
+            for name in path.names().map(String::from).collect::<Vec<_>>() {
+                let folder = node.id();
+                self.request(Request::Explore(folder)).await?;
+                let child = self.with_tree(move |tree| tree.child(folder, &name).cloned()).await?;
+                node = child.ok_or_else(|| {
+                    Error::new(ErrorCode::NO_SUCH_NODE, format!("{path} does not exist"))
+                })?;
+            }
+            Ok(node)
+        }
+    }
+
+    /// The folder at `path`, which is created with its parents if it is missing.
+    fn ensure_folder(&self, path: &str) -> impl Pending<Node> {
+        async move {
+            let (mut reached, mut folder) = (NodePath::root(), self.node(NodeId::ROOT).await?);
+            for name in path.parse::<NodePath>()?.names().map(String::from).collect::<Vec<_>>() {
+                reached = reached.join(&name)?;
+                folder = match self.find(reached.as_str()).await {
+                    Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => {
+                        match self.add(folder.id(), NewNode::folder(&name)).await {
+                            // Somebody else may have been quicker.
+                            Err(error) => self.find(reached.as_str()).await.map_err(|_| error)?,
+                            Ok(added) => added,
+                        }
+                    }
+                    found => found?,
+                };
+            }
+            let id = folder.id();
+            self.with_tree(move |tree| tree.folder(id).cloned()).await?
+        }
+    }
+
+    /// Creates a note and opens it.
+    fn add_and_subscribe(
+        &self,
+        parent: NodeId,
+        note: NewNode,
+    ) -> impl Pending<(Node, Self::Subscription)> {
+        async move {
+            let node = self.add(parent, note).await?;
+            let subscription = self.subscribe(node.id()).await?;
+            Ok((node, subscription))
+        }
+    }
+
+    /// Removes a node with everything below it.
+    fn remove(&self, id: NodeId) -> impl Pending<()> {
+        async move { self.request(Request::Remove(id)).await.map(drop) }
+    }
+
+    /// Gives a node another parent or name. Open notes stay open. infinoted cannot do this.
+    fn rename(&self, id: NodeId, parent: NodeId, name: &str) -> impl Pending<()> {
+        async move { self.request(Request::Move { id, parent, name: name.into() }).await.map(drop) }
+    }
+
+    /// Has an open note written to its file now.
+    fn save(&self, note: NodeId) -> impl Pending<()> {
+        async move { self.request(Request::Save(note)).await.map(drop) }
+    }
+
+    /// Whether `account` has a permission on a node, by the sheets that are known.
+    fn allows(
+        &self,
+        id: NodeId,
+        account: &AccountId,
+        permission: Permission,
+    ) -> impl Pending<bool> {
+        let account = account.clone();
+        async move {
+            self.with_tree(move |tree| tree.get(id).map(|_| tree.allows(id, &account, permission)))
+                .await?
+        }
+    }
+
+    /// All sheets of a node. From now on all their changes are reported.
+    fn query_acl(&self, id: NodeId) -> impl Pending<Acl> {
+        async move {
+            self.request(Request::QueryAcl(id)).await?;
+            Ok(self.node(id).await?.acl().clone())
+        }
+    }
+
+    /// Replaces the sheets that `change` mentions, and deletes those that it leaves empty.
+    fn set_acl(&self, id: NodeId, change: Acl) -> impl Pending<()> {
+        async move { self.request(Request::SetAcl(id, change)).await.map(drop) }
+    }
+
+    /// All accounts but the default one. From now on their changes are reported.
+    fn accounts(&self) -> impl Pending<Vec<Account>> {
+        async move { accounts(self.request(Request::ListAccounts).await?) }
+    }
+
+    /// The accounts that have these ids. Unknown ones are left out.
+    fn accounts_by_id(&self, ids: Vec<AccountId>) -> impl Pending<Vec<Account>> {
+        async move { accounts(self.request(Request::LookUpAccounts { ids, names: Vec::new() }).await?) }
+    }
+
+    /// The account of this name, if there is one.
+    fn account_by_name(&self, name: &str) -> impl Pending<Option<Account>> {
+        let request = Request::LookUpAccounts { ids: Vec::new(), names: vec![name.into()] };
+        async move { Ok(accounts(self.request(request).await?)?.pop()) }
+    }
+
+    /// Creates an account, or gives an existing one new credentials. For a certificate request it
+    /// also gives the certificate chain in PEM.
+    fn create_account(&self, credentials: Credentials) -> impl Pending<(Account, Option<String>)> {
+        async move {
+            match self.request(Request::CreateAccount(credentials)).await? {
+                Answer::Account(account, chain) => Ok((account, chain)),
+                _ => Err(ErrorCode::BAD_REPLY.into()),
+            }
+        }
+    }
+
+    /// Removes an account and its sheets. This would hang infinoted, and is refused there.
+    fn remove_account(&self, id: AccountId) -> impl Pending<()> {
+        async move { self.request(Request::RemoveAccount(id)).await.map(drop) }
+    }
+}

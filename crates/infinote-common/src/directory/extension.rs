@@ -1,0 +1,133 @@
+//! What infinote adds to the protocol. A peer that does not know it never sees any of it.
+
+use std::time::Duration;
+
+use crate::xml::{Element, FromAttribute, ToAttribute, Writer};
+use crate::{Error, ErrorCode, Timestamp};
+
+/// A feature that a server announces in its welcome, and a client switches on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Extension {
+    /// `move`: nodes can be renamed and moved.
+    Move,
+    /// `passwords`: accounts can have passwords.
+    Passwords,
+    /// `heartbeat`: both sides send at least a space every few seconds.
+    Heartbeat,
+    /// `history`: texts have revisions, edits are acknowledged, and subscriptions can be resumed.
+    History,
+}
+
+impl Extension {
+    const NAMES: [(Self, &'static str); 4] = [
+        (Self::Move, "move"),
+        (Self::Passwords, "passwords"),
+        (Self::Heartbeat, "heartbeat"),
+        (Self::History, "history"),
+    ];
+
+    /// With [`Heartbeat`](Self::Heartbeat), the longest pause in sending.
+    pub const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(4);
+    /// With [`Heartbeat`](Self::Heartbeat), the silence after which a link counts as dead.
+    pub const HEARTBEAT_PATIENCE: Duration = Duration::from_secs(13);
+}
+
+/// A set of extensions. On the wire it is their names with spaces between.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Extensions(u32);
+
+impl Extensions {
+    /// All that this version knows.
+    pub fn all() -> Self {
+        Extension::NAMES.into_iter().map(|(extension, _)| extension).collect()
+    }
+
+    /// Whether `extension` is in the set.
+    pub fn contains(self, extension: Extension) -> bool {
+        self.0 & 1 << extension as u32 != 0
+    }
+}
+
+impl FromIterator<Extension> for Extensions {
+    fn from_iter<I: IntoIterator<Item = Extension>>(extensions: I) -> Self {
+        Self(extensions.into_iter().fold(0, |bits, extension| bits | 1 << extension as u32))
+    }
+}
+
+impl FromAttribute for Extensions {
+    fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
+        let named = Extension::NAMES
+            .into_iter()
+            .filter(|(_, name)| value.split(' ').any(|word| word == *name));
+        Ok(named.map(|(extension, _)| extension).collect())
+    }
+}
+
+impl ToAttribute for Extensions {
+    fn to_attribute(&self, out: &mut String) {
+        let members =
+            Extension::NAMES.into_iter().filter(|(extension, _)| self.contains(*extension));
+        out.push_str(&members.map(|(_, name)| name).collect::<Vec<_>>().join(" "));
+    }
+}
+
+/// A random number that names a subscription or a history. It is written in hexadecimal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Token(pub u128);
+
+impl FromAttribute for Token {
+    fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
+        u128::from_str_radix(value, 16).map(Self).map_err(|_| ErrorCode::BAD_NUMBER)
+    }
+}
+
+impl ToAttribute for Token {
+    fn to_attribute(&self, out: &mut String) {
+        out.push_str(&format!("{:x}", self.0));
+    }
+}
+
+/// A point in a text's history.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Since {
+    /// After so many edits.
+    Revision(u64),
+    /// At this time.
+    Time(Timestamp),
+}
+
+/// What a subscriber adds to `subscribe-ack` under [`Extension::History`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Resume {
+    /// The secret name of this subscription.
+    pub token: Token,
+    /// The subscription that this one takes over from. The server ends it, and marks its changes.
+    pub former: Option<Token>,
+    /// Asks for the changes after this point, along with the snapshot.
+    pub since: Option<Since>,
+}
+
+impl Resume {
+    /// A fresh subscription.
+    pub fn new(token: Token) -> Self {
+        Self { token, former: None, since: None }
+    }
+
+    pub(super) fn read(element: &Element) -> Result<Self, Error> {
+        let revision = element.optional("since-revision")?.map(Since::Revision);
+        let since = revision.or(element.optional("since-time")?.map(Since::Time));
+        Ok(Self { token: element.get("token")?, former: element.optional("former")?, since })
+    }
+
+    pub(super) fn write(&self, out: &mut Writer) {
+        out.open("history").attr("token", self.token).attr_if_some("former", self.former);
+        match self.since {
+            Some(Since::Revision(revision)) => out.attr("since-revision", revision),
+            Some(Since::Time(time)) => out.attr("since-time", time),
+            None => out,
+        }
+        .close();
+    }
+}

@@ -1,0 +1,62 @@
+//! Why a connection ends.
+
+use std::io;
+use std::time::Duration;
+
+use infinote_common::Error;
+use infinote_common::xml::XmlError;
+
+use crate::tls::CertificateError;
+
+/// Why a connection could not be made, or has ended.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum NetError {
+    /// The peer closed the stream or the socket.
+    #[error("the peer closed the connection")]
+    Closed,
+    /// The socket or TLS failed.
+    #[error("{0}")]
+    Io(#[from] io::Error),
+    /// The peer sent XML that is malformed or past a limit.
+    #[error(transparent)]
+    Xml(#[from] XmlError),
+    /// The peer sent something out of turn.
+    #[error("expected {expected}, but the peer sent <{found}>")]
+    Unexpected {
+        /// What was due.
+        expected: &'static str,
+        /// The name of the element that came.
+        found: String,
+    },
+    /// The peer ended the stream with this condition.
+    #[error("the peer reported the stream error {0}")]
+    Reported(String),
+    /// The two sides cannot agree on encryption or on a way to log in.
+    #[error("{0}")]
+    Incompatible(&'static str),
+    /// The server's certificate is not acceptable.
+    #[error(transparent)]
+    Certificate(#[from] CertificateError),
+    /// The server refused the login.
+    #[error("the login was refused: {0}")]
+    Login(Error),
+    /// The peer was silent, or took nothing, for this long.
+    #[error("the peer did not respond for {} s", .0.as_secs())]
+    TimedOut(Duration),
+    /// The peer reads too slowly.
+    #[error("more than the limit of {0} bytes are waiting for the peer")]
+    OutboxFull(usize),
+}
+
+impl NetError {
+    /// The stream error that tells the peer of its fault, if there is one.
+    pub(crate) fn condition(&self) -> Option<&'static str> {
+        match self {
+            Self::Xml(XmlError::Malformed(_)) => Some("bad-format"),
+            Self::Xml(_) => Some("policy-violation"),
+            Self::Unexpected { .. } => Some("not-authorized"),
+            _ => None,
+        }
+    }
+}

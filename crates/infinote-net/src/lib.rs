@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+
+mod accept;
+mod clock;
+mod connect;
+mod error;
+mod events;
+mod messages;
+mod outbox;
+mod stream;
+pub mod tls;
+mod transport;
+
+pub use accept::{AcceptOptions, Anonymous, Gatekeeper, Login, SecurityPolicy, accept};
+pub use clock::Clock;
+pub use connect::{ConnectOptions, TlsMode, connect};
+pub use error::NetError;
+pub use events::{EventHub, Events};
+pub use messages::{Connection, MessageReader, MessageWriter, Role, Tap};
+pub use outbox::{Channel, Outbox};
+pub use transport::{Transport, memory_pair, tune_socket};
+
+/// The port that servers listen on unless told otherwise.
+pub const DEFAULT_PORT: u16 = 6523;

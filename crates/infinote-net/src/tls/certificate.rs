@@ -1,0 +1,156 @@
+//! One X.509 certificate.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use infinote_common::Timestamp;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use x509_parser::prelude::{AttributeTypeAndValue, FromDer, X509Certificate, X509Name};
+
+use super::{CertificateError, invalid, pem_text, to_pem};
+
+/// The SHA-256 of a certificate. Its text is pairs of hexadecimal digits with colons between.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Fingerprint([u8; 32]);
+
+impl fmt::Display for Fingerprint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0.map(|byte| format!("{byte:02X}")).join(":"))
+    }
+}
+
+impl fmt::Debug for Fingerprint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl FromStr for Fingerprint {
+    type Err = CertificateError;
+
+    fn from_str(text: &str) -> Result<Self, CertificateError> {
+        let digits: Option<Vec<u32>> =
+            text.trim().chars().filter(|c| *c != ':').map(|c| c.to_digit(16)).collect();
+        let digits = digits.filter(|digits| digits.len() == 64);
+        let digits = digits.ok_or_else(|| {
+            invalid("not a SHA-256 fingerprint", "expected 64 hexadecimal digits")
+        })?;
+        Ok(Self(std::array::from_fn(|index| {
+            (digits[2 * index] * 16 + digits[2 * index + 1]) as u8
+        })))
+    }
+}
+
+/// A certificate that could be parsed. That says nothing of who signed it.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Certificate {
+    pub(super) der: CertificateDer<'static>,
+    subject: String,
+    common_name: Option<String>,
+    validity: RangeInclusive<Timestamp>,
+}
+
+impl Certificate {
+    /// Parses DER.
+    pub fn from_der(der: &[u8]) -> Result<Self, CertificateError> {
+        let (_, parsed) =
+            X509Certificate::from_der(der).map_err(|cause| invalid("not a certificate", cause))?;
+        let [from, until] = [parsed.validity().not_before, parsed.validity().not_after]
+            .map(|time| Timestamp::from_secs(time.timestamp().try_into().unwrap_or(0)));
+        Ok(Self {
+            der: der.to_vec().into(),
+            subject: distinguished_name(parsed.subject()),
+            common_name: common_name(parsed.subject()),
+            validity: from..=until,
+        })
+    }
+
+    /// All certificates of a PEM file, of which there must be one at least.
+    pub fn from_pem(file: &[u8]) -> Result<Vec<Self>, CertificateError> {
+        let text = pem_text(file)?;
+        let parsed = CertificateDer::pem_slice_iter(text.as_bytes())
+            .map(|der| Self::from_der(&der.map_err(|cause| invalid("not a PEM file", cause))?));
+        let certificates = parsed.collect::<Result<Vec<_>, _>>()?;
+        match certificates.is_empty() {
+            true => Err(invalid("no certificate", "expected a line -----BEGIN CERTIFICATE-----")),
+            false => Ok(certificates),
+        }
+    }
+
+    /// The certificate as PEM.
+    pub fn to_pem(&self) -> String {
+        to_pem("CERTIFICATE", &self.der)
+    }
+
+    /// Its SHA-256.
+    pub fn fingerprint(&self) -> Fingerprint {
+        Fingerprint(super::sha256(&[&self.der]))
+    }
+
+    /// Whose it is, as infinoted spells it: `O=Example,CN=user-a`, in the certificate's own order.
+    pub fn subject(&self) -> &str {
+        &self.subject
+    }
+
+    /// The `CN` of the subject.
+    pub fn common_name(&self) -> Option<&str> {
+        self.common_name.as_deref()
+    }
+
+    /// When it is valid.
+    pub fn validity(&self) -> RangeInclusive<Timestamp> {
+        self.validity.clone()
+    }
+}
+
+impl fmt::Debug for Certificate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Certificate").field(&self.subject).finish()
+    }
+}
+
+pub(super) fn common_name(name: &X509Name<'_>) -> Option<String> {
+    name.iter_common_name().next()?.as_str().ok().map(String::from)
+}
+
+fn distinguished_name(name: &X509Name<'_>) -> String {
+    let parts = name.iter().map(|part| part.iter().map(attribute).collect::<Vec<_>>().join("+"));
+    parts.collect::<Vec<_>>().join(",")
+}
+
+/// One `KEY=value`, with GnuTLS's keys and the escapes of RFC 4514.
+fn attribute(attribute: &AttributeTypeAndValue<'_>) -> String {
+    let oid = attribute.attr_type().to_id_string();
+    let key = match oid.as_str() {
+        "2.5.4.3" => "CN",
+        "2.5.4.4" => "surName",
+        "2.5.4.5" => "serialNumber",
+        "2.5.4.6" => "C",
+        "2.5.4.7" => "L",
+        "2.5.4.8" => "ST",
+        "2.5.4.9" => "street",
+        "2.5.4.10" => "O",
+        "2.5.4.11" => "OU",
+        "2.5.4.12" => "title",
+        "2.5.4.42" => "givenName",
+        "0.9.2342.19200300.100.1.1" => "UID",
+        "0.9.2342.19200300.100.1.25" => "DC",
+        "1.2.840.113549.1.9.1" => "EMAIL",
+        other => other,
+    };
+    let Ok(value) = attribute.as_str() else {
+        return format!(
+            "{key}=#{}",
+            attribute.as_slice().iter().map(|byte| format!("{byte:02x}")).collect::<String>()
+        );
+    };
+    let mut text = format!("{key}=");
+    for (index, c) in value.char_indices() {
+        let at_edge =
+            (index == 0 && matches!(c, ' ' | '#')) || (index + 1 == value.len() && c == ' ');
+        text.extend((at_edge || ",+\"\\<>;".contains(c)).then_some('\\').into_iter().chain([c]));
+    }
+    text
+}

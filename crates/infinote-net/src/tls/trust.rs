@@ -1,0 +1,163 @@
+//! TLS on the client's side.
+
+use std::path::PathBuf;
+use std::sync::{Arc, LazyLock, OnceLock};
+
+use infinote_common::Timestamp;
+use rustls::client::WebPkiServerVerifier;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::{ClientConfig, RootCertStore};
+
+use super::server::root_store;
+use super::{
+    Certificate, CertificateError, Fingerprint, PROVIDER, invalid, pins,
+    verify_handshake_signatures,
+};
+use crate::{ConnectOptions, NetError, Transport};
+
+static SYSTEM_ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    Arc::new(roots)
+});
+
+/// Which server certificates a client believes. One that has expired is never believed.
+#[derive(Clone, Debug)]
+pub struct Trust(Rule);
+
+#[derive(Clone, Debug)]
+enum Rule {
+    SystemRoots,
+    Authorities(Vec<Certificate>),
+    Pinned(Fingerprint),
+    FirstUse(PathBuf),
+}
+
+impl Trust {
+    /// Those that the system's authorities have signed for the host.
+    pub fn system_roots() -> Self {
+        Self(Rule::SystemRoots)
+    }
+
+    /// These certificates themselves, and those that they have signed for the host.
+    pub fn authorities(authorities: Vec<Certificate>) -> Self {
+        Self(Rule::Authorities(authorities))
+    }
+
+    /// Exactly this one, whatever host it names.
+    pub fn pinned(fingerprint: Fingerprint) -> Self {
+        Self(Rule::Pinned(fingerprint))
+    }
+
+    /// Those of the system's authorities, or else the one that the host showed first. That is noted
+    /// in `file`, as SSH does. A host that once had a publicly signed one must go on having one.
+    pub fn first_use(file: impl Into<PathBuf>) -> Self {
+        Self(Rule::FirstUse(file.into()))
+    }
+}
+
+#[derive(Debug)]
+struct Verifier {
+    rule: Rule,
+    /// Host and port.
+    server: String,
+    /// rustls passes on only its own errors, and a pin has to wait for the handshake's end.
+    verdict: OnceLock<Result<Option<pins::Pin>, CertificateError>>,
+}
+
+impl Verifier {
+    fn check(
+        &self,
+        der: &CertificateDer<'_>,
+        issuers: &[CertificateDer<'_>],
+        host: &ServerName<'_>,
+        now: UnixTime,
+    ) -> Result<Option<pins::Pin>, CertificateError> {
+        let certificate = Certificate::from_der(der)?;
+        let (found, validity) = (certificate.fingerprint(), certificate.validity());
+        if !validity.contains(&Timestamp::from_secs(now.as_secs())) {
+            let [from, until] = [validity.start(), validity.end()].map(|time| {
+                let time = time::OffsetDateTime::from_unix_timestamp(time.as_secs() as i64);
+                time.map(|time| time.date().to_string()).unwrap_or_default()
+            });
+            return Err(CertificateError::Expired(format!("from {from} until {until}")));
+        }
+        let signed_by = |roots| {
+            let untrusted = |cause: String| CertificateError::Untrusted { cause, found };
+            let verifier =
+                WebPkiServerVerifier::builder_with_provider(roots, PROVIDER.clone()).build();
+            let verifier = verifier.map_err(|cause| untrusted(cause.to_string()))?;
+            let verified = verifier.verify_server_cert(der, issuers, host, &[], now);
+            verified.map(|_| None).map_err(|cause| untrusted(cause.to_string()))
+        };
+        match &self.rule {
+            Rule::SystemRoots => signed_by(SYSTEM_ROOTS.clone()),
+            Rule::Authorities(trusted) if trusted.contains(&certificate) => Ok(None),
+            Rule::Authorities(trusted) => signed_by(Arc::new(root_store(trusted)?)),
+            Rule::Pinned(pinned) if *pinned == found => Ok(None),
+            Rule::Pinned(_) => {
+                Err(CertificateError::Changed { found, remedy: "pin that one instead".into() })
+            }
+            Rule::FirstUse(file) => match pins::look_up(file, &self.server)? {
+                Some(pins::Pin::Exactly(pinned)) if pinned == found => Ok(None),
+                known if signed_by(SYSTEM_ROOTS.clone()).is_ok() => {
+                    Ok(known.is_none().then_some(pins::Pin::Public))
+                }
+                None => Ok(Some(pins::Pin::Exactly(found))),
+                Some(_) => {
+                    let remedy =
+                        format!("remove the line for {} from {}", self.server, file.display());
+                    Err(CertificateError::Changed { found, remedy })
+                }
+            },
+        }
+    }
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        own: &CertificateDer<'_>,
+        issuers: &[CertificateDer<'_>],
+        host: &ServerName<'_>,
+        _ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        let verdict = self.check(own, issuers, host, now);
+        let result = match verdict {
+            Ok(_) => Ok(ServerCertVerified::assertion()),
+            Err(_) => Err(rustls::CertificateError::ApplicationVerificationFailure.into()),
+        };
+        _ = self.verdict.set(verdict);
+        result
+    }
+
+    verify_handshake_signatures!();
+}
+
+pub(crate) async fn connect(
+    transport: Box<dyn Transport>,
+    options: &ConnectOptions,
+) -> Result<impl Transport, NetError> {
+    let host = ServerName::try_from(options.host.clone())
+        .map_err(|cause| invalid("bad host name", cause))?;
+    let server = format!("{}:{}", options.host.to_lowercase(), options.port);
+    let verifier =
+        Arc::new(Verifier { rule: options.trust.0.clone(), server, verdict: OnceLock::new() });
+    let builder =
+        ClientConfig::builder_with_provider(PROVIDER.clone()).with_safe_default_protocol_versions();
+    let builder = builder.map_err(|cause| invalid("cannot set up TLS", cause))?;
+    let builder = builder.dangerous().with_custom_certificate_verifier(verifier.clone());
+    let config = match &options.identity {
+        Some(identity) => builder.with_client_cert_resolver(identity.resolver()),
+        None => builder.with_no_client_auth(),
+    };
+    let stream = tokio_rustls::TlsConnector::from(Arc::new(config)).connect(host, transport).await;
+    let pin = verifier.verdict.get().cloned().transpose()?.flatten();
+    let stream = stream?;
+    if let (Some(pin), Rule::FirstUse(file)) = (pin, &verifier.rule) {
+        pins::add(file, &verifier.server, pin)?;
+    }
+    Ok(stream)
+}

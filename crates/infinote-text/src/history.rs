@@ -1,0 +1,138 @@
+//! The linear history that a sequencing server keeps of a text.
+
+use std::fmt;
+
+use infinote_common::directory::Token;
+use infinote_common::xml::{Element, FromAttribute, ToAttribute, Writer};
+use infinote_common::{Error, ErrorCode, Timestamp, UserId};
+
+use crate::{Chunk, Edit, Rope};
+
+/// How many edits a text has had since its history began.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Revision(pub u64);
+
+impl fmt::Display for Revision {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl FromAttribute for Revision {
+    fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
+        u64::from_attribute(value).map(Self)
+    }
+}
+
+impl ToAttribute for Revision {
+    fn to_attribute(&self, out: &mut String) {
+        self.0.to_attribute(out);
+    }
+}
+
+/// What one request did to the text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Change {
+    /// The revision after its edits.
+    pub revision: Revision,
+    /// When the server received it.
+    pub time: Timestamp,
+    /// Who made it.
+    pub user: UserId,
+    /// Its edits in order. There are none if others had done the same already.
+    pub edits: Vec<Edit>,
+    /// The subscription that it came from, if that can be resumed, and its index there.
+    pub source: Option<(Token, u32)>,
+}
+
+impl Change {
+    /// A change without a source.
+    pub fn new(revision: Revision, time: Timestamp, user: UserId, edits: Vec<Edit>) -> Self {
+        Self { revision, time, user, edits, source: None }
+    }
+
+    /// The revision before its edits.
+    pub fn parent(&self) -> Revision {
+        Revision(self.revision.0.saturating_sub(self.edits.len() as u64))
+    }
+
+    /// Reads a `<change>`.
+    pub fn read(element: &Element) -> Result<Self, Error> {
+        let user = element.get("user")?;
+        let edit = |edit: &Element| {
+            let (at, text) = (edit.get("pos")?, Chunk::read_authored(edit, user)?);
+            match edit.name() {
+                "insert" => Ok(Edit::Insert { at, text }),
+                "delete" => Ok(Edit::Delete { at, text }),
+                _ => Err(Error::from(ErrorCode::MISSING_OPERATION)),
+            }
+        };
+        let edits = element.children().iter().map(edit).collect::<Result<_, _>>()?;
+        let source = element.optional("source")?.zip(element.optional("index")?);
+        Ok(Self { revision: element.get("rev")?, time: element.get("time")?, user, edits, source })
+    }
+
+    /// Writes a `<change>`.
+    pub fn write(&self, out: &mut Writer) {
+        out.open("change")
+            .attr("rev", self.revision)
+            .attr("time", self.time)
+            .attr("user", self.user);
+        if let Some((token, index)) = self.source {
+            out.attr("source", token).attr("index", index);
+        }
+        for edit in &self.edits {
+            let name = if matches!(edit, Edit::Insert { .. }) { "insert" } else { "delete" };
+            edit.text().write_authored(self.user, out.open(name).attr("pos", edit.at()));
+            out.close();
+        }
+        out.close();
+    }
+}
+
+/// The latest changes of a text, as they come with a snapshot.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct History {
+    /// Names the history. A text that was changed behind the server's back starts another.
+    pub epoch: Token,
+    /// The revision of the snapshot.
+    pub revision: Revision,
+    /// The changes that lead up to it, oldest first, as far as they were asked for and are kept.
+    pub changes: Vec<Change>,
+}
+
+impl History {
+    /// A history without changes.
+    pub fn new(epoch: Token, revision: Revision) -> Self {
+        Self { epoch, revision, changes: Vec::new() }
+    }
+
+    /// The earliest revision that the changes reach back to.
+    pub fn oldest(&self) -> Revision {
+        self.changes.first().map_or(self.revision, Change::parent)
+    }
+
+    /// The revision that was current at `time`, or else the oldest.
+    pub fn revision_at(&self, time: Timestamp) -> Revision {
+        let latest = self.changes.iter().rev().find(|change| change.time <= time);
+        latest.map_or(self.oldest(), |change| change.revision)
+    }
+
+    /// The text at `revision`, given the `latest` one.
+    pub fn text_at(&self, revision: Revision, latest: &Rope) -> Result<Rope, Error> {
+        let (oldest, newest) = (self.oldest(), self.revision);
+        if !(oldest..=newest).contains(&revision) {
+            let message =
+                format!("there is no revision {revision}: the history has {oldest} to {newest}");
+            return Err(Error::new(ErrorCode::HISTORY_GONE, message));
+        }
+        let (mut text, count) =
+            (latest.clone(), usize::try_from(newest.0 - revision.0).unwrap_or(usize::MAX));
+        for edit in self.changes.iter().flat_map(|change| &change.edits).rev().take(count) {
+            edit.inverse().apply(&mut text, UserId::NOBODY)?;
+        }
+        Ok(text)
+    }
+}
