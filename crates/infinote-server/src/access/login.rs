@@ -1,0 +1,91 @@
+//! Checks one connection's login.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use infinote_common::acl::Account;
+use infinote_common::{Error, ErrorCode};
+use infinote_net::{Gatekeeper, Login};
+
+use super::{Access, password};
+use crate::Peer;
+use crate::shared::{Shared, blocking};
+
+pub(crate) struct Doorman<'a> {
+    pub shared: &'a Shared,
+    pub access: Arc<Access>,
+    pub peer: &'a Peer,
+}
+
+/// Whom a login has shown the client to be. With neither, its certificate decides.
+#[derive(Debug)]
+pub(crate) enum Proof {
+    None,
+    Stored(Account),
+    /// From the authenticator.
+    External(Account),
+}
+
+impl Doorman<'_> {
+    fn has_password_accounts(&self) -> bool {
+        self.shared.has_password_accounts.load(Ordering::Relaxed)
+    }
+
+    async fn check(&self, name: String, given: String) -> Result<Proof, Error> {
+        if self.has_password_accounts() {
+            let wanted = name.clone();
+            let account = self
+                .shared
+                .directory
+                .call(move |directory| Ok(directory.password_account(&wanted)))
+                .await?;
+            let (candidate, given) = (account.clone(), given.clone());
+            let _turn = self.shared.admission.hashing_turn().await;
+            match (
+                blocking(move || Ok(password::verify(&given, candidate.as_ref()))).await?,
+                account,
+            ) {
+                (true, Some(account)) => return Ok(Proof::Stored(account.account())),
+                (false, Some(_)) if self.access.is_open() => {
+                    return Err(ErrorCode::WRONG_CREDENTIALS.into());
+                }
+                _ => {}
+            }
+        }
+        if self.access.is_open()
+            || self.access.password.as_ref().is_some_and(|shared| password::equal(&given, shared))
+        {
+            return Ok(Proof::None);
+        }
+        let authenticator =
+            self.access.authenticator.as_ref().ok_or(ErrorCode::WRONG_CREDENTIALS)?;
+        let account = authenticator.authenticate(name, given).await?;
+        Ok(if account.id().is_default() { Proof::None } else { Proof::External(account) })
+    }
+}
+
+impl Gatekeeper for Doorman<'_> {
+    type Admitted = (Login, Proof);
+
+    fn offers_anonymous(&self, _: &Login) -> bool {
+        self.access.is_open()
+    }
+
+    fn offers_password(&self, client: &Login) -> bool {
+        !self.access.is_open() || (self.has_password_accounts() && client.certificate.is_none())
+    }
+
+    async fn admit(&self, mut login: Login) -> Result<(Login, Proof), Error> {
+        let Some(given) = login.password.take() else { return Ok((login, Proof::None)) };
+        let attempt = self.shared.admission.login_attempt(self.peer.address).await;
+        match self.check(login.name.clone(), given).await {
+            Ok(proof) => Ok((login, proof)),
+            Err(error) => {
+                tracing::warn!(peer = %self.peer, name = ?login.name, %error, "login failed");
+                self.shared.counters.failed_logins.increment();
+                attempt.fail().await;
+                Err(error)
+            }
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! What the directory knows of one connection.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use infinote_common::acl::{Account, Acl};
+use infinote_common::directory::{self, Extensions, Node, Notice};
+use infinote_common::xml::Writer;
+use infinote_common::{NodeId, Seq};
+use infinote_net::{Channel, Outbox};
+
+use super::subscriptions::Offer;
+use crate::Peer;
+use crate::connection::Route;
+use crate::note::Command;
+
+pub(super) struct Client {
+    pub peer: Arc<Peer>,
+    pub outbox: Outbox,
+    channel: Channel,
+    /// Notices that wait for the client to accept the chat; a removal just then can abort Gobby.
+    held: Writer,
+    log_allowance: u8,
+    pub account: Account,
+    pub extensions: Extensions,
+    pub explored: HashSet<NodeId>,
+    /// The nodes of which it gets all sheets.
+    pub queried: HashSet<NodeId>,
+    /// By note; nothing stands for the chat.
+    pub offers: HashMap<Option<NodeId>, Offer>,
+    pub routes: HashMap<Option<NodeId>, Route>,
+}
+
+impl Client {
+    pub fn new(peer: Arc<Peer>, outbox: Outbox, account: Account) -> Self {
+        let (extensions, explored, queried, offers, routes) = Default::default();
+        let (channel, held) = (outbox.channel(directory::GROUP), Writer::new());
+        Self {
+            peer,
+            outbox,
+            channel,
+            held,
+            log_allowance: 20,
+            account,
+            extensions,
+            explored,
+            queried,
+            offers,
+            routes,
+        }
+    }
+
+    pub fn tell(&mut self, seq: Option<Seq>, notice: &Notice) {
+        let hold = matches!(notice, Notice::Removed(_)) || !self.held.is_empty();
+        notice.write(seq, &mut self.held);
+        if !(hold && self.offers.contains_key(&None) && self.held.as_str().len() < 64 << 10) {
+            self.release();
+        }
+    }
+
+    pub fn release(&mut self) {
+        if !self.held.is_empty() {
+            self.channel.send(&std::mem::take(&mut self.held));
+        }
+    }
+
+    /// Whether to log one more of its refused requests.
+    pub fn take_log_allowance(&mut self) -> bool {
+        self.log_allowance.checked_sub(1).map(|left| self.log_allowance = left).is_some()
+    }
+
+    pub fn visible_sheets(&self, id: NodeId, acl: &Acl) -> Acl {
+        if self.queried.contains(&id) { acl.clone() } else { acl.seen_by(self.account.id()) }
+    }
+
+    pub fn view_of(&self, node: &Node) -> Node {
+        node.clone().with_acl(self.visible_sheets(node.id(), node.acl()))
+    }
+
+    /// Whether it has been told of the node.
+    pub fn knows(&self, node: &Node) -> bool {
+        node.parent().is_none_or(|parent| self.explored.contains(&parent))
+    }
+
+    pub fn is_subscribed(&self, note: Option<NodeId>) -> bool {
+        self.routes.get(&note).is_some_and(|route| route.channel.is_open())
+    }
+
+    /// The `session-close` is in the outbox when this returns, ahead of whatever explains it.
+    pub fn end_subscription(&mut self, note: Option<NodeId>) {
+        if let Some(route) = self.routes.remove(&note) {
+            route.channel.close();
+            route.send(Command::Disconnect(self.peer.id));
+        }
+        self.offers.get_mut(&note).into_iter().for_each(Offer::void);
+    }
+
+    /// Forgets nodes that the client can no longer see.
+    pub fn forget(&mut self, nodes: &HashSet<NodeId>) {
+        self.explored.retain(|id| !nodes.contains(id));
+        self.queried.retain(|id| !nodes.contains(id));
+        let notes =
+            self.routes.keys().chain(self.offers.keys()).flatten().filter(|id| nodes.contains(id));
+        notes
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|id| self.end_subscription(Some(id)));
+    }
+}

@@ -1,0 +1,85 @@
+//! The types of note that a server hosts.
+
+use std::fmt;
+use std::sync::Arc;
+
+use infinote_common::chat::ChatSession;
+use infinote_common::session::{SessionCore, SessionType};
+use infinote_common::xml::FileReader;
+use infinote_common::{Error, ErrorCode, NodeType};
+
+use crate::proxy::{Factory, RelayedFactory, TextFactory};
+
+/// A type of note of one's own.
+///
+/// The server checks each message by passing it to its own copy of the session, and then relays it.
+/// Such notes have no journal: they are written soon after a change, and at shutdown.
+pub trait NotePlugin: Send + Sync + 'static {
+    /// The session. It should not queue events of its own, as nobody polls them.
+    type Session: SessionType + Send + 'static;
+
+    /// An empty session around `core`.
+    fn session(&self, core: SessionCore) -> Self::Session;
+
+    /// A running session with the content of a file.
+    fn load(&self, file: &[u8]) -> Result<Self::Session, Error>;
+
+    /// The content of the file.
+    fn store(&self, session: &Self::Session) -> Vec<u8>;
+}
+
+/// A type of note, and how the server hosts it.
+#[derive(Clone)]
+pub struct NoteType {
+    name: NodeType,
+    pub(crate) factory: Arc<dyn Factory>,
+}
+
+impl NoteType {
+    /// `InfText`: sequenced and journaled.
+    pub fn text() -> Self {
+        Self { name: NodeType::TEXT, factory: Arc::new(TextFactory) }
+    }
+
+    /// `InfChat`. As in infinoted, its messages are not stored.
+    pub fn chat() -> Self {
+        Self::custom(ChatPlugin)
+    }
+
+    /// A type of one's own.
+    pub fn custom(plugin: impl NotePlugin) -> Self {
+        let name = plugin.session(SessionCore::running()).node_type();
+        Self { name, factory: Arc::new(RelayedFactory(Arc::new(plugin))) }
+    }
+
+    /// Its name in the directory.
+    pub fn name(&self) -> &NodeType {
+        &self.name
+    }
+}
+
+impl fmt::Debug for NoteType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("NoteType").field(&self.name).finish()
+    }
+}
+
+struct ChatPlugin;
+
+impl NotePlugin for ChatPlugin {
+    type Session = ChatSession;
+
+    fn session(&self, core: SessionCore) -> ChatSession {
+        ChatSession::new(core)
+    }
+
+    fn load(&self, file: &[u8]) -> Result<ChatSession, Error> {
+        let reader = FileReader::new(file, "inf-chat-session", &[]);
+        reader.map_err(|cause| Error::new(ErrorCode::BAD_FILE, cause.to_string()))?;
+        Ok(self.session(SessionCore::running()))
+    }
+
+    fn store(&self, _: &ChatSession) -> Vec<u8> {
+        b"<?xml version=\"1.0\"?>\n<inf-chat-session/>\n".into()
+    }
+}

@@ -1,0 +1,432 @@
+//! One note with its subscribers. It does no I/O and reads no clock, so it can be simulated.
+//!
+//! After each call, in this order: store what [`SessionProxy::take_records`] gives, send what
+//! [`SessionProxy::poll_output`] gives, and drain [`SessionProxy::poll_event`].
+
+mod hosted;
+mod output;
+mod relayed;
+mod text;
+mod upload;
+
+use std::any::Any;
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt;
+
+use infinote_common::chat::ChatMessage;
+use infinote_common::directory::Token;
+use infinote_common::session::{JoinRequest, SessionType};
+use infinote_common::xml::{Element, Writer};
+use infinote_common::{
+    Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserStatus, UserTable,
+};
+use infinote_text::{Change, Edit, Revision, TextEvent, TextModel};
+
+pub(crate) use self::hosted::Factory;
+pub use self::hosted::Image;
+use self::hosted::{Context, Fault, Hosted};
+pub use self::output::Output;
+use self::relayed::Relayed;
+pub(crate) use self::relayed::RelayedFactory;
+pub use self::text::HistoryQuery;
+use self::text::Sequenced;
+pub(crate) use self::text::{TextFactory, is_newer_record};
+pub use self::upload::Upload;
+use crate::limits::check_limit;
+use crate::storage::StoredNote;
+use crate::{Limits, NoteType};
+
+/// Something that happened in a note.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum NoteEvent {
+    /// A connection subscribed.
+    Subscribed(PeerId),
+    /// A subscription ended.
+    Unsubscribed(PeerId),
+    /// The note has no subscriber and no local user now (`true`), or has one again.
+    IdleChanged(bool),
+    /// A user joined, or came back.
+    UserJoined(User),
+    /// A user's status changed.
+    UserStatusChanged(UserId, UserStatus),
+    /// A text, a selection or a colour changed.
+    Text(TextEvent),
+    /// A line was added to a chat.
+    Chat(ChatMessage),
+    /// A note of another type changed.
+    Changed,
+    /// A message of this peer was refused. The text is the start of its XML.
+    Refused(PeerId, Error, String),
+    /// The note was written to its file.
+    Saved,
+    /// The note was removed. No event follows.
+    Removed,
+}
+
+/// Vetoes on what peers do in one note.
+pub trait Gate: Send {
+    /// Whether a user of this name may join.
+    fn allow_join(&self, _origin: Origin, _name: &str) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Whether to execute a request on a text from a peer who had missed `lag` edits. A refusal ends
+    /// the subscription.
+    fn allow_request(&self, _peer: PeerId, _lag: u64) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+/// How a peer subscribes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Subscription {
+    /// Whether it is sent a snapshot. Only one who has the content already can do without.
+    pub synchronize: bool,
+    /// Whether it may join a user.
+    pub may_join: bool,
+    /// With the extension `history`: the name under which its changes are recorded.
+    pub source: Option<Token>,
+    /// The subscription that it takes over from, which ends now.
+    pub former: Option<Token>,
+    /// The latest changes to send with the snapshot, from a [`HistoryQuery`].
+    pub changes: Vec<Change>,
+}
+
+impl Default for Subscription {
+    fn default() -> Self {
+        Self { synchronize: true, may_join: true, source: None, former: None, changes: Vec::new() }
+    }
+}
+
+#[derive(Debug)]
+struct Subscriber {
+    awaits_ack: bool,
+    may_join: bool,
+    source: Option<Token>,
+    /// How many more of its faults are reported, so that it cannot flood the log.
+    reports_left: u8,
+}
+
+/// The server's side of one session.
+pub struct SessionProxy {
+    hosted: Box<dyn Hosted>,
+    subscribers: BTreeMap<PeerId, Subscriber>,
+    context: Context,
+    was_idle: bool,
+}
+
+impl SessionProxy {
+    /// An empty note.
+    pub fn new(note_type: &NoteType, limits: Limits) -> Self {
+        Self::hosting(note_type.factory.empty(&limits), limits)
+    }
+
+    /// A stored note, with its journal replayed.
+    pub fn load(note_type: &NoteType, stored: &StoredNote, limits: Limits) -> Result<Self, Error> {
+        Ok(Self::hosting(note_type.factory.load(stored, &limits)?, limits))
+    }
+
+    fn hosting(hosted: Box<dyn Hosted>, limits: Limits) -> Self {
+        let (outputs, events) = (Default::default(), VecDeque::new());
+        let context = Context {
+            outputs,
+            events,
+            expelled: Vec::new(),
+            gate: None,
+            limits,
+            now: Timestamp::default(),
+        };
+        Self { hosted, subscribers: BTreeMap::new(), context, was_idle: true }
+    }
+
+    /// Lets `gate` veto joins and requests.
+    pub fn set_gate(&mut self, gate: impl Gate + 'static) {
+        self.context.gate = Some(Box::new(gate));
+    }
+
+    /// Everybody who is or was in the session.
+    pub fn users(&self) -> &UserTable {
+        self.hosted.users()
+    }
+
+    /// The subscribed peers.
+    pub fn subscribers(&self) -> impl ExactSizeIterator<Item = PeerId> {
+        self.subscribers.keys().copied()
+    }
+
+    /// Whether there is no subscriber and no local user.
+    pub fn is_idle(&self) -> bool {
+        self.subscribers.is_empty() && !self.users().iter().any(User::is_local)
+    }
+
+    /// Subscribes a peer. If it was subscribed, it starts afresh.
+    pub fn subscribe(&mut self, peer: PeerId, subscription: Subscription, now: Timestamp) {
+        self.disconnect(peer, now);
+        let replaced = self
+            .subscribers
+            .iter()
+            .find(|(_, other)| other.source.is_some() && other.source == subscription.former);
+        if let Some((&replaced, _)) = replaced {
+            self.unsubscribe(
+                replaced,
+                &Error::new(ErrorCode::SESSION_CLOSED, "the subscription was resumed elsewhere"),
+                now,
+            );
+        }
+        self.add_subscriber(peer, &subscription);
+        let synchronize = subscription.synchronize;
+        let snapshot = self.hosted.subscribe(peer, subscription);
+        if synchronize {
+            self.context.outputs.push(peer, Output::Snapshot(snapshot));
+        }
+        self.settle(now);
+    }
+
+    fn add_subscriber(&mut self, peer: PeerId, subscription: &Subscription) {
+        let Subscription { synchronize, may_join, source, .. } = *subscription;
+        self.subscribers.insert(
+            peer,
+            Subscriber { awaits_ack: synchronize, may_join, source, reports_left: 10 },
+        );
+        self.context.outputs.add(peer);
+        self.context.events.push_back(NoteEvent::Subscribed(peer));
+    }
+
+    /// Ends a subscription from the server's side. Peers with extensions are told `why`.
+    pub fn unsubscribe(&mut self, peer: PeerId, why: &Error, now: Timestamp) {
+        let Some(subscriber) = self.subscribers.get(&peer) else { return };
+        if subscriber.source.is_some() {
+            self.context.outputs.write(peer, |out| why.write("closing", None, out));
+        }
+        self.context.outputs.push(peer, Output::Close);
+        self.disconnect(peer, now);
+    }
+
+    /// Hears that a peer has gone, and tells it nothing more.
+    pub fn disconnect(&mut self, peer: PeerId, now: Timestamp) {
+        if self.subscribers.remove(&peer).is_some() {
+            self.context.now = now;
+            self.context.outputs.remove(peer);
+            self.hosted.unsubscribe(peer, &mut self.context);
+            self.context.events.push_back(NoteEvent::Unsubscribed(peer));
+            self.settle(now);
+        }
+    }
+
+    /// Grants or takes the right to join. A peer that loses it while it has a user is unsubscribed,
+    /// as Gobby does not survive having just its user taken away.
+    pub fn set_may_join(&mut self, peer: PeerId, may_join: bool, now: Timestamp) {
+        self.subscribers
+            .get_mut(&peer)
+            .into_iter()
+            .for_each(|subscriber| subscriber.may_join = may_join);
+        if !may_join && self.users().iter().any(|user| user.origin() == Some(Origin::Peer(peer))) {
+            self.unsubscribe(
+                peer,
+                &Error::new(ErrorCode::PERMISSION_DENIED, "you may no longer write here"),
+                now,
+            );
+        }
+    }
+
+    /// Takes a message of a subscriber. A bad one changes nothing, and may end its subscription.
+    pub fn receive(&mut self, peer: PeerId, message: &Element, now: Timestamp) {
+        let Some(subscriber) = self.subscribers.get_mut(&peer) else { return };
+        self.context.now = now;
+        let result = match message.name() {
+            "sync-ack" => {
+                subscriber.awaits_ack = false;
+                Ok(())
+            }
+            "session-unsubscribe" | "sync-error" => return self.disconnect(peer, now),
+            _ if subscriber.awaits_ack => Err(Fault::Harmless(ErrorCode::SYNC_TOO_EARLY.into())),
+            "user-join" => {
+                let may_join = subscriber.may_join;
+                self.answer_join(peer, may_join, message);
+                Ok(())
+            }
+            // Mostly a selection that libinfinity has turned round, which does no harm.
+            "invalid-request" => Ok(()),
+            _ => self.hosted.receive(peer, message, &mut self.context),
+        };
+        if let Err(fault) = result {
+            self.refuse(peer, fault, Some(message), now);
+        }
+        self.settle(now);
+    }
+
+    fn refuse(&mut self, peer: PeerId, fault: Fault, message: Option<&Element>, now: Timestamp) {
+        let Some(subscriber) = self.subscribers.get_mut(&peer) else { return };
+        let fatal = matches!(fault, Fault::Fatal(_));
+        let (Fault::Harmless(error) | Fault::Fatal(error)) = fault;
+        if fatal || subscriber.reports_left > 0 {
+            subscriber.reports_left = subscriber.reports_left.saturating_sub(1);
+            let mut xml = Writer::new();
+            message.into_iter().for_each(|message| message.write(&mut xml));
+            self.context.events.push_back(NoteEvent::Refused(
+                peer,
+                error.clone(),
+                xml.as_str().chars().take(300).collect(),
+            ));
+        }
+        if fatal {
+            self.unsubscribe(peer, &error, now);
+        }
+    }
+
+    fn answer_join(&mut self, peer: PeerId, may_join: bool, request: &Element) {
+        let seq = Seq::answering(peer, request);
+        let joined = seq.clone().and_then(|seq| match may_join {
+            true => self.join(Origin::Peer(peer), request, seq),
+            false => Err(Error::new(
+                ErrorCode::PERMISSION_DENIED,
+                "you may read this note, but not write it",
+            )),
+        });
+        if let Err(error) = joined {
+            self.context
+                .outputs
+                .write(peer, |out| error.write("request-failed", seq.unwrap_or_default(), out));
+        }
+    }
+
+    fn join(
+        &mut self,
+        origin: Origin,
+        request: &Element,
+        seq: Option<Seq>,
+    ) -> Result<UserId, Error> {
+        let name: String = request.get("name")?;
+        let users = self.users().iter().len() + usize::from(self.users().by_name(&name).is_none());
+        check_limit("bytes in a user name", name.len(), self.context.limits.name_bytes)?;
+        check_limit("users of a note", users, self.context.limits.users)?;
+        self.context.gate.iter().try_for_each(|gate| gate.allow_join(origin, &name))?;
+        self.hosted.join(origin, request, seq, &mut self.context)
+    }
+
+    /// Joins a user of the server itself.
+    pub fn join_local(&mut self, request: JoinRequest, now: Timestamp) -> Result<UserId, Error> {
+        let mut request = request.into_element();
+        self.hosted.complete_join(&mut request);
+        self.context.now = now;
+        self.join(Origin::Local, &request, None).inspect(|_| self.settle(now))
+    }
+
+    /// Changes the status of a local user. [`UserStatus::Unavailable`] leaves.
+    pub fn set_user_status(
+        &mut self,
+        user: UserId,
+        status: UserStatus,
+        now: Timestamp,
+    ) -> Result<(), Error> {
+        self.users().joined_from(user, Origin::Local)?;
+        self.context.now = now;
+        self.hosted.set_local_status(user, status, &mut self.context).inspect(|()| self.settle(now))
+    }
+
+    fn sequenced(&self) -> Option<&Sequenced> {
+        (&*self.hosted as &dyn Any).downcast_ref()
+    }
+
+    /// The text with its selections and colours, if the note is a text.
+    pub fn text(&self) -> Result<&TextModel, Error> {
+        self.sequenced().map(Sequenced::model).ok_or_else(wrong_type)
+    }
+
+    /// The revision of the text, if the note is one.
+    pub fn revision(&self) -> Option<Revision> {
+        self.sequenced().map(Sequenced::revision)
+    }
+
+    /// Changes a text as the local `user`.
+    pub fn edit(&mut self, user: UserId, edit: Edit, now: Timestamp) -> Result<(), Error> {
+        self.users().joined_from(user, Origin::Local)?;
+        self.context.now = now;
+        let text: &mut Sequenced =
+            (&mut *self.hosted as &mut dyn Any).downcast_mut().ok_or_else(wrong_type)?;
+        text.edit_locally(user, edit, &mut self.context).inspect(|()| self.settle(now))
+    }
+
+    /// Lends out the session of a chat or of a note of one's own type, and passes on what it sends.
+    pub fn with_session<S, T>(
+        &mut self,
+        now: Timestamp,
+        call: impl FnOnce(&mut S) -> T,
+    ) -> Result<T, Error>
+    where
+        S: SessionType + Send + 'static,
+    {
+        self.context.now = now;
+        let relayed: &mut Relayed<S> =
+            (&mut *self.hosted as &mut dyn Any).downcast_mut().ok_or_else(wrong_type)?;
+        let result = relayed.lend(call, &mut self.context);
+        self.settle(now);
+        Ok(result)
+    }
+
+    fn settle(&mut self, now: Timestamp) {
+        while let Some((peer, error)) = self.context.expelled.pop() {
+            self.refuse(peer, Fault::Fatal(error), None, now);
+        }
+        let idle = self.is_idle();
+        if std::mem::replace(&mut self.was_idle, idle) != idle {
+            self.context.events.push_back(NoteEvent::IdleChanged(idle));
+        }
+    }
+
+    /// When [`handle_timeout`](Self::handle_timeout) wants to be called.
+    pub fn deadline(&self) -> Option<Timestamp> {
+        self.hosted.deadline()
+    }
+
+    /// Does what is due at `now`.
+    pub fn handle_timeout(&mut self, now: Timestamp) {
+        self.context.now = now;
+        self.hosted.handle_timeout(&mut self.context);
+        self.settle(now);
+    }
+
+    /// The new records for the journal. They must be appended before any output is sent.
+    pub fn take_records(&mut self) -> Vec<String> {
+        self.hosted.take_records()
+    }
+
+    /// Hears that the records taken so far are being made durable.
+    pub fn begin_sync(&mut self) {
+        self.hosted.begin_sync();
+    }
+
+    /// Hears that they are, and acknowledges them to the peers who asked for that.
+    pub fn end_sync(&mut self) {
+        self.hosted.end_sync(&mut self.context);
+    }
+
+    /// The note as it is now, for a snapshot. For a text this costs next to nothing.
+    pub fn image(&self) -> Image {
+        self.hosted.image()
+    }
+
+    /// The next thing to send.
+    pub fn poll_output(&mut self) -> Option<(PeerId, Output)> {
+        self.context.outputs.poll()
+    }
+
+    /// The next thing that happened.
+    pub fn poll_event(&mut self) -> Option<NoteEvent> {
+        self.context.events.pop_front()
+    }
+}
+
+fn wrong_type() -> Error {
+    Error::new(ErrorCode::UNKNOWN_TYPE, "the note is of another type")
+}
+
+impl fmt::Debug for SessionProxy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SessionProxy")
+            .field("subscribers", &self.subscribers)
+            .finish_non_exhaustive()
+    }
+}

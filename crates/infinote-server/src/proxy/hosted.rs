@@ -1,0 +1,108 @@
+//! What a proxy needs of a note, whatever its type.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::fmt;
+use std::sync::Arc;
+
+use infinote_common::session::{SessionType, Snapshot};
+use infinote_common::xml::Element;
+use infinote_common::{Error, Origin, PeerId, Seq, Timestamp, UserId, UserStatus, UserTable};
+
+use super::output::Outputs;
+use super::{Gate, NoteEvent, Subscription};
+use crate::Limits;
+use crate::storage::StoredNote;
+
+pub(crate) struct Context {
+    pub outputs: Outputs,
+    pub events: VecDeque<NoteEvent>,
+    /// Subscriptions to end for something other than the message at hand.
+    pub expelled: Vec<(PeerId, Error)>,
+    pub gate: Option<Box<dyn Gate>>,
+    pub limits: Limits,
+    pub now: Timestamp,
+}
+
+pub(crate) enum Fault {
+    /// The message can be dropped without anybody's copy going wrong.
+    Harmless(Error),
+    /// The sender's copy is no longer the server's.
+    Fatal(Error),
+}
+
+/// A note at one moment. Encoding it may take long, and can be done on another thread.
+#[derive(Clone)]
+pub struct Image {
+    pub(crate) content: Arc<dyn Fn() -> Vec<u8> + Send + Sync>,
+    pub(crate) state: Option<String>,
+}
+
+impl Image {
+    /// The content and the state, for [`Storage::snapshot`](crate::storage::Storage::snapshot).
+    pub fn encode(&self) -> (Vec<u8>, Option<String>) {
+        ((self.content)(), self.state.clone())
+    }
+}
+
+impl fmt::Debug for Image {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Image").finish_non_exhaustive()
+    }
+}
+
+/// See the methods of the same names on [`SessionProxy`](super::SessionProxy).
+pub(crate) trait Hosted: Any + Send {
+    fn users(&self) -> &UserTable;
+    fn subscribe(&mut self, peer: PeerId, subscription: Subscription) -> Snapshot;
+    /// The peer's users leave.
+    fn unsubscribe(&mut self, peer: PeerId, context: &mut Context);
+    fn complete_join(&self, request: &mut Element);
+    fn join(
+        &mut self,
+        origin: Origin,
+        request: &Element,
+        seq: Option<Seq>,
+        context: &mut Context,
+    ) -> Result<UserId, Error>;
+    fn set_local_status(
+        &mut self,
+        user: UserId,
+        status: UserStatus,
+        context: &mut Context,
+    ) -> Result<(), Error>;
+    fn receive(
+        &mut self,
+        peer: PeerId,
+        message: &Element,
+        context: &mut Context,
+    ) -> Result<(), Fault>;
+    fn deadline(&self) -> Option<Timestamp>;
+    fn handle_timeout(&mut self, context: &mut Context);
+    fn image(&self) -> Image;
+
+    fn take_records(&mut self) -> Vec<String> {
+        Vec::new()
+    }
+
+    fn begin_sync(&mut self) {}
+
+    fn end_sync(&mut self, _context: &mut Context) {}
+}
+
+/// A session that is being uploaded.
+pub(crate) trait Incoming: Send {
+    fn session(&mut self) -> &mut dyn SessionType;
+    /// The uploader, if it stays subscribed, keeps its joined users.
+    fn finish(
+        self: Box<Self>,
+        uploader: Option<PeerId>,
+        limits: &Limits,
+    ) -> Result<Box<dyn Hosted>, Error>;
+}
+
+pub(crate) trait Factory: Send + Sync {
+    fn empty(&self, limits: &Limits) -> Box<dyn Hosted>;
+    fn load(&self, stored: &StoredNote, limits: &Limits) -> Result<Box<dyn Hosted>, Error>;
+    fn incoming(&self, from: PeerId, limits: &Limits) -> Box<dyn Incoming>;
+}

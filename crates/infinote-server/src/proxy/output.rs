@@ -1,0 +1,103 @@
+//! What is to be sent to each subscriber.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use infinote_common::PeerId;
+use infinote_common::session::Snapshot;
+use infinote_common::xml::Writer;
+
+/// A paste longer than this is shared by the subscribers instead of copied for each.
+const SHARE_BYTES: usize = 8 << 10;
+
+/// Something to send to one peer in the note's group.
+#[derive(Debug)]
+pub enum Output {
+    /// Messages, whose text is the shared parts and then the rest.
+    Messages(Vec<Arc<str>>, Writer),
+    /// The snapshot that starts a subscription.
+    Snapshot(Snapshot),
+    /// The end of the subscription.
+    Close,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Pending {
+    shared: Vec<Arc<str>>,
+    pub rest: Writer,
+    listed: bool,
+}
+
+impl Pending {
+    /// Appends XML that is the same for many peers.
+    #[inline]
+    pub fn push_common(&mut self, xml: &Arc<str>) {
+        if xml.len() < SHARE_BYTES {
+            self.rest.raw(xml);
+        } else {
+            self.shared.extend([self.rest.raw("").take_text().into(), xml.clone()]);
+        }
+    }
+
+    fn take(&mut self) -> Option<Output> {
+        let Self { shared, rest, .. } = std::mem::take(self);
+        (!shared.is_empty() || !rest.is_empty()).then_some(Output::Messages(shared, rest))
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Outputs {
+    /// Comes before everything in `pending`.
+    ready: VecDeque<(PeerId, Output)>,
+    pending: HashMap<PeerId, Pending>,
+    /// The peers who have something pending.
+    listed: VecDeque<PeerId>,
+}
+
+impl Outputs {
+    pub fn add(&mut self, peer: PeerId) {
+        self.pending.entry(peer).or_default();
+    }
+
+    pub fn remove(&mut self, peer: PeerId) {
+        self.pending.remove(&peer);
+    }
+
+    #[inline]
+    pub fn of(&mut self, peer: PeerId) -> Option<&mut Pending> {
+        let pending = self.pending.get_mut(&peer)?;
+        if !std::mem::replace(&mut pending.listed, true) {
+            self.listed.push_back(peer);
+            pending.rest.reserve(128);
+        }
+        Some(pending)
+    }
+
+    pub fn write(&mut self, peer: PeerId, write: impl FnOnce(&mut Writer)) {
+        self.of(peer).map(|pending| write(&mut pending.rest)).unwrap_or_default();
+    }
+
+    /// Sends messages to all subscribers but the one that they came from.
+    pub fn broadcast(&mut self, except: Option<PeerId>, messages: &Writer) {
+        let xml = messages.as_str().into();
+        let mut peers: Vec<PeerId> =
+            self.pending.keys().copied().filter(|peer| Some(*peer) != except).collect();
+        peers.sort_unstable();
+        peers.into_iter().for_each(|peer| {
+            self.of(peer).into_iter().for_each(|pending| pending.push_common(&xml))
+        });
+    }
+
+    pub fn push(&mut self, peer: PeerId, output: Output) {
+        let earlier = self.pending.get_mut(&peer).and_then(Pending::take);
+        self.ready.extend(earlier.into_iter().chain([output]).map(|output| (peer, output)));
+    }
+
+    pub fn poll(&mut self) -> Option<(PeerId, Output)> {
+        self.ready.pop_front().or_else(|| {
+            let mut listed = std::iter::from_fn(|| self.listed.pop_front());
+            listed.find_map(|peer| Some((peer, self.pending.get_mut(&peer)?.take()?)))
+        })
+    }
+}

@@ -1,0 +1,106 @@
+//! The three ways in which a text comes to be hosted: new, stored and uploaded.
+
+use std::collections::BTreeMap;
+
+use infinote_adopted::sequencer::Sequencer;
+use infinote_adopted::{AlgorithmLimits, Model};
+use infinote_common::session::{Session, SessionCore, SessionType};
+use infinote_common::{Error, ErrorCode, Origin, PeerId, User, UserStatus, UserTable};
+use infinote_text::{Author, Rope, TextModel, TextSession};
+
+use super::{Ledger, Sequenced};
+use crate::Limits;
+use crate::proxy::hosted::{Factory, Hosted, Incoming};
+use crate::storage::StoredNote;
+
+pub(crate) struct TextFactory;
+
+impl Sequenced {
+    fn new(ledger: Ledger, text: Rope, limits: &Limits) -> Self {
+        let mut model = TextModel::new(text);
+        model.set_max_len(limits.document_chars);
+        let (users, views, viewers, syncing) =
+            (UserTable::default(), Default::default(), Vec::new(), Vec::new());
+        let sequencer = Sequencer::new(limits.sequencer);
+        Self { model, users, sequencer, views, viewers, ledger, syncing, checksum_at: None }
+    }
+
+    fn with_authors(mut self) -> Result<Box<Self>, Error> {
+        for (id, author) in self.ledger.authors() {
+            self.users.insert(User::new(
+                *id,
+                &author.name,
+                UserStatus::Unavailable,
+                Origin::Local,
+            ))?;
+            self.model.set_hue(*id, author.hue);
+        }
+        Ok(Box::new(self))
+    }
+}
+
+impl Factory for TextFactory {
+    fn empty(&self, limits: &Limits) -> Box<dyn Hosted> {
+        Box::new(Sequenced::new(Ledger::new(BTreeMap::new(), &[]), Rope::new(), limits))
+    }
+
+    fn load(&self, stored: &StoredNote, limits: &Limits) -> Result<Box<dyn Hosted>, Error> {
+        let (ledger, text) = Ledger::load(stored, limits.users / 2)?;
+        Ok(Sequenced::new(ledger, text, limits).with_authors()?)
+    }
+
+    fn incoming(&self, from: PeerId, limits: &Limits) -> Box<dyn Incoming> {
+        let mut model = TextModel::new(Rope::new());
+        model.set_max_len(limits.document_chars);
+        Box::new(TextSession::with_limits(
+            SessionCore::synchronizing_from(from),
+            model,
+            AlgorithmLimits::default(),
+        ))
+    }
+}
+
+impl Incoming for TextSession {
+    fn session(&mut self) -> &mut dyn SessionType {
+        self
+    }
+
+    fn finish(
+        self: Box<Self>,
+        uploader: Option<PeerId>,
+        limits: &Limits,
+    ) -> Result<Box<dyn Hosted>, Error> {
+        let author = |user: &User| Author {
+            name: user.name().into(),
+            hue: self.model().hue(user.id()).unwrap_or_default(),
+        };
+        let authors = self.users().iter().map(|user| (user.id(), author(user))).collect();
+        let ledger = Ledger::new(authors, &infinote_net::tls::random_token().0.to_le_bytes());
+        let mut hosted = Sequenced::new(ledger, self.buffer().clone(), limits).with_authors()?;
+        let Some(uploader) = uploader else { return Ok(hosted) };
+
+        let algorithm = self.adopted().algorithm();
+        let view = hosted.sequencer.open_uploader_view(algorithm.current().clone());
+        hosted.add_viewer(uploader, view, None);
+        let mut joined = self.users().iter().filter(|user| user.is_available());
+        let Some(user) = joined.next() else { return Ok(hosted) };
+        if joined.next().is_some() {
+            return Err(Error::new(
+                ErrorCode::SYNC_FAILED,
+                "an upload can have only one joined user",
+            ));
+        }
+        let mut attributes = infinote_common::xml::Element::new("user");
+        attributes.set_attr("caret", self.model().selection(user.id()).unwrap_or_default().caret);
+        attributes.set_attr("hue", author(user).hue);
+        hosted.model.read_user(user, &attributes)?;
+        hosted.users.insert(user.clone())?;
+
+        // With others' requests in between, the log's operations are not its effects.
+        let alone = algorithm.logs().all(|log| log.is_empty() || log.user() == user.id());
+        let log = algorithm.log(user.id()).filter(|_| alone).into_iter().flat_map(|log| log.iter());
+        let base = self.adopted().known_state(user.id()).ok_or(ErrorCode::NO_SUCH_USER)?;
+        hosted.sequencer.join_uploader(view, user.id(), base, log)?;
+        Ok(hosted)
+    }
+}

@@ -1,0 +1,234 @@
+//! An edit's way: check, translate in the sender's view, apply, record, stamp for each view.
+
+use std::cell::LazyCell;
+use std::sync::Arc;
+use std::time::Duration;
+
+use infinote_adopted::sequencer::ViewId;
+use infinote_adopted::wire::{self, Form, LiveRequest};
+use infinote_adopted::{Action, Buffer, Operation, RequestError};
+use infinote_common::directory::Token;
+use infinote_common::xml::{Element, Writer};
+use infinote_common::{Error, Origin, PeerId, UserId, UserStatus};
+use infinote_text::{
+    Change, Chars, Edit, Revision, TextError, TextEvent, TextModel, TextOperation,
+};
+
+use super::{Sequenced, graphemes};
+use crate::limits::check_limit;
+use crate::proxy::NoteEvent;
+use crate::proxy::hosted::Context;
+
+/// How long a text has to rest before its checksum is sent.
+const QUIET: Duration = Duration::from_secs(2);
+
+fn xml(write: impl FnOnce(&mut Writer)) -> Arc<str> {
+    let mut out = Writer::new();
+    write(&mut out);
+    out.as_str().into()
+}
+
+impl Sequenced {
+    pub(super) fn request(
+        &mut self,
+        peer: PeerId,
+        message: &Element,
+        context: &mut Context,
+    ) -> Result<(), Error> {
+        let view = self.view(peer)?;
+        let result = LiveRequest::read(message)
+            .and_then(|request| self.execute(peer, view, request, context));
+        if let Err(error) = &result {
+            let (user, state) =
+                (message.get("user").unwrap_or(UserId::NOBODY), self.sequencer.state(view));
+            context
+                .outputs
+                .write(peer, |out| wire::write_refusal(user, &state, &state, error, out));
+        }
+        result
+    }
+
+    fn execute(
+        &mut self,
+        peer: PeerId,
+        view: ViewId,
+        request: LiveRequest<TextOperation>,
+        context: &mut Context,
+    ) -> Result<(), Error> {
+        let LiveRequest { user, diff, repeat, action, .. } = request;
+        self.users.joined_from(user, Origin::Peer(peer))?;
+        check_limit("num of a request", repeat as usize, context.limits.repeat as usize)?;
+        self.sequencer.acknowledge(view, &diff)?;
+        if repeat == 0 || action == Action::NoOp {
+            return Ok(());
+        }
+        context
+            .gate
+            .iter()
+            .try_for_each(|gate| gate.allow_request(peer, self.sequencer.lag(view)))?;
+        let action = match action {
+            Action::Do(caret) if !caret.affects_buffer() => {
+                self.model.apply(&self.sequencer.translate(view, &caret)?, user)?;
+                self.publish_selection(user, context);
+                return Ok(());
+            }
+            // Nobody writes in another's name.
+            Action::Do(operation) => Action::Do(match operation.edits().next() {
+                Some(Edit::Insert { at, text }) => Edit::Insert { at, text: text.by(user) }.into(),
+                _ => operation.clone(),
+            }),
+            other => other,
+        };
+        if repeat > 1 {
+            self.check_repeated(view, &action, repeat, context)?;
+        }
+        for _ in 0..repeat {
+            self.sequencer.execute(view, &action, &mut self.model)?;
+            let source = self.viewers[view.index()].as_mut().and_then(|viewer| {
+                viewer.requests += 1;
+                Some((viewer.source?, viewer.requests - 1))
+            });
+            self.publish_effect(user, source, context);
+        }
+        Ok(())
+    }
+
+    /// A request with `num` is executed whole or not at all.
+    fn check_repeated(
+        &self,
+        view: ViewId,
+        action: &Action<TextOperation>,
+        repeat: u32,
+        context: &Context,
+    ) -> Result<(), Error> {
+        let Some((at, removed, added)) = action.operation().and_then(TextOperation::extent) else {
+            return Ok(action
+                .direction()
+                .map_or(Ok(()), |way| self.sequencer.check_revert(view, way, repeat))?);
+        };
+        let [removed, added] = [removed, added].map(|len| Chars(len.0.saturating_mul(repeat)));
+        check_limit(
+            "characters in a repeated request",
+            added.0 as usize,
+            context.limits.xml.message_bytes,
+        )?;
+        if added > Chars(0) && self.model.buffer().len() + added > context.limits.document_chars {
+            return Err(TextError::TooLong.into());
+        }
+        let all = self.sequencer.translate(view, &TextOperation::erase(at, removed))?;
+        TextModel::new(self.model.buffer().clone()).without_events().apply(&all, UserId::NOBODY)
+    }
+
+    pub fn edit_locally(
+        &mut self,
+        user: UserId,
+        edit: Edit,
+        context: &mut Context,
+    ) -> Result<(), Error> {
+        if let Edit::Insert { text, .. } = &edit {
+            text.segments()
+                .try_for_each(|segment| self.ledger.check_author(segment.author, user))?;
+        }
+        self.model.apply(&edit.into(), user)?;
+        self.publish_effect(user, None, context);
+        Ok(())
+    }
+
+    /// Records and passes on the edits that have just been applied to the model.
+    fn publish_effect(
+        &mut self,
+        user: UserId,
+        source: Option<(Token, u32)>,
+        context: &mut Context,
+    ) {
+        let (mut edits, mut revision) = (Vec::with_capacity(1), self.revision());
+        while let Some(event) = self.model.poll_event() {
+            if let TextEvent::Edited(_, edit) = &event {
+                revision = Revision(revision.0.saturating_add(1));
+                self.publish_edit(user, edit, revision, context);
+                edits.push(edit.clone());
+            }
+            context.events.push_back(NoteEvent::Text(event));
+        }
+        match edits.is_empty() {
+            // No request tells the others that the user is active.
+            true => self.announce_status(user, UserStatus::Active, context),
+            false => self.activate(user, context),
+        }
+        let mut change = Change::new(revision, context.now, user, edits);
+        change.source = source;
+        self.ledger.record(&change, &self.users, &self.model);
+        self.checksum_at = Some(context.now + QUIET);
+        self.maintain(context);
+    }
+
+    fn publish_edit(
+        &mut self,
+        user: UserId,
+        edit: &Edit,
+        revision: Revision,
+        context: &mut Context,
+    ) {
+        let extended = LazyCell::new(|| xml(|out| edit.write_with_authors(user, out)));
+        let plain = LazyCell::new(|| match edit {
+            Edit::Insert { at, text } => xml(|out| {
+                Edit::Insert { at: *at, text: text.without_nul().by(user) }
+                    .write_with_authors(user, out)
+            }),
+            Edit::Delete { .. } => extended.clone(),
+        });
+        self.sequencer.publish(user, Some(edit.clone().into()), |view, diff| {
+            let Some(viewer) = &self.viewers[view.index()] else { return };
+            let Some(pending) = context.outputs.of(viewer.peer) else { return };
+            wire::open_request(user, diff, &mut pending.rest)
+                .attr_if_some("rev", viewer.source.map(|_| revision));
+            pending.push_common(if viewer.source.is_some() { &extended } else { &plain });
+            pending.rest.close();
+        });
+    }
+
+    fn publish_selection(&mut self, user: UserId, context: &mut Context) {
+        let selection =
+            graphemes::widen(self.model.selection(user).unwrap_or_default(), self.model.buffer());
+        self.publish_uncounted(user, &Action::Do(selection.into()), context);
+        self.activate(user, context);
+        context.events.extend(self.model.poll_event().map(NoteEvent::Text));
+    }
+
+    fn publish_uncounted(
+        &mut self,
+        user: UserId,
+        action: &Action<TextOperation>,
+        context: &mut Context,
+    ) {
+        let body = xml(|out| _ = action.write(Form::Live, out));
+        self.sequencer.publish(user, None, |view, diff| {
+            if let Some(viewer) = &self.viewers[view.index()] {
+                context.outputs.write(viewer.peer, |out| {
+                    _ = wire::open_request(user, diff, out).raw(&body).close()
+                });
+            }
+        });
+    }
+
+    /// Every peer does the same on a user's request, without being told.
+    fn activate(&mut self, user: UserId, context: &mut Context) {
+        if self.users.set_status(user, UserStatus::Active) {
+            context.events.push_back(NoteEvent::UserStatusChanged(user, UserStatus::Active));
+        }
+    }
+
+    fn maintain(&mut self, context: &mut Context) {
+        let todo = self.sequencer.maintain();
+        todo.silent
+            .into_iter()
+            .for_each(|user| self.publish_uncounted(user, &Action::NoOp, context));
+        let lagging = todo.lagging.into_iter().filter_map(|view| self.viewers[view.index()]);
+        let error = || {
+            Error::from(RequestError::TooFarBehind(
+                "it has missed more edits than the limit on lag",
+            ))
+        };
+        context.expelled.extend(lagging.map(|viewer| (viewer.peer, error())));
+    }
+}

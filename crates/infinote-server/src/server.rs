@@ -1,0 +1,203 @@
+//! A running server.
+
+mod browser;
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use infinote_common::acl::{Account, AccountId};
+use infinote_common::browser::{BrowserEvent, BrowserStatus};
+use infinote_common::directory::Request;
+use infinote_common::{Error, PeerId};
+use infinote_net::{Events, Transport, tune_socket};
+use tokio::net::TcpListener;
+use tokio::task::{AbortHandle, JoinHandle};
+
+use crate::note::Command;
+use crate::shared::{Phase, Shared};
+use crate::storage::Storage;
+use crate::{Access, Hooks, NoteHandle, NoteType, ServerBuilder, ServerEvent, Stats, connection};
+
+/// A running server, and the [`Browser`](infinote_common::browser::Browser) of its own directory.
+///
+/// Clones are the same server. It shuts down when the last is dropped, but only
+/// [`shutdown`](Self::shutdown) waits for that.
+#[derive(Clone)]
+pub struct Server(Arc<Running>);
+
+struct Running {
+    shared: Arc<Shared>,
+    pending: Mutex<Vec<Arc<Request>>>,
+}
+
+impl Running {
+    fn stop(&self) {
+        self.shared.phase.send_if_modified(|phase| {
+            let running = *phase == Phase::Running;
+            if running {
+                *phase = Phase::Stopping;
+            }
+            running
+        });
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+impl Server {
+    /// Begins to set up a server on `storage`.
+    pub fn builder(storage: impl Storage) -> ServerBuilder {
+        ServerBuilder::new(Box::new(storage))
+    }
+
+    pub(crate) fn new(shared: Arc<Shared>, directory: JoinHandle<()>) -> Self {
+        tokio::spawn(wind_down(shared.clone(), directory));
+        Self(Arc::new(Running { shared, pending: Mutex::default() }))
+    }
+
+    fn shared(&self) -> &Arc<Shared> {
+        &self.0.shared
+    }
+
+    /// Accepts connections until the server stops or the handle is aborted.
+    pub fn listen(&self, listener: TcpListener) -> AbortHandle {
+        tokio::spawn(accept_all(self.shared().clone(), listener)).abort_handle()
+    }
+
+    /// Serves a stream that the caller has accepted. The address is for limits and logs.
+    pub fn serve(&self, stream: impl Transport, address: Option<SocketAddr>) {
+        tokio::spawn(connection::serve(self.shared().clone(), Box::new(stream), address));
+    }
+
+    /// What happens to connections from now on.
+    pub fn server_events(&self) -> Events<ServerEvent> {
+        self.shared().events.listen()
+    }
+
+    /// Figures for monitoring.
+    pub fn stats(&self) -> Stats {
+        let counters = &self.shared().counters;
+        Stats {
+            connections: self.shared().admission.connections() as u64,
+            open_notes: counters.open_notes.get(),
+            failing_notes: counters.failing_notes.get(),
+            logins: counters.logins.get(),
+            failed_logins: counters.failed_logins.get(),
+            edits: counters.edits.get(),
+            refusals: counters.refusals.get(),
+        }
+    }
+
+    /// Changes TLS and logins for new connections. Those that are open stay.
+    pub fn set_access(&self, access: Access) {
+        self.shared().access.set(access);
+    }
+
+    /// Replaces all hooks. They are not told of the notes that are open; see
+    /// [`open_notes`](Self::open_notes).
+    pub fn set_hooks(&self, hooks: Vec<Arc<dyn Hooks>>) {
+        self.shared().hooks.set(hooks);
+    }
+
+    /// Changes which types of note can be created and opened. Those that are open stay.
+    pub fn set_note_types(&self, note_types: Vec<NoteType>) {
+        self.shared().directory.post(|directory| directory.note_types = note_types);
+    }
+
+    /// The notes that are in memory.
+    pub async fn open_notes(&self) -> Result<Vec<NoteHandle>, Error> {
+        let notes = self.shared().directory.call(|directory| Ok(directory.open_handles())).await?;
+        Ok(notes.into_iter().filter(|note| note.path().is_some()).collect())
+    }
+
+    /// The server's chat.
+    pub async fn chat(&self) -> Result<NoteHandle, Error> {
+        self.shared().directory.call(|directory| directory.open(None)).await
+    }
+
+    /// Adds an account for client certificates with this subject. Neither it nor its sheets are stored.
+    pub async fn add_transient_account(&self, name: &str, subject: &str) -> Result<Account, Error> {
+        let (name, subject) = (name.to_owned(), subject.to_owned());
+        self.shared()
+            .directory
+            .call(move |directory| directory.add_transient_account(&name, &subject))
+            .await
+    }
+
+    /// Makes an open connection act as another account.
+    pub async fn switch_account(&self, peer: PeerId, account: AccountId) -> Result<(), Error> {
+        self.shared()
+            .directory
+            .call(move |directory| directory.switch_account(peer, &account))
+            .await
+    }
+
+    /// Stops accepting, writes all notes, and closes all connections. It fails if a note could not
+    /// be written.
+    pub async fn shutdown(&self) -> Result<(), Error> {
+        self.0.stop();
+        let mut phase = self.shared().phase.subscribe();
+        match phase.wait_for(|phase| matches!(phase, Phase::Stopped(_))).await.as_deref() {
+            Ok(Phase::Stopped(result)) => result.clone(),
+            _ => Ok(()),
+        }
+    }
+}
+
+async fn accept_all(shared: Arc<Shared>, listener: TcpListener) {
+    loop {
+        let accepted = tokio::select! {
+            biased;
+            () = shared.stopping() => return,
+            accepted = listener.accept() => accepted,
+        };
+        match accepted {
+            Ok((socket, address)) => {
+                // A socket that cannot be tuned works all the same, or fails at its first read.
+                _ = tune_socket(&socket);
+                let address = SocketAddr::new(address.ip().to_canonical(), address.port());
+                tokio::spawn(connection::serve(shared.clone(), Box::new(socket), Some(address)));
+            }
+            Err(error) => {
+                tracing::error!(%error, "cannot accept a connection");
+                // Mostly a want of file descriptors, which trying at once does not mend.
+                tokio::time::sleep(Duration::from_millis(200)).await;
+            }
+        }
+    }
+}
+
+async fn wind_down(shared: Arc<Shared>, directory: JoinHandle<()>) {
+    shared.stopping().await;
+    let (notes, tasks) =
+        shared.directory.call(|directory| Ok(directory.take_notes())).await.unwrap_or_default();
+    let mut result = Ok(());
+    for stopped in notes.into_iter().map(|note| note.ask(Command::Stop)).collect::<Vec<_>>() {
+        result = result.and(stopped.await);
+    }
+    for task in tasks {
+        _ = task.await;
+    }
+    shared.directory.post(|directory| directory.close_connections());
+    _ = tokio::time::timeout(Duration::from_secs(1), shared.admission.all_gone()).await;
+    shared.directory.stop();
+    _ = directory.await;
+    shared.storage.close();
+    shared.hooks.set([]);
+    shared.browser_events.emit(|| BrowserEvent::StatusChanged(BrowserStatus::Closed));
+    shared.browser_events.close();
+    shared.events.close();
+    shared.phase.send_replace(Phase::Stopped(result));
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("stats", &self.stats()).finish_non_exhaustive()
+    }
+}

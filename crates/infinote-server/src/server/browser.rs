@@ -1,0 +1,97 @@
+//! The server's own directory as a browser. No sheet restricts it.
+
+use std::sync::{Arc, MutexGuard, PoisonError};
+
+use infinote_common::acl::Account;
+use infinote_common::browser::{Answer, Browser, BrowserEvent, BrowserStatus, NewNode};
+use infinote_common::directory::{Node, NodeTree, Request};
+use infinote_common::{Error, ErrorCode, NodeId};
+use infinote_net::Events;
+
+use super::Server;
+use crate::NoteHandle;
+use crate::note::Command;
+
+/// Lists a request as pending for as long as it lives.
+struct Listed<'a>(&'a Server, Arc<Request>);
+
+impl Drop for Listed<'_> {
+    fn drop(&mut self) {
+        self.0.pending().retain(|request| !Arc::ptr_eq(request, &self.1));
+    }
+}
+
+impl Server {
+    fn pending(&self) -> MutexGuard<'_, Vec<Arc<Request>>> {
+        self.0.pending.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn begin(&self, request: Request) -> Listed<'_> {
+        self.shared().browser_events.emit(|| BrowserEvent::RequestBegan(request.clone()));
+        let request = Arc::new(request);
+        self.pending().push(request.clone());
+        Listed(self, request)
+    }
+}
+
+impl Browser for Server {
+    type Subscription = NoteHandle;
+    type Events = Events<BrowserEvent>;
+
+    fn status(&self) -> BrowserStatus {
+        if self.shared().is_running() { BrowserStatus::Open } else { BrowserStatus::Closed }
+    }
+
+    fn events(&self) -> Self::Events {
+        self.shared().browser_events.listen()
+    }
+
+    fn account(&self) -> Account {
+        Account::default()
+    }
+
+    fn pending_requests(&self) -> Vec<Request> {
+        self.pending().iter().map(|request| (**request).clone()).collect()
+    }
+
+    async fn with_tree<T: Send + 'static>(
+        &self,
+        look: impl FnOnce(&NodeTree) -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        self.shared().directory.call(|directory| Ok(look(directory.tree()))).await
+    }
+
+    async fn request(&self, request: Request) -> Result<Answer, Error> {
+        let (_listed, directory) = (self.begin(request.clone()), &self.shared().directory);
+        let Request::Save(id) = request else {
+            return directory.call(|directory| directory.perform(None, request)).await;
+        };
+        let note = directory
+            .call(move |directory| directory.tree().note(id).map(|_| directory.open_handle(id)))
+            .await?;
+        note.ok_or(ErrorCode::NOT_SUBSCRIBED)?.save().await.map(|()| Answer::Done)
+    }
+
+    async fn add(&self, parent: NodeId, node: NewNode) -> Result<Node, Error> {
+        let _listed = self.begin(node.request(parent));
+        self.shared().directory.call(move |directory| directory.add(parent, node)).await
+    }
+
+    async fn subscribe(&self, note: NodeId) -> Result<NoteHandle, Error> {
+        let _listed = self.begin(Request::Subscribe(Some(note)));
+        let handle =
+            self.shared().directory.call(move |directory| directory.open(Some(note))).await?;
+        handle.ask(Command::Check).await.map(|()| handle)
+    }
+
+    async fn is_subscribed(&self, note: NodeId) -> Result<bool, Error> {
+        self.shared()
+            .directory
+            .call(move |directory| Ok(directory.open_handle(note).is_some()))
+            .await
+    }
+
+    async fn has_full_acl(&self, node: NodeId) -> Result<bool, Error> {
+        self.node(node).await.map(|_| true)
+    }
+}

@@ -1,0 +1,164 @@
+//! Where a server keeps its notes, sheets and accounts.
+
+mod account;
+pub mod conformance;
+mod files;
+mod memory;
+
+use std::fmt;
+use std::ops::ControlFlow;
+
+pub use account::StoredAccount;
+pub use files::FileStorage;
+use infinote_common::acl::Acl;
+use infinote_common::{Error, ErrorCode, NodePath, NodeType};
+pub use memory::MemoryStorage;
+
+/// Why storage failed. Each names the file, or whatever else the back end has.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum StorageError {
+    /// There is no such node.
+    #[error("{0:?} does not exist")]
+    NotFound(String),
+    /// There is such a node already.
+    #[error("{0:?} exists already")]
+    Exists(String),
+    /// The back end cannot have a node of this name.
+    #[error("the name {0:?} cannot be stored")]
+    BadName(String),
+    /// What is stored cannot be understood. It has been left as it is.
+    #[error("{place:?} is damaged: {cause}")]
+    Damaged {
+        /// Where.
+        place: String,
+        /// What is wrong.
+        cause: String,
+    },
+    /// Another server is using the storage.
+    #[error("another server is using {0:?}")]
+    Locked(String),
+    /// Reading or writing failed.
+    #[error("cannot use {place:?}: {cause}")]
+    Failed {
+        /// Where.
+        place: String,
+        /// What the system said.
+        cause: String,
+    },
+}
+
+impl From<StorageError> for Error {
+    fn from(error: StorageError) -> Self {
+        let code = match error {
+            StorageError::NotFound(_) => ErrorCode::NO_SUCH_NODE,
+            StorageError::Exists(_) => ErrorCode::NAME_TAKEN,
+            StorageError::BadName(_) => ErrorCode::INVALID_NAME,
+            StorageError::Damaged { .. } => ErrorCode::BAD_FILE,
+            _ => ErrorCode::STORAGE_FAILED,
+        };
+        Error::new(code, error.to_string())
+    }
+}
+
+/// Names a stored node. infinoted lets nodes of different types share a path.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeKey {
+    /// Its path.
+    pub path: NodePath,
+    /// Its type.
+    pub node_type: NodeType,
+}
+
+impl fmt::Display for NodeKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.fmt(f)
+    }
+}
+
+/// A child of a folder.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    /// Its name.
+    pub name: String,
+    /// Its type.
+    pub node_type: NodeType,
+    /// Its sheets. If they cannot be read, the server denies everything on the node.
+    pub acl: Result<Acl, StorageError>,
+}
+
+/// A note as it is stored.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct StoredNote {
+    /// The content at the last snapshot.
+    pub content: Vec<u8>,
+    /// The state that was given with it. There is none for content that came by another way.
+    pub state: Option<String>,
+    /// The records that were appended since, oldest first.
+    pub journal: Vec<String>,
+    /// What had to be repaired or set aside, for the log.
+    pub warnings: Vec<String>,
+}
+
+/// A back end, in whole operations. Check one with [`conformance::run`].
+///
+/// The calls may block; the server makes them on tokio's blocking pool. Apart from
+/// [`append`](Self::append), a change is atomic, and durable when its call returns. Calls for one
+/// note do not overlap, but for [`sync`](Self::sync) beside `append` or `history`.
+pub trait Storage: Send + Sync + 'static {
+    /// The children of a folder, in any order.
+    fn list(&self, folder: &NodePath) -> Result<Vec<Entry>, StorageError>;
+
+    /// Creates a note with `content`, or a folder. It has its sheets from the first moment.
+    fn create(&self, node: &NodeKey, acl: &Acl, content: &[u8]) -> Result<(), StorageError>;
+
+    /// Removes a node with its sheets, its history and everything below it.
+    fn remove(&self, node: &NodeKey) -> Result<(), StorageError>;
+
+    /// Moves all that to a path that is free.
+    fn rename(&self, node: &NodeKey, to: &NodePath) -> Result<(), StorageError>;
+
+    /// Reads a note. The cost must not grow with the history before its last snapshot.
+    fn load(&self, note: &NodeKey) -> Result<StoredNote, StorageError>;
+
+    /// Replaces the content. With a `state` the note has a journal, whose records now become history.
+    fn snapshot(
+        &self,
+        note: &NodeKey,
+        content: &[u8],
+        state: Option<&str>,
+    ) -> Result<(), StorageError>;
+
+    /// Adds records to the journal. They survive the death of this process, and after
+    /// [`sync`](Self::sync) that of the machine. A crash may keep just the first ones.
+    fn append(&self, note: &NodeKey, records: &[String]) -> Result<(), StorageError>;
+
+    /// Makes what has been appended durable.
+    fn sync(&self, note: &NodeKey) -> Result<(), StorageError>;
+
+    /// Shows `visit` all records of the journal and the history, newest first, until it breaks.
+    fn history(
+        &self,
+        note: &NodeKey,
+        visit: &mut dyn FnMut(&str) -> ControlFlow<()>,
+    ) -> Result<(), StorageError>;
+
+    /// Drops records from the start of the history, up to the first that `keep` wants.
+    fn trim_history(&self, note: &NodeKey, keep: &dyn Fn(&str) -> bool)
+    -> Result<(), StorageError>;
+
+    /// The sheets of the root.
+    fn root_acl(&self) -> Result<Acl, StorageError>;
+
+    /// Replaces all sheets of a node, or of the root.
+    fn set_acl(&self, path: &NodePath, acl: &Acl) -> Result<(), StorageError>;
+
+    /// All accounts.
+    fn accounts(&self) -> Result<Vec<StoredAccount>, StorageError>;
+
+    /// Replaces all accounts.
+    fn set_accounts(&self, accounts: &[StoredAccount]) -> Result<(), StorageError>;
+
+    /// Hears that the server has stopped, and lets another one in.
+    fn close(&self) {}
+}

@@ -1,0 +1,243 @@
+//! Storage in infinoted's layout, with journals beside the notes.
+
+mod disk;
+mod formats;
+mod history;
+mod journal;
+mod layout;
+mod lines;
+#[cfg(test)]
+mod power_loss;
+
+use std::collections::HashSet;
+use std::fs;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use infinote_common::acl::Acl;
+use infinote_common::xml::FileError;
+use infinote_common::{NodePath, NodeType};
+
+use self::disk::{Disk, Files, Mode, ReadOnlyDisk, RealDisk};
+use self::journal::Journal;
+use self::layout::{ACCOUNTS, Sidecar};
+use super::{Entry, NodeKey, Storage, StorageError, StoredAccount, StoredNote};
+
+/// A root directory as infinoted keeps it, and can serve again after a clean stop.
+///
+/// Every file is replaced atomically. Journals and histories are plain files that infinoted ignores.
+#[derive(Debug)]
+pub struct FileStorage {
+    files: Files,
+    lock: Mutex<Option<fs::File>>,
+}
+
+impl FileStorage {
+    /// Opens the root, creating it if need be, and locks it against other infinote servers.
+    pub fn open(root: impl Into<PathBuf>) -> Result<Self, StorageError> {
+        let root = root.into();
+        let place = root.display().to_string();
+        let failed = |cause: std::io::Error| StorageError::Failed {
+            place: place.clone(),
+            cause: cause.to_string(),
+        };
+        fs::create_dir_all(&root).map_err(failed)?;
+        let root = root.canonicalize().map_err(failed)?;
+        let lock = fs::File::options()
+            .append(true)
+            .create(true)
+            .open(root.join(layout::LOCK))
+            .map_err(failed)?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self::on(RealDisk { root }, Some(lock))),
+            Err(fs::TryLockError::WouldBlock) => Err(StorageError::Locked(place)),
+            Err(fs::TryLockError::Error(cause)) => Err(failed(cause)),
+        }
+    }
+
+    /// Opens a root for inspection, even one that is being served. Writes and repairs do nothing.
+    pub fn inspect(root: impl Into<PathBuf>) -> Self {
+        Self::on(ReadOnlyDisk(RealDisk { root: root.into() }), None)
+    }
+
+    fn on(disk: impl Disk, lock: Option<fs::File>) -> Self {
+        Self { files: Files(Box::new(disk)), lock: Mutex::new(lock) }
+    }
+
+    fn journal(&self, note: &NodeKey) -> Result<Journal<'_>, StorageError> {
+        Ok(Journal { files: &self.files, note: layout::node(note)? })
+    }
+
+    fn read_optional<T: Default>(
+        &self,
+        file: &Path,
+        read: fn(&[u8]) -> Result<T, FileError>,
+    ) -> Result<T, StorageError> {
+        let parsed = self.files.read_optional(file)?.map(|bytes| read(&bytes));
+        parsed.unwrap_or(Ok(T::default())).map_err(|cause| disk::damaged(file, cause))
+    }
+
+    /// Checks that a new node can be there, and clears what a former one may have left.
+    fn prepare(&self, node: &NodeKey) -> Result<PathBuf, StorageError> {
+        let file = layout::new_node(node)?;
+        self.files.require(disk::folder_of(&file))?;
+        if self.files.len(&file)?.is_some() {
+            return Err(StorageError::Exists(node.to_string()));
+        }
+        self.remove_journal(&file)?;
+        Ok(file)
+    }
+
+    fn remove_journal(&self, file: &Path) -> Result<(), StorageError> {
+        let sidecars = [Sidecar::Journal, Sidecar::History, Sidecar::Temporary];
+        sidecars.into_iter().try_for_each(|sidecar| self.files.remove(&sidecar.beside(file)))
+    }
+
+    /// The sheets go last, and stay if a node of another type has the same name.
+    fn clean_up_after(&self, node: &NodeKey) -> Result<(), StorageError> {
+        self.remove_journal(&layout::node(node)?)?;
+        for node_type in [NodeType::FOLDER, NodeType::TEXT, NodeType::CHAT] {
+            if self.files.len(&layout::node(&NodeKey { node_type, ..node.clone() })?)?.is_some() {
+                return Ok(());
+            }
+        }
+        self.set_acl(&node.path, &Acl::new())
+    }
+}
+
+impl Storage for FileStorage {
+    fn list(&self, folder: &NodePath) -> Result<Vec<Entry>, StorageError> {
+        let directory = layout::folder(folder)?;
+        let children = self.files.list(&directory)?;
+        let names: HashSet<&str> = children.iter().map(|(name, _)| name.as_str()).collect();
+        let mut entries = Vec::new();
+        for (file, is_folder) in &children {
+            if *is_folder && file.starts_with(layout::TRASH) {
+                self.files.remove_tree(&directory.join(file));
+            } else if let Some((name, node_type)) = layout::parse(file, *is_folder) {
+                let sheets = layout::acl_name(name);
+                let acl = match names.contains(sheets.as_str()) {
+                    true => self.read_optional(&directory.join(sheets), formats::read_acl),
+                    false => Ok(Acl::new()),
+                };
+                entries.push(Entry { name: name.into(), node_type, acl });
+            }
+        }
+        Ok(entries)
+    }
+
+    fn create(&self, node: &NodeKey, acl: &Acl, content: &[u8]) -> Result<(), StorageError> {
+        let file = self.prepare(node)?;
+        self.set_acl(&node.path, acl)?;
+        match node.node_type.is_folder() {
+            true => self.files.create_folder(&file),
+            false => self.files.replace(&file, content, Mode::Like(&file)),
+        }
+    }
+
+    fn remove(&self, node: &NodeKey) -> Result<(), StorageError> {
+        let file = layout::node(node)?;
+        self.files.require(&file)?;
+        if node.node_type.is_folder() {
+            // Deleting it in place could take a note's sheets and then stop before the note.
+            let trash = file.with_file_name(format!(
+                "{}{:x}",
+                layout::TRASH,
+                infinote_net::tls::random_token().0
+            ));
+            self.files.rename(&file, &trash)?;
+            self.files.remove_tree(&trash);
+        } else {
+            self.files.remove(&file)?;
+        }
+        self.clean_up_after(node)
+    }
+
+    fn rename(&self, node: &NodeKey, to: &NodePath) -> Result<(), StorageError> {
+        let old = layout::node(node)?;
+        self.files.require(&old)?;
+        let new = self.prepare(&NodeKey { path: to.clone(), ..node.clone() })?;
+        // Everything that belongs to the node is in both places when the node itself moves.
+        let sidecars = [Sidecar::History, Sidecar::Journal]
+            .map(|sidecar| (sidecar.beside(&old), sidecar.beside(&new)));
+        for (from, to) in sidecars.into_iter().chain([(layout::acl(&node.path)?, layout::acl(to)?)])
+        {
+            match self.files.read_optional(&from)? {
+                Some(bytes) => self.files.replace(&to, &bytes, Mode::Like(&from))?,
+                None => self.files.remove(&to)?,
+            }
+        }
+        self.files.rename(&old, &new)?;
+        self.clean_up_after(node)
+    }
+
+    fn load(&self, note: &NodeKey) -> Result<StoredNote, StorageError> {
+        self.journal(note)?.load()
+    }
+
+    fn snapshot(
+        &self,
+        note: &NodeKey,
+        content: &[u8],
+        state: Option<&str>,
+    ) -> Result<(), StorageError> {
+        self.journal(note)?.snapshot(content, state)
+    }
+
+    fn append(&self, note: &NodeKey, records: &[String]) -> Result<(), StorageError> {
+        self.journal(note)?.append(records)
+    }
+
+    fn sync(&self, note: &NodeKey) -> Result<(), StorageError> {
+        self.journal(note)?.sync()
+    }
+
+    fn history(
+        &self,
+        note: &NodeKey,
+        visit: &mut dyn FnMut(&str) -> ControlFlow<()>,
+    ) -> Result<(), StorageError> {
+        self.journal(note)?.visit_history(visit)
+    }
+
+    fn trim_history(
+        &self,
+        note: &NodeKey,
+        keep: &dyn Fn(&str) -> bool,
+    ) -> Result<(), StorageError> {
+        self.journal(note)?.trim_history(keep)
+    }
+
+    fn root_acl(&self) -> Result<Acl, StorageError> {
+        self.read_optional(&layout::acl(&NodePath::root())?, formats::read_acl)
+    }
+
+    fn set_acl(&self, path: &NodePath, acl: &Acl) -> Result<(), StorageError> {
+        let file = layout::acl(path)?;
+        match acl.is_empty() {
+            true => self.files.remove(&file),
+            false => {
+                self.files.replace(&file, formats::write_acl(acl).as_bytes(), Mode::Like(&file))
+            }
+        }
+    }
+
+    fn accounts(&self) -> Result<Vec<StoredAccount>, StorageError> {
+        self.read_optional(Path::new(ACCOUNTS), formats::read_accounts)
+    }
+
+    fn set_accounts(&self, accounts: &[StoredAccount]) -> Result<(), StorageError> {
+        self.files.replace(
+            Path::new(ACCOUNTS),
+            formats::write_accounts(accounts).as_bytes(),
+            Mode::Private,
+        )
+    }
+
+    fn close(&self) {
+        // A child process that is just starting holds a copy of the file, so closing is not enough.
+        let lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner).take();
+        _ = lock.map(|lock| lock.unlock());
+    }
+}
