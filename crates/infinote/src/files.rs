@@ -1,0 +1,57 @@
+//! The program's own folders, and careful writing.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+pub fn home() -> Result<PathBuf> {
+    std::env::home_dir().context("there is no home folder; set HOME")
+}
+
+/// The folder that an XDG variable names, or else its default below the home folder.
+pub fn xdg_folder(variable: &str, default: &str) -> Result<PathBuf> {
+    let named = std::env::var_os(variable).map(PathBuf::from).filter(|folder| folder.is_absolute());
+    named.map_or_else(|| Ok(home()?.join(default)), Ok)
+}
+
+pub fn data_folder() -> Result<PathBuf> {
+    Ok(xdg_folder("XDG_DATA_HOME", ".local/share")?.join("infinote"))
+}
+
+pub fn read(path: &Path) -> Result<Vec<u8>> {
+    fs::read(path).with_context(|| format!("cannot read {path:?}"))
+}
+
+/// Who may read a file that is written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Readers {
+    /// Those who could read the file that it replaces, or else as the umask says.
+    Usual,
+    Owner,
+}
+
+/// Replaces a file atomically and durably, making its folder if need be.
+pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<()> {
+    let temporary = path
+        .with_file_name(format!(".infinote-{:x}.tmp", infinote_net::tls::random_token().0 as u64));
+    let write = || {
+        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        let mut options = fs::File::options();
+        #[cfg(unix)]
+        if readers == Readers::Owner {
+            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        }
+        let mut file = options.write(true).create_new(true).open(&temporary)?;
+        if let (Readers::Usual, Ok(former)) = (readers, fs::metadata(path)) {
+            file.set_permissions(former.permissions())?;
+        }
+        file.write_all(bytes)?;
+        file.sync_data()?;
+        fs::rename(&temporary, path)
+    };
+    write()
+        .inspect_err(|_| _ = fs::remove_file(&temporary))
+        .with_context(|| format!("cannot write {path:?}"))
+}

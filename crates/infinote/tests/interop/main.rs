@@ -1,0 +1,9 @@
+//! Against the real libinfinity, infinoted and Gobby, and the public corpus.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod corpus;
+mod gobby;
+mod records;
+mod server;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_infinote");
