@@ -184,6 +184,24 @@ impl<O: Operation> Algorithm<O> {
         })
     }
 
+    /// Logs a reversible request without translating or applying it, so that it can be
+    /// [`translate`](Self::translate)d to states of one's choice. The buffer falls behind.
+    pub fn log_only(&mut self, request: Request<O>) -> Result<(), RequestError> {
+        let (user, expected, found) =
+            (request.user(), self.current.get(request.user()), request.index());
+        if !request.state().is_within(&self.current) {
+            return Err(RequestError::NotReady);
+        } else if expected != found {
+            return Err(RequestError::OutOfOrder { expected, found });
+        } else if !request.action.operation().is_some_and(O::is_reversible) {
+            return Err(RequestError::Irreversible);
+        }
+        self.check_counted(&request)?;
+        self.logs.push(request, None, Memo::default());
+        self.current.add(user, 1);
+        Ok(())
+    }
+
     fn run(
         &mut self,
         mut request: Request<O>,

@@ -69,6 +69,15 @@ pub trait Operation: Clone + Debug {
     #[must_use]
     fn transform(&self, against: &Self, tie: Tie<'_, Self>) -> Self;
 
+    /// Moves two operations of the same state past each other. `id` is that of `self`. It is the
+    /// inner loop of long merges, so it can be worth doing in place.
+    #[inline]
+    fn transform_both(&mut self, other: &mut Self, id: ConcurrencyId) {
+        let moved = self.transform(other, Tie::new(id));
+        *other = other.transform(self, Tie::new(id.opposite()));
+        *self = moved;
+    }
+
     /// The operation that takes this one back; nothing if it is not reversible.
     fn revert(&self) -> Option<Self>;
 

@@ -50,6 +50,8 @@ pub struct AdoptedSession<M: Model> {
     history: Vec<Request<M::Operation>>,
     observer: Option<Box<dyn Observer<M::Operation>>>,
     recorder: Option<Recorder>,
+    /// The requests of a user that stay in the log whatever their age.
+    held: Option<(UserId, u32)>,
     until_cleanup: u32,
     executed: u64,
 }
@@ -67,6 +69,7 @@ impl<M: Model> AdoptedSession<M> {
             history: Vec::new(),
             observer: None,
             recorder: None,
+            held: None,
             until_cleanup: 0,
             executed: 0,
         }
@@ -85,6 +88,46 @@ impl<M: Model> AdoptedSession<M> {
     /// Ends the session without a word, and keeps the document.
     pub fn into_model(self) -> M {
         self.model
+    }
+
+    /// The same session on another document with the same content.
+    pub fn map_model<N: Model<Operation = M::Operation>>(
+        self,
+        map: impl FnOnce(M) -> N,
+    ) -> AdoptedSession<N> {
+        let Self {
+            core,
+            model,
+            algorithm,
+            bases,
+            locals,
+            waiting,
+            history,
+            observer,
+            recorder,
+            held,
+            until_cleanup,
+            executed,
+        } = self;
+        AdoptedSession {
+            core,
+            model: map(model),
+            algorithm,
+            bases,
+            locals,
+            waiting,
+            history,
+            observer,
+            recorder,
+            held,
+            until_cleanup,
+            executed,
+        }
+    }
+
+    /// Keeps the requests of `user` from `index` on, and all that it takes to translate them.
+    pub fn hold_requests(&mut self, user: UserId, index: u32) {
+        self.held = Some((user, index));
     }
 
     /// The logs and the current state.
@@ -266,7 +309,14 @@ impl<M: Model> AdoptedSession<M> {
         let remote =
             self.core.users().iter().filter(|user| user.is_available() && !user.is_local());
         let waiting = self.waiting.values().filter_map(|queue| Some(queue.front()?.state()));
-        self.algorithm.cleanup(remote.filter_map(|user| self.bases.get(&user.id())).chain(waiting));
+        let held = self.held.map(|(user, index)| {
+            let mut state = self.algorithm.current().clone();
+            state.set(user, index);
+            state
+        });
+        self.algorithm.cleanup(
+            remote.filter_map(|user| self.bases.get(&user.id())).chain(waiting).chain(&held),
+        );
     }
 }
 

@@ -43,6 +43,12 @@ impl<P> Split<P> {
             Parts::Several(parts) => parts,
         }
     }
+
+    /// The part, if there is exactly one.
+    #[inline]
+    pub fn single_mut(&mut self) -> Option<&mut P> {
+        if let Parts::One(part) = &mut self.0 { Some(part) } else { None }
+    }
 }
 
 impl<P> From<P> for Split<P> {

@@ -88,7 +88,7 @@ pub struct Subscription {
     pub may_join: bool,
     /// With the extension `history`: the name under which its changes are recorded.
     pub source: Option<Token>,
-    /// The subscription that it takes over from, which ends now.
+    /// The subscription that it takes over from. That ends now, as does one with the same source.
     pub former: Option<Token>,
     /// The latest changes to send with the snapshot, from a [`HistoryQuery`].
     pub changes: Vec<Change>,
@@ -164,11 +164,13 @@ impl SessionProxy {
     /// Subscribes a peer. If it was subscribed, it starts afresh.
     pub fn subscribe(&mut self, peer: PeerId, subscription: Subscription, now: Timestamp) {
         self.disconnect(peer, now);
-        let replaced = self
-            .subscribers
-            .iter()
-            .find(|(_, other)| other.source.is_some() && other.source == subscription.former);
-        if let Some((&replaced, _)) = replaced {
+        let is_replaced = |other: &Subscriber| {
+            other.source.is_some()
+                && [subscription.former, subscription.source].contains(&other.source)
+        };
+        while let Some((&replaced, _)) =
+            self.subscribers.iter().find(|(_, other)| is_replaced(other))
+        {
             self.unsubscribe(
                 replaced,
                 &Error::new(ErrorCode::SESSION_CLOSED, "the subscription was resumed elsewhere"),

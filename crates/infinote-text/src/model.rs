@@ -76,6 +76,12 @@ impl<B: TextBuffer> TextModel<B> {
         self.buffer
     }
 
+    /// The same users on another buffer.
+    pub fn map_buffer<C>(self, map: impl FnOnce(B) -> C) -> TextModel<C> {
+        let Self { buffer, max_len, selections, hues, events, history } = self;
+        TextModel { buffer: map(buffer), max_len, selections, hues, events, history }
+    }
+
     /// The selection of an available user.
     pub fn selection(&self, user: UserId) -> Option<Selection> {
         let found = self.selections.iter().find(|(owner, _)| *owner == user);

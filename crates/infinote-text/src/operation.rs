@@ -3,7 +3,7 @@
 mod codec;
 mod step;
 
-use infinote_adopted::{Operation, Split, Tie};
+use infinote_adopted::{ConcurrencyId, Operation, Split, Tie};
 pub(crate) use step::Step;
 
 use crate::{Chars, Edit, Selection};
@@ -89,6 +89,18 @@ impl Operation for TextOperation {
             ),
             (own, Kind::Move(_)) => own.clone(),
         })
+    }
+
+    #[inline]
+    fn transform_both(&mut self, other: &mut Self, id: ConcurrencyId) {
+        if let (Kind::Steps(own), Kind::Steps(theirs)) = (&mut self.0, &mut other.0)
+            && let (Some(own), Some(theirs)) = (own.single_mut(), theirs.single_mut())
+            && own.pass_if_apart(theirs)
+        {
+            return;
+        }
+        (*self, *other) =
+            (self.transform(other, Tie::new(id)), other.transform(self, Tie::new(id.opposite())));
     }
 
     fn revert(&self) -> Option<Self> {

@@ -71,6 +71,10 @@ impl Rope {
     /// Inserts text with its authors.
     pub fn insert(&mut self, at: Chars, text: &Chunk) -> Result<(), TextError> {
         self.check_insert(at, text.len_bytes())?;
+        if self.is_empty() && text.len_bytes() > MAX_BYTES.max(64) {
+            *self = text.clone().into();
+            return Ok(());
+        }
         text.segments().try_for_each(|segment| {
             self.insert_str(at + segment.offset, segment.text, segment.author)
         })

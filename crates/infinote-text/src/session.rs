@@ -75,6 +75,14 @@ impl<B: TextBuffer> TextSession<B> {
         self.inner.into_model()
     }
 
+    /// The same session on another buffer, which must hold the same text.
+    pub fn map_buffer<C: TextBuffer>(self, map: impl FnOnce(B) -> C) -> TextSession<C> {
+        TextSession {
+            inner: self.inner.map_model(|model| model.map_buffer(map)),
+            locals: self.locals,
+        }
+    }
+
     /// The next change to the text, a selection or a colour; local ones too.
     pub fn poll_event(&mut self) -> Option<TextEvent> {
         self.inner.model_mut().poll_event()

@@ -152,6 +152,9 @@ proptest! {
         let [a, b] = [1, 2].map(|user| random_operation(&mut random, &text, UserId(user)));
         let (a_past, b_past) = (past(&a, UserId(1), &b, UserId(2)), past(&b, UserId(2), &a, UserId(1)));
         prop_assert_eq!(applied(&text, &[&a, &b_past]), applied(&text, &[&b, &a_past]));
+        let mut both = (a.clone(), b.clone());
+        both.0.transform_both(&mut both.1, ConcurrencyId::Lower);
+        prop_assert_eq!(&both, &(a_past.clone(), b_past));
         if !a.needs_concurrency_id(&b) {
             prop_assert_eq!(a_past, past(&a, UserId(3), &b, UserId(2)));
         }

@@ -12,7 +12,7 @@ use super::cache::Counts;
 use super::logs::{Logs, Slot, count_in, within};
 use super::translate::Translator;
 use crate::operation::transform;
-use crate::{Operation, Request};
+use crate::{ConcurrencyId, Operation, Request};
 
 #[derive(Debug)]
 struct Link<O> {
@@ -71,9 +71,7 @@ impl<O: Operation> Bridge<O> {
             return Some(lane.links.iter().fold(operation, past));
         }
         for link in &mut lane.links {
-            let moved = transform(&operation, user, &link.operation, link.user);
-            link.operation = transform(&link.operation, link.user, &operation, user);
-            operation = moved;
+            operation.transform_both(&mut link.operation, ConcurrencyId::of(user, link.user));
         }
         // A user's first request is about to open the next slot.
         let slot = logs.slot(user).unwrap_or(logs.len());

@@ -184,6 +184,17 @@ impl SessionCore {
         self.enqueue(Queued::Messages(Transmit { to: Recipient::Peer(to), messages }));
     }
 
+    /// Takes the oldest [`SessionEvent::JoinAnswered`] out of the events, and leaves the others.
+    pub fn take_join_answer(&mut self) -> Option<Result<UserId, Error>> {
+        let index =
+            self.events.iter().position(|event| matches!(event, SessionEvent::JoinAnswered(..)))?;
+        if let SessionEvent::JoinAnswered(_, answer) = self.events.remove(index)? {
+            Some(answer)
+        } else {
+            None
+        }
+    }
+
     /// Makes an inactive user active, as every peer does on their requests without being told.
     pub fn activate(&mut self, user: UserId) {
         if self.users.get(user).is_some_and(|user| user.status() == UserStatus::Inactive) {

@@ -20,6 +20,7 @@ pub struct Snapshot {
     sources: VecDeque<Source>,
     progress: SyncProgress,
     begun: bool,
+    observer: Option<Box<dyn FnMut(SyncProgress) + Send>>,
 }
 
 impl Snapshot {
@@ -43,6 +44,12 @@ impl Snapshot {
     pub fn push_lazy(&mut self, count: usize, write: impl FnMut(&mut Writer) + Send + 'static) {
         self.progress.total += count;
         self.sources.push_back(Source::Lazy(Box::new(write), count));
+    }
+
+    /// Tells `observer` of the progress after each part.
+    #[must_use]
+    pub fn on_progress(self, observer: impl FnMut(SyncProgress) + Send + 'static) -> Self {
+        Self { observer: Some(Box::new(observer)), ..self }
     }
 
     /// Writes the next 32 KiB or so, in whole elements.
@@ -74,6 +81,7 @@ impl Snapshot {
         if self.sources.is_empty() {
             out.open("sync-end").close();
         }
+        self.observer.iter_mut().for_each(|observer| observer(self.progress));
     }
 
     /// Writes all that is left.

@@ -179,6 +179,18 @@ impl Directory {
         let node = self.tree.get(id)?.clone();
         let key = self.key(&node)?;
         self.check_may_remove(asker, &node)?;
+        // A folder does not take with it what the asker could not remove one by one.
+        let mut folders: Vec<NodeId> =
+            asker.filter(|_| node.is_folder()).map(|_| id).into_iter().collect();
+        while let Some(folder) = folders.pop() {
+            self.load_folder(folder)?;
+            self.tree
+                .children(folder)
+                .next()
+                .map_or(Ok(()), |child| self.check_may_remove(asker, child))?;
+            folders
+                .extend(self.tree.children(folder).filter(|child| child.is_folder()).map(Node::id));
+        }
         let gone: HashSet<NodeId> = self.tree.subtree(id).into_iter().collect();
         self.change_storage(&gone, |storage| storage.remove(&key), |_| None)?;
 

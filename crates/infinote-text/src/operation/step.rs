@@ -77,12 +77,30 @@ impl Step {
     }
 
     #[inline]
+    fn at_mut(&mut self) -> &mut Chars {
+        let (Self::Insert { at, .. } | Self::Delete { at, .. } | Self::Erase { at, .. }) = self;
+        at
+    }
+
+    #[inline]
     fn moved_to(&self, to: Chars) -> Self {
         let mut moved = self.clone();
-        let (Self::Insert { at, .. } | Self::Delete { at, .. } | Self::Erase { at, .. }) =
-            &mut moved;
-        *at = to;
+        *moved.at_mut() = to;
         moved
+    }
+
+    /// Moves two steps past each other if they do not touch, and tells whether it did.
+    #[inline]
+    pub fn pass_if_apart(&mut self, other: &mut Self) -> bool {
+        let (first, second) =
+            if self.at() < other.at() { (&*self, other) } else { (&*other, self) };
+        let (len, at) = (first.len(), second.at());
+        let (end, shifted) =
+            if first.is_insert() { (first.at(), at + len) } else { (first.at() + len, at - len) };
+        if end < at {
+            *second.at_mut() = shifted;
+        }
+        end < at
     }
 
     /// A deletion around an insertion of `gap` characters, `offset` into it.

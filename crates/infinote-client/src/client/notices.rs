@@ -1,0 +1,242 @@
+//! Applies what the directory says. A notice that makes no sense is reported, and changes nothing.
+
+use std::collections::HashSet;
+
+use infinote_common::acl::{Account, AccountId, Acl, Permission, Sheet};
+use infinote_common::browser::{Answer, BrowserEvent};
+use infinote_common::directory::{Extension, Node, Notice, Request};
+use infinote_common::xml::Element;
+use infinote_common::{Error, ErrorCode, NodeId, Seq};
+
+use super::state::{Pending, Reply, State};
+use crate::subscription::{Feed, Incoming};
+
+/// Deeper than any path of a file system, and a bound on the work that a faulty server can cause.
+const MAX_DEPTH: usize = 2048;
+
+type Outcome = Result<Option<Reply>, Error>;
+
+fn answer(answer: Answer) -> Outcome {
+    Ok(Some(Reply::Answer(answer)))
+}
+
+impl State {
+    pub(super) fn receive_notice(&mut self, message: &Element) {
+        let own = |seq: &Seq| self.link.as_ref().is_some_and(|link| link.id == seq.peer);
+        let number = message.get::<Seq>("seq").ok().filter(own).map(|seq| seq.number);
+        let mut pending = number.and_then(|number| self.pending.remove_entry(&number));
+        let outcome = Notice::read(message)
+            .and_then(|notice| self.apply(notice, pending.as_mut().map(|(_, pending)| pending)));
+        match (outcome.transpose(), pending) {
+            (Some(result), Some((_, pending))) => _ = pending.reply.send(result),
+            (None, pending) => self.pending.extend(pending),
+            // infinoted follows its answer to `create-acl-account` with a failure.
+            (Some(Err(error)), None) if message.name() != "request-failed" => {
+                tracing::warn!(%error, "the server sent something wrong");
+                self.emit(BrowserEvent::Error(error));
+            }
+            (Some(_), None) => {}
+        }
+    }
+
+    /// Gives the reply to `pending` if the notice completes it.
+    fn apply(&mut self, notice: Notice, pending: Option<&mut Pending>) -> Outcome {
+        let asked = pending.as_ref().map(|pending| pending.request.clone());
+        match (notice, asked, pending) {
+            (Notice::Failed(error), ..) => Err(error),
+            (Notice::ExploreBegin(total), Some(Request::Explore(folder)), Some(pending)) => {
+                pending.progress.total = total;
+                self.tree.set_explored(folder).map(|()| None)
+            }
+            (Notice::Added(node, _), Some(Request::Explore(folder)), Some(pending)) => {
+                pending.progress.done += 1;
+                self.emit(BrowserEvent::ExploreProgress(folder, pending.progress));
+                // One bad entry must not hide the others.
+                self.add_node(node).unwrap_or_else(|error| self.emit(BrowserEvent::Error(error)));
+                Ok(None)
+            }
+            (Notice::ExploreEnd, Some(Request::Explore(_)), Some(pending)) => {
+                match pending.progress.done.cmp(&pending.progress.total) {
+                    std::cmp::Ordering::Less => Err(ErrorCode::TOO_FEW_ITEMS.into()),
+                    std::cmp::Ordering::Equal => answer(Answer::Done),
+                    std::cmp::Ordering::Greater => Err(ErrorCode::TOO_MANY_ITEMS.into()),
+                }
+            }
+            (Notice::Added(node, offer), ..) => {
+                offer.into_iter().for_each(|_| self.tell(&Request::Decline(Some(node.id()))));
+                self.add_node(node.clone()).and(answer(Answer::Node(node)))
+            }
+            (
+                Notice::UploadOffered { node, group, .. },
+                Some(Request::Add { .. }),
+                Some(pending),
+            ) => self.accept(Some(node.id()), group, Some(node), pending),
+            (
+                Notice::SubscriptionOffered(note, group),
+                Some(Request::Subscribe(asked)),
+                Some(pending),
+            ) if note == asked => self.accept(note, group, None, pending),
+            (Notice::Removed(id), ..) => self.remove_node(id).and(answer(Answer::Done)),
+            (Notice::Moved { id, parent, name }, ..) => {
+                self.move_node(id, parent, &name).and(answer(Answer::Done))
+            }
+            (Notice::Revealed(folder), ..) => self.tree.set_explored(folder).map(|()| None),
+            (Notice::Saved(_), ..) => answer(Answer::Done),
+            (Notice::AclChanged(id, sheets), asked, _) => {
+                self.queried.extend(matches!(asked, Some(Request::QueryAcl(_))).then_some(id));
+                self.change_sheets(id, sheets)?;
+                self.drop_what_is_denied();
+                answer(Answer::Done)
+            }
+            (Notice::AccountListBegin(_), Some(Request::ListAccounts), _) => Ok(None),
+            (Notice::AccountAdded(account), Some(Request::ListAccounts), Some(pending)) => {
+                pending.accounts.push(account);
+                Ok(None)
+            }
+            (Notice::AccountListEnd, Some(Request::ListAccounts), Some(pending)) => {
+                // Servers leave the asker's own account out.
+                pending.accounts.retain(|account| account.id() != self.account.id());
+                pending
+                    .accounts
+                    .extend((!self.account.id().is_default()).then(|| self.account.clone()));
+                answer(Answer::Accounts(std::mem::take(&mut pending.accounts)))
+            }
+            (Notice::AccountAdded(account), ..) => {
+                self.emit(BrowserEvent::AccountAdded(account));
+                Ok(None)
+            }
+            (Notice::AccountsFound(accounts), ..) => answer(Answer::Accounts(accounts)),
+            (Notice::AccountCreated(account, chain), ..) => {
+                self.emit(BrowserEvent::AccountAdded(account.clone()));
+                answer(Answer::Account(account, chain))
+            }
+            (Notice::AccountRemoved(id), ..) if !id.is_default() => {
+                self.remove_account(id);
+                answer(Answer::Done)
+            }
+            (Notice::AccountSwitched(account, sheets), ..) => {
+                sheets.into_iter().try_for_each(|(node, sheet)| {
+                    self.change_sheets(node, Acl::new().with(account.id().clone(), sheet))
+                })?;
+                self.switch_account(account);
+                Ok(None)
+            }
+            _ => Err(Error::new(
+                ErrorCode::BAD_REPLY,
+                "the server sent an answer that fits no request",
+            )),
+        }
+    }
+
+    fn accept(
+        &mut self,
+        note: Option<NodeId>,
+        group: String,
+        upload: Option<Node>,
+        pending: &Pending,
+    ) -> Outcome {
+        if pending.reply.is_closed() || self.groups.get(&group).is_some_and(Feed::is_open) {
+            self.tell(&Request::Decline(note));
+            return Err(ErrorCode::ALREADY_SUBSCRIBED.into());
+        }
+        self.tell(&Request::Accept(
+            note,
+            pending.resume.filter(|_| self.extensions.contains(Extension::History)),
+        ));
+        let (feed, membership) = self
+            .link()
+            .map(|link| Feed::new(note, &group, link.outbox.channel(&group), link.id))?;
+        // An upload's node does not exist yet.
+        self.groups.insert(group, if upload.is_some() { feed.unlisted() } else { feed });
+        note.filter(|_| upload.is_none())
+            .into_iter()
+            .for_each(|note| self.emit(BrowserEvent::Subscribed(note)));
+        Ok(Some(Reply::Joined(membership, upload)))
+    }
+
+    pub(super) fn add_node(&mut self, node: Node) -> Result<(), Error> {
+        if self.tree.ancestors(node.parent().unwrap_or(NodeId::ROOT)).count() > MAX_DEPTH {
+            return Err(Error::new(
+                ErrorCode::LIMIT_EXCEEDED,
+                "the server's folders are nested too deeply",
+            ));
+        }
+        self.tree.insert(node.clone())?;
+        self.emit(BrowserEvent::NodeAdded(node));
+        Ok(())
+    }
+
+    fn remove_node(&mut self, id: NodeId) -> Result<(), Error> {
+        let (node, path) = (self.tree.get(id)?.clone(), self.tree.path(id)?);
+        let gone: HashSet<NodeId> = self.tree.remove(id)?.iter().map(Node::id).collect();
+        self.queried.retain(|id| !gone.contains(id));
+        let groups = self
+            .groups
+            .iter()
+            .filter(|(_, feed)| feed.node.is_some_and(|node| gone.contains(&node)));
+        for group in groups.map(|(group, _)| group.clone()).collect::<Vec<_>>() {
+            self.deliver(&group, Element::new("session-close"));
+        }
+        self.emit(BrowserEvent::NodeRemoved(node, path));
+        Ok(())
+    }
+
+    fn move_node(&mut self, id: NodeId, parent: NodeId, name: &str) -> Result<(), Error> {
+        let former = self.tree.path(id)?;
+        self.tree.relocate(id, parent, name)?;
+        for feed in self.groups.values() {
+            let below = feed
+                .node
+                .filter(|note| self.tree.ancestors(*note).any(|ancestor| ancestor.id() == id));
+            below
+                .and_then(|note| self.tree.path(note).ok())
+                .into_iter()
+                .for_each(|path| _ = feed.push(Incoming::Moved(path)));
+        }
+        self.emit(BrowserEvent::NodeMoved(self.tree.get(id)?.clone(), former));
+        self.drop_what_is_denied();
+        Ok(())
+    }
+
+    fn change_sheets(&mut self, id: NodeId, sheets: Acl) -> Result<(), Error> {
+        self.tree.acl_mut(id)?.apply(&sheets);
+        self.emit(BrowserEvent::AclChanged(id, sheets));
+        Ok(())
+    }
+
+    fn remove_account(&mut self, id: AccountId) {
+        let deletion = Acl::new().with(id.clone(), Sheet::new());
+        self.tree
+            .subtree(NodeId::ROOT)
+            .into_iter()
+            .for_each(|node| _ = self.tree.acl_mut(node).map(|acl| acl.apply(&deletion)));
+        self.emit(BrowserEvent::AccountRemoved(id.clone()));
+        if *self.account.id() == id {
+            self.switch_account(Account::default());
+        }
+    }
+
+    fn switch_account(&mut self, account: Account) {
+        self.account = account.clone();
+        self.drop_what_is_denied();
+        self.emit(BrowserEvent::AccountSwitched(account));
+    }
+
+    /// The server stops telling of what the client may no longer see, and does not say so.
+    fn drop_what_is_denied(&mut self) {
+        let account = self.account.id().clone();
+        for id in self.tree.subtree(NodeId::ROOT) {
+            if self.tree.is_explored(id) && !self.tree.allows(id, &account, Permission::ExploreNode)
+            {
+                let children: Vec<NodeId> = self.tree.children(id).map(Node::id).collect();
+                children.into_iter().for_each(|child| _ = self.remove_node(child));
+                self.tree.set_unexplored(id);
+            }
+            if !self.queried.contains(&id) || !self.tree.allows(id, &account, Permission::QueryAcl)
+            {
+                self.queried.remove(&id);
+                self.tree.acl_mut(id).into_iter().for_each(|acl| *acl = acl.seen_by(&account));
+            }
+        }
+    }
+}

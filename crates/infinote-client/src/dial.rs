@@ -1,0 +1,157 @@
+//! From a URL to a socket.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use infinote_net::{DEFAULT_PORT, tune_socket};
+use tokio::net::{TcpStream, lookup_host};
+use tokio::task::JoinSet;
+
+use crate::Url;
+
+/// The head start of each address before the next one is tried too.
+const STAGGER: Duration = Duration::from_millis(250);
+
+pub(crate) async fn dial(url: &Url, name_server: Option<SocketAddr>) -> io::Result<TcpStream> {
+    let is_domain = url.host.parse::<IpAddr>().is_err() && url.host.contains('.');
+    let mut targets = if url.port.is_none() && is_domain {
+        services(&url.host, name_server).await
+    } else {
+        Vec::new()
+    };
+    targets.push((url.host.clone(), url.port.unwrap_or(DEFAULT_PORT)));
+    let mut first_error = None;
+    for (host, port) in targets {
+        match connect(&host, port).await {
+            Ok(socket) => return tune_socket(&socket).map(|()| socket),
+            Err(error) => {
+                _ = first_error.get_or_insert(io::Error::new(
+                    error.kind(),
+                    format!("cannot connect to {host}, port {port}: {error}"),
+                ))
+            }
+        }
+    }
+    Err(first_error.unwrap_or_else(|| io::ErrorKind::NotFound.into()))
+}
+
+async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
+    let (mut addresses, mut attempts) = (lookup_host((host, port)).await?, JoinSet::new());
+    let mut last_error = io::ErrorKind::NotFound.into();
+    loop {
+        let has_started =
+            addresses.next().map(|address| attempts.spawn(TcpStream::connect(address))).is_some();
+        let patience = if has_started { STAGGER } else { Duration::from_secs(10) };
+        match tokio::time::timeout(patience, attempts.join_next()).await {
+            Ok(Some(Ok(Ok(socket)))) => return Ok(socket),
+            Ok(Some(failed)) => last_error = failed?.err().unwrap_or(last_error),
+            Ok(None) => return Err(last_error),
+            Err(_) if has_started => {}
+            Err(_) => return Err(io::ErrorKind::TimedOut.into()),
+        }
+    }
+}
+
+/// The SRV targets by priority, and among equals at random by weight.
+#[cfg(feature = "srv")]
+async fn services(domain: &str, name_server: Option<SocketAddr>) -> Vec<(String, u16)> {
+    use hickory_resolver::TokioResolver;
+    use hickory_resolver::config::{NameServerConfig, ResolverConfig};
+    use hickory_resolver::proto::rr::RData;
+
+    let builder = name_server.map_or_else(TokioResolver::builder_tokio, |address| {
+        let mut server = NameServerConfig::udp(address.ip());
+        server.connections.iter_mut().for_each(|connection| connection.port = address.port());
+        Ok(TokioResolver::builder_with_config(
+            ResolverConfig::from_name_servers(vec![server]),
+            Default::default(),
+        ))
+    });
+    let Ok(resolver) = builder.and_then(|builder| builder.build()) else { return Vec::new() };
+    let lookup = resolver.srv_lookup(format!("_infinote._tcp.{}.", domain.trim_end_matches('.')));
+    let Ok(Ok(found)) = tokio::time::timeout(Duration::from_secs(3), lookup).await else {
+        return Vec::new();
+    };
+    let records = found
+        .answers()
+        .iter()
+        .filter_map(|record| if let RData::SRV(srv) = &record.data { Some(srv) } else { None });
+    let mut records: Vec<_> = records.filter(|srv| !srv.target.is_root()).collect();
+    records.sort_by_cached_key(|srv| {
+        let draw = f64::from(infinote_net::tls::random_token().0 as u32 | 1) / f64::from(u32::MAX);
+        (srv.priority, (-draw.ln() / (f64::from(srv.weight) + 0.01) * 1e9) as u64)
+    });
+    records
+        .into_iter()
+        .map(|srv| (srv.target.to_ascii().trim_end_matches('.').into(), srv.port))
+        .collect()
+}
+
+#[cfg(not(feature = "srv"))]
+async fn services(_domain: &str, _name_server: Option<SocketAddr>) -> Vec<(String, u16)> {
+    Vec::new()
+}
+
+#[cfg(test)]
+#[cfg(feature = "srv")]
+mod tests {
+    use tokio::net::{TcpListener, UdpSocket};
+
+    use super::*;
+
+    /// A name server that gives `localhost` at these ports, in order of priority but listed backwards.
+    async fn name_server(ports: Vec<u16>) -> SocketAddr {
+        let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+        let address = socket.local_addr().unwrap();
+        tokio::spawn(async move {
+            let mut query = [0; 512];
+            while let Ok((_, from)) = socket.recv_from(&mut query).await {
+                let question =
+                    &query[12..17 + query[12..].iter().position(|byte| *byte == 0).unwrap()];
+                let mut answer =
+                    [&query[..2], &[0x81, 0x80, 0, 1, 0, ports.len() as u8, 0, 0, 0, 0], question]
+                        .concat();
+                for (priority, port) in ports.iter().enumerate().rev() {
+                    answer.extend([
+                        0xc0,
+                        12,
+                        0,
+                        33,
+                        0,
+                        1,
+                        0,
+                        0,
+                        0,
+                        60,
+                        0,
+                        17,
+                        0,
+                        priority as u8,
+                        0,
+                        0,
+                    ]);
+                    answer.extend(port.to_be_bytes().iter().chain(b"\x09localhost\0"));
+                }
+                socket.send_to(&answer, from).await.unwrap();
+            }
+        });
+        address
+    }
+
+    #[tokio::test]
+    async fn srv_targets_are_tried_in_order_of_priority() {
+        let mut listeners = Vec::new();
+        for _ in 0..3 {
+            listeners.push(TcpListener::bind("127.0.0.1:0").await.unwrap());
+        }
+        let ports: Vec<u16> =
+            listeners.iter().map(|listener| listener.local_addr().unwrap().port()).collect();
+        listeners.remove(0);
+        let socket = dial(&"example.test".parse().unwrap(), Some(name_server(ports.clone()).await))
+            .await
+            .unwrap();
+        assert_eq!(socket.peer_addr().unwrap().port(), ports[1]);
+        assert_eq!(services("example.test", Some(name_server(Vec::new()).await)).await, []);
+    }
+}

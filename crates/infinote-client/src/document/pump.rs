@@ -1,0 +1,218 @@
+//! Connects a replica to a client: subscribes, passes messages, and subscribes again.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use infinote_common::browser::Browser;
+use infinote_common::{Error, ErrorCode, NodePath, Timestamp};
+use infinote_text::TextBuffer;
+use tokio::task::JoinHandle;
+use tokio::time::Sleep;
+
+use crate::subscription::Incoming;
+use crate::{Client, DocumentEvent, DocumentStatus, Replica, Subscription};
+
+/// infinoted acknowledges nothing, so it is asked to save this long after an edit.
+const SAVE_DELAY: Duration = Duration::from_secs(2);
+/// So many messages are applied before the editor gets its turn again.
+const BATCH: usize = 1024;
+
+/// Work on the client's runtime, which stops when this is dropped.
+struct Job<T>(JoinHandle<Result<T, Error>>);
+
+impl<T> Drop for Job<T> {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+fn finished<T>(job: &mut Option<Job<T>>, context: &mut Context<'_>) -> Option<Result<T, Error>> {
+    let Poll::Ready(result) = Pin::new(&mut job.as_mut()?.0).poll(context) else { return None };
+    *job = None;
+    Some(
+        result.unwrap_or_else(|_| {
+            Err(Error::new(ErrorCode::SESSION_CLOSED, "the runtime has ended"))
+        }),
+    )
+}
+
+pub(super) struct Pump {
+    pub client: Client,
+    pub path: NodePath,
+    subscription: Option<Subscription>,
+    subscribing: Option<Job<Subscription>>,
+    pause: Duration,
+    /// For infinoted: when to ask for a save, and the one under way with the count that it covers.
+    save_at: Option<Timestamp>,
+    saving: Option<Job<u32>>,
+    timer: Option<(Timestamp, Pin<Box<Sleep>>)>,
+    waker: Option<Waker>,
+}
+
+impl Pump {
+    pub fn new(client: Client, path: NodePath) -> Self {
+        let (subscription, subscribing, pause, save_at, saving, timer, waker) = Default::default();
+        Self { client, path, subscription, subscribing, pause, save_at, saving, timer, waker }
+    }
+
+    pub fn hurry(&mut self) {
+        self.save_at = Some(Timestamp::default());
+    }
+
+    pub fn after_local_change<B: TextBuffer>(&mut self, replica: &mut Replica<B>) {
+        self.transmit(replica);
+        // There are events to take, and perhaps a timer to set.
+        self.waker.take().into_iter().for_each(Waker::wake);
+    }
+
+    fn transmit<B: TextBuffer>(&mut self, replica: &mut Replica<B>) {
+        if let (Some(messages), Some(subscription)) = (replica.poll_transmit(), &self.subscription)
+        {
+            subscription.send(&messages);
+        }
+    }
+
+    /// Does all that can be done now, and tells whether any message came.
+    pub fn run<B: TextBuffer>(
+        &mut self,
+        replica: &mut Replica<B>,
+        context: &mut Context<'_>,
+    ) -> bool {
+        let mut has_heard = false;
+        loop {
+            self.subscribe(replica, context);
+            has_heard |= self.receive(replica, context);
+            if self
+                .subscription
+                .take_if(|_| replica.is_detached() || replica.closed_by().is_some())
+                .is_some()
+            {
+                (self.saving, self.save_at) = (None, None);
+                continue;
+            }
+            self.save_on_infinoted(replica, context);
+            if !self.is_timer_due(replica, context) {
+                self.waker = Some(context.waker().clone());
+                return has_heard;
+            }
+            replica.handle_timeout(self.client.shared.clock.now());
+            self.transmit(replica);
+        }
+    }
+
+    fn subscribe<B: TextBuffer>(&mut self, replica: &mut Replica<B>, context: &mut Context<'_>) {
+        while replica.is_detached() {
+            if self.subscribing.is_none() {
+                let (client, path, resume, pause) =
+                    (self.client.clone(), self.path.clone(), replica.resume(), self.pause);
+                self.pause = (pause * 2).clamp(Duration::from_millis(50), Duration::from_secs(5));
+                self.subscribing = Some(Job(self.client.shared.runtime.spawn(async move {
+                    if !pause.is_zero() {
+                        tokio::time::sleep(pause).await;
+                    }
+                    client
+                        .connected()
+                        .await
+                        .map_err(|cause| Error::new(ErrorCode::SESSION_CLOSED, cause.message()))?;
+                    client
+                        .subscribe_to(Some(client.find_text(path.as_str()).await?), Some(resume))
+                        .await
+                })));
+            }
+            let passing = [
+                ErrorCode::DISCONNECTED,
+                ErrorCode::TIMED_OUT,
+                ErrorCode::STORAGE_FAILED,
+                ErrorCode::ALREADY_SUBSCRIBED,
+            ];
+            match finished(&mut self.subscribing, context) {
+                None => return,
+                Some(Ok(subscription)) => {
+                    replica.attach(subscription.own_id());
+                    self.subscription = Some(subscription);
+                }
+                Some(Err(error))
+                    if error.is(ErrorCode::DISCONNECTED)
+                        || (passing.contains(error.code()) && replica.is_synchronized()) => {}
+                Some(Err(error)) => replica.close(error),
+            }
+        }
+    }
+
+    fn receive<B: TextBuffer>(
+        &mut self,
+        replica: &mut Replica<B>,
+        context: &mut Context<'_>,
+    ) -> bool {
+        let now = self.client.shared.clock.now();
+        for count in 0..BATCH {
+            let Some(subscription) = self.subscription.as_mut().filter(|_| !replica.is_detached())
+            else {
+                return count > 0;
+            };
+            match subscription.poll_next(context) {
+                Poll::Pending => return count > 0,
+                Poll::Ready(Incoming::Message(message)) => replica.receive(&message, now),
+                Poll::Ready(Incoming::Lost(_)) => replica.detach(),
+                Poll::Ready(Incoming::Moved(path)) => {
+                    replica.events_mut().push(DocumentEvent::Moved(path.clone()));
+                    self.path = path;
+                }
+            }
+            self.transmit(replica);
+            if replica.status() == DocumentStatus::Saved {
+                self.pause = Duration::ZERO;
+            }
+        }
+        context.waker().wake_by_ref();
+        true
+    }
+
+    fn save_on_infinoted<B: TextBuffer>(
+        &mut self,
+        replica: &mut Replica<B>,
+        context: &mut Context<'_>,
+    ) {
+        let now = self.client.shared.clock.now();
+        if let Some(Ok(count)) = finished(&mut self.saving, context) {
+            replica.acknowledge(count);
+        }
+        let note = self.subscription.as_ref().and_then(Subscription::node);
+        let Some(note) = note
+            .filter(|_| replica.status() == DocumentStatus::Saving && replica.revision().is_none())
+        else {
+            return self.save_at = None;
+        };
+        if self.saving.is_none() && *self.save_at.get_or_insert(now + SAVE_DELAY) <= now {
+            let (client, count) = (self.client.clone(), replica.requests());
+            self.saving = Some(Job(self
+                .client
+                .shared
+                .runtime
+                .spawn(async move { client.save(note).await.map(|()| count) })));
+            self.save_at = None;
+            self.save_on_infinoted(replica, context);
+        }
+    }
+
+    fn is_timer_due<B: TextBuffer>(
+        &mut self,
+        replica: &Replica<B>,
+        context: &mut Context<'_>,
+    ) -> bool {
+        let deadline = replica
+            .deadline()
+            .into_iter()
+            .chain(self.save_at.filter(|_| self.saving.is_none()))
+            .min();
+        self.timer.take_if(|(set_for, _)| Some(*set_for) != deadline);
+        let Some(deadline) = deadline else { return false };
+        let (_, timer) = self.timer.get_or_insert_with(|| {
+            let _runtime = self.client.shared.runtime.enter();
+            (deadline, Box::pin(tokio::time::sleep(deadline.since(self.client.shared.clock.now()))))
+        });
+        let is_due = timer.as_mut().poll(context).is_ready();
+        self.timer.take_if(|_| is_due).is_some()
+    }
+}
