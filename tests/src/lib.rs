@@ -1,5 +1,7 @@
 //! What the tests and the benchmarks share.
 
+pub mod browser_suite;
+pub mod embedded;
 #[cfg(unix)]
 pub mod peers;
 #[cfg(unix)]
@@ -8,6 +10,7 @@ pub mod raw;
 pub mod relay;
 pub mod simulation;
 pub mod traces;
+pub mod typing;
 
 use std::time::{Duration, Instant};
 

@@ -2,9 +2,10 @@
 
 use std::fs;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use infinote_common::encoding::FileEncoding;
 
 pub fn home() -> Result<PathBuf> {
     std::env::home_dir().context("there is no home folder; set HOME")
@@ -20,8 +21,41 @@ pub fn data_folder() -> Result<PathBuf> {
     Ok(xdg_folder("XDG_DATA_HOME", ".local/share")?.join("infinote"))
 }
 
+/// Where `infinote serve` keeps its notes unless told otherwise.
+pub fn default_root() -> Result<PathBuf> {
+    Ok(data_folder()?.join("notes"))
+}
+
 pub fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).with_context(|| format!("cannot read {path:?}"))
+}
+
+/// The text of a file: in the encoding that it marks, or else in `given`, or else in UTF-8.
+pub fn read_text(path: &Path, given: Option<FileEncoding>) -> Result<(String, FileEncoding)> {
+    decode(&read(path)?, given).with_context(|| format!("{path:?}"))
+}
+
+pub fn decode(bytes: &[u8], given: Option<FileEncoding>) -> Result<(String, FileEncoding)> {
+    ensure!(
+        !bytes.starts_with(b"\xff\xfe\0\0") && !bytes.starts_with(b"\0\0\xfe\xff"),
+        "it is UTF-32; save it as UTF-8"
+    );
+    let encoding = FileEncoding::marked(bytes).or(given).unwrap_or(FileEncoding::UTF_8);
+    let text = encoding.decode(bytes);
+    let has_nul = text.as_ref().map_or_else(|_| bytes.contains(&0), |text| text.contains('\0'));
+    ensure!(!has_nul, "it is a binary file");
+    Ok((text?.into_owned(), encoding))
+}
+
+/// The place of a node's name in `folder`, unless that would lead out of it.
+pub fn child(folder: &Path, name: &str) -> Result<PathBuf> {
+    ensure!(
+        Path::new(name).components().eq([Component::Normal(name.as_ref())]),
+        "{name:?} cannot be a file name here"
+    );
+    let child = folder.join(name);
+    ensure!(!child.is_symlink(), "{child:?} is a symbolic link");
+    Ok(child)
 }
 
 /// Who may read a file that is written.

@@ -1,30 +1,79 @@
 //! The `infinote` program.
 
+mod commands;
+mod exit;
 mod files;
+mod remote;
 mod replay;
 mod serve;
+mod terminal;
 
 use std::process::ExitCode;
 
+use anyhow::Result;
 use clap::Parser;
+
+use crate::commands::{account, acl, cat, history, nodes, transfer, watch};
 
 /// Real-time collaborative text editing, compatible with Gobby and infinoted
 #[derive(Parser)]
-#[command(name = "infinote", version, max_term_width = 100)]
+#[command(name = "infinote", version, max_term_width = 100, after_help = exit::HELP)]
 enum Command {
     /// Run a server
     Serve(serve::Flags),
+    /// List a folder
+    Ls(nodes::List),
+    /// Print a text
+    Cat(cat::Flags),
+    /// Send a file or a folder; an existing text is changed by a small difference
+    Put(transfer::Put),
+    /// Fetch a text or a folder
+    Get(transfer::Get),
+    /// Create a folder, with its parents
+    Mkdir(nodes::Make),
+    /// Remove a note or a folder
+    Rm(nodes::Remove),
+    /// Rename or move a note or a folder
+    Mv(nodes::Move),
+    /// Print the changes of a text or a folder as they happen
+    Watch(watch::Flags),
+    /// Show who changed how much of a text, and when
+    Log(history::Log),
+    /// Show the difference between two versions of a text
+    Diff(history::Diff),
+    /// Bring back an earlier version of a text, by an ordinary edit
+    Restore(history::Restore),
+    /// Show or change who may do what
+    #[command(subcommand)]
+    Acl(acl::Command),
+    /// List, create or remove accounts
+    #[command(subcommand)]
+    Account(account::Command),
     /// Play a session record and print the final text
     Replay(replay::Flags),
 }
 
+#[tokio::main(flavor = "current_thread")]
+async fn run_client(command: impl Future<Output = Result<()>>) -> Result<()> {
+    command.await
+}
+
 fn main() -> ExitCode {
-    let result = match Command::parse() {
+    exit::report(match Command::parse() {
         Command::Serve(flags) => serve::run(flags),
+        Command::Ls(flags) => run_client(flags.run()),
+        Command::Cat(flags) => run_client(flags.run()),
+        Command::Put(flags) => run_client(flags.run()),
+        Command::Get(flags) => run_client(flags.run()),
+        Command::Mkdir(flags) => run_client(flags.run()),
+        Command::Rm(flags) => run_client(flags.run()),
+        Command::Mv(flags) => run_client(flags.run()),
+        Command::Watch(flags) => run_client(flags.run()),
+        Command::Log(flags) => run_client(flags.run()),
+        Command::Diff(flags) => run_client(flags.run()),
+        Command::Restore(flags) => run_client(flags.run()),
+        Command::Acl(command) => run_client(command.run()),
+        Command::Account(command) => run_client(command.run()),
         Command::Replay(flags) => replay::run(&flags),
-    };
-    result.map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
-        eprintln!("infinote: {error:#}");
-        ExitCode::FAILURE
     })
 }

@@ -1,6 +1,8 @@
 //! Against the real libinfinity, infinoted and Gobby, and the public corpus.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod access;
+mod client;
 mod corpus;
 mod gobby;
 mod records;

@@ -39,6 +39,11 @@ fn ref_sim_records_give_the_same_text_and_authors() {
             .status;
         diverged.fetch_add(u32::from(!status.success()), Ordering::Relaxed);
 
+        // libinfinity aborts in some divergent sessions, and then cannot read what it has left.
+        let (record, end) =
+            (scratch.read("record.xml").unwrap(), "</infinote-adopted-session-record>");
+        scratch.write("record.xml", record.replace(end, "") + end);
+
         for flag in ["--text", "--segments"] {
             let play = |program: &Path, first: &[&str]| {
                 let output = scratch

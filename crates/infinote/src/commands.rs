@@ -1,0 +1,9 @@
+//! The subcommands that work on a server's directory.
+
+pub mod account;
+pub mod acl;
+pub mod cat;
+pub mod history;
+pub mod nodes;
+pub mod transfer;
+pub mod watch;

@@ -1,0 +1,185 @@
+//! `log`, `diff` and `restore`.
+
+use std::io::{self, IsTerminal, Write};
+use std::str::FromStr;
+
+use anyhow::{Context, Result, ensure};
+use infinote_client::{Client, Edit, Rope, Url};
+use infinote_common::directory::Since;
+use infinote_common::{NodePath, Timestamp, UserTable};
+use infinote_text::{Change, Revision};
+use jiff::tz::TimeZone;
+use serde_json::json;
+
+use crate::remote::{Remote, open};
+use crate::terminal::{print_line, visible, visible_lines};
+
+/// A revision or a time, as people write them.
+#[derive(Clone, Copy)]
+pub struct Point(Since);
+
+impl FromStr for Point {
+    type Err = anyhow::Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        if let Ok(revision) = text.parse() {
+            return Ok(Self(Since::Revision(revision)));
+        }
+        let local = || text.parse::<jiff::civil::DateTime>()?.to_zoned_datetime(TimeZone::system());
+        let ago = || jiff::ZonedDateTime::now().checked_sub(text.parse::<jiff::Span>()?.abs());
+        let time = text
+            .parse::<jiff::Timestamp>()
+            .or_else(|_| local().or_else(|_| ago()).map(|time| time.timestamp()));
+        let time = time
+            .ok()
+            .context("expected a revision, a time such as \"2026-03-01 14:00\", or \"10m ago\"")?;
+        Ok(Self(Since::Time(Timestamp::from_micros(time.as_microsecond().try_into().unwrap_or(0)))))
+    }
+}
+
+fn time(time: Timestamp) -> jiff::Timestamp {
+    jiff::Timestamp::from_microsecond(time.as_micros().try_into().unwrap_or(0)).unwrap_or_default()
+}
+
+/// The text at a point, or the latest, with its users.
+pub async fn version(
+    client: &Client,
+    path: &NodePath,
+    point: Option<Point>,
+) -> Result<(Rope, UserTable)> {
+    let revision = match point {
+        None => None,
+        Some(Point(Since::Revision(revision))) => Some(Revision(revision)),
+        Some(Point(since @ Since::Time(wanted))) => {
+            // The change before the first one that is newer shows that none in between has been dropped.
+            let revision = client.history(path.as_str(), since).await?.history.oldest();
+            let before = client
+                .history(path.as_str(), Since::Revision(revision.0.saturating_sub(1)))
+                .await?
+                .history;
+            let is_covered = revision == Revision(0)
+                || before.changes.first().is_none_or(|change| change.time <= wanted);
+            ensure!(is_covered, "the history does not reach back to {}", time(wanted));
+            Some(revision)
+        }
+    };
+    let found = client
+        .history(path.as_str(), Since::Revision(revision.map_or(u64::MAX, |revision| revision.0)))
+        .await?;
+    Ok((
+        found.history.text_at(revision.unwrap_or(found.history.revision), &found.text)?,
+        found.users,
+    ))
+}
+
+#[derive(clap::Args)]
+pub struct Log {
+    /// Only the changes after this
+    #[arg(long, value_name = "REVISION|TIME", default_value = "0")]
+    since: Point,
+    /// Print a JSON array
+    #[arg(long)]
+    json: bool,
+    /// infinote://HOST[:PORT]/PATH
+    url: Url,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Log {
+    /// One line for each stretch in which one user typed without a minute's pause, newest first.
+    pub async fn run(self) -> Result<()> {
+        let found = self
+            .remote
+            .connect(&self.url)
+            .await?
+            .history(self.url.path.as_str(), self.since.0)
+            .await?;
+        let continues =
+            |a: &Change, b: &Change| a.user == b.user && b.time.since(a.time).as_secs() < 60;
+        let mut entries = Vec::new();
+        for stretch in found.history.changes.chunk_by(continues).rev() {
+            let (first, last) = (&stretch[0], &stretch[stretch.len() - 1]);
+            let [added, removed] = [true, false].map(|inserts| {
+                let edits = stretch
+                    .iter()
+                    .flat_map(|change| &change.edits)
+                    .filter(|edit| matches!(edit, Edit::Insert { .. }) == inserts);
+                edits.map(|edit| u64::from(edit.text().len().0)).sum::<u64>()
+            });
+            let name = found
+                .users
+                .get(last.user)
+                .map_or_else(|| format!("user {}", last.user), |user| user.name().into());
+            if self.json {
+                let (from, to, time) =
+                    (first.parent().0, last.revision.0, time(last.time).to_string());
+                entries.push(json!({"from": from, "revision": to, "time": time, "user": name, "added": added, "removed": removed}));
+            } else {
+                let when = time(last.time)
+                    .to_zoned_datetime(TimeZone::system())
+                    .strftime("%F %T")
+                    .to_string();
+                print_line(format!(
+                    "{:>8}  {when}  {:>7} {:>7}  {}",
+                    last.revision,
+                    format!("+{added}"),
+                    format!("-{removed}"),
+                    visible(&name)
+                ))?;
+            }
+        }
+        Ok(if self.json { print_line(json!(entries)) } else { Ok(()) }?)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Diff {
+    /// infinote://HOST[:PORT]/PATH
+    url: Url,
+    /// The older revision or time
+    from: Point,
+    /// The newer one [default: now]
+    to: Option<Point>,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Diff {
+    pub async fn run(self) -> Result<()> {
+        let (client, path) = (self.remote.connect(&self.url).await?, &self.url.path);
+        let (old, new) = (
+            version(&client, path, Some(self.from)).await?.0.to_string(),
+            version(&client, path, self.to).await?.0.to_string(),
+        );
+        let diff = similar::TextDiff::configure()
+            .timeout(std::time::Duration::from_secs(5))
+            .diff_lines(&old, &new);
+        let patch =
+            diff.unified_diff().header(&format!("a{path}"), &format!("b{path}")).to_string();
+        Ok(io::stdout().write_all(
+            if io::stdout().is_terminal() { visible_lines(&patch) } else { patch }.as_bytes(),
+        )?)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Restore {
+    /// infinote://HOST[:PORT]/PATH
+    url: Url,
+    /// The revision or time to go back to
+    at: Point,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Restore {
+    pub async fn run(self) -> Result<()> {
+        let client = self.remote.connect(&self.url).await?;
+        let (text, _) = version(&client, &self.url.path, Some(self.at)).await?;
+        let mut document = open(&client, &self.url.path).await?;
+        document.join(self.remote.name(&self.url).as_str()).await?;
+        document.set_text(&text.to_string())?;
+        Ok(document.flush().await?)
+    }
+}

@@ -1,0 +1,145 @@
+//! The flags with which every client command reaches its server.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use infinote_client::{
+    Certificate, Client, ClientBuilder, Document, Identity, NetError, Rope, TlsMode, Trust, Url,
+};
+use infinote_common::{ErrorCode, NodePath};
+use infinote_net::tls::Fingerprint;
+
+use crate::files;
+use crate::terminal::Progress;
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Connection")]
+pub struct Remote {
+    /// The name to log in and to write under [default: the URL's, or else $USER]
+    #[arg(long, env = "INFINOTE_NAME")]
+    name: Option<String>,
+    /// Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt
+    #[arg(long, value_name = "FILE")]
+    password_file: Option<PathBuf>,
+    /// Do not encrypt. Without this, only a server on the loopback may lack TLS
+    #[arg(long)]
+    no_tls: bool,
+    /// Send the password even without TLS
+    #[arg(long)]
+    danger_password_in_clear: bool,
+    /// Trust only the certificates in this PEM file, and those that they signed
+    #[arg(long, value_name = "FILE", conflicts_with = "fingerprint")]
+    ca: Option<PathBuf>,
+    /// Trust only the certificate with this SHA-256. By default the first one seen is pinned
+    #[arg(long, value_name = "HEX")]
+    fingerprint: Option<Fingerprint>,
+    /// Log in with the certificate in this PEM file
+    #[arg(long, value_name = "FILE")]
+    cert: Option<PathBuf>,
+    /// Its key, if that is in another file
+    #[arg(long, value_name = "FILE", requires = "cert")]
+    key: Option<PathBuf>,
+    /// How long to wait for the server
+    #[arg(long, value_name = "SECONDS", default_value_t = 30)]
+    timeout: u32,
+}
+
+pub fn read_password(file: &Path) -> Result<String> {
+    Ok(files::read_text(file, None)?.0.lines().next().unwrap_or_default().into())
+}
+
+fn known_servers() -> Result<PathBuf> {
+    Ok(files::xdg_folder("XDG_CONFIG_HOME", ".config")?.join("infinote/known-servers"))
+}
+
+impl Remote {
+    pub fn name(&self, url: &Url) -> String {
+        let from_system =
+            || ["USER", "USERNAME"].into_iter().find_map(|variable| std::env::var(variable).ok());
+        self.name.clone().or(url.name.clone()).or_else(from_system).unwrap_or("anonymous".into())
+    }
+
+    fn password(&self) -> Result<Option<String>> {
+        Ok(self
+            .password_file
+            .as_deref()
+            .map(read_password)
+            .transpose()?
+            .or(std::env::var("INFINOTE_PASSWORD").ok()))
+    }
+
+    pub fn builder(&self, url: &Url) -> Result<ClientBuilder> {
+        let trust = match (&self.ca, self.fingerprint) {
+            (Some(file), _) => Trust::authorities(
+                Certificate::from_pem(&files::read(file)?).with_context(|| format!("{file:?}"))?,
+            ),
+            (_, Some(fingerprint)) => Trust::pinned(fingerprint),
+            _ => Trust::first_use(known_servers()?),
+        };
+        let mut builder = Client::builder(url.clone())
+            .trust(trust)
+            .timeout(Duration::from_secs(self.timeout.into()));
+        if self.no_tls {
+            builder = builder.tls(TlsMode::Off);
+        }
+        if self.danger_password_in_clear {
+            builder = builder.danger_password_in_clear();
+        }
+        if let Some(file) = &self.cert {
+            let identity = Identity::from_pem(
+                &files::read(file)?,
+                &files::read(self.key.as_ref().unwrap_or(file))?,
+            );
+            builder = builder.identity(identity.with_context(|| format!("{file:?}"))?);
+        }
+        Ok(match self.password()? {
+            Some(password) => builder.password(&self.name(url), &password),
+            None => builder,
+        })
+    }
+
+    /// At a terminal it asks for the password, if the URL has a name or the server insists.
+    pub async fn connect(&self, url: &Url) -> Result<Client> {
+        let (builder, name) = (self.builder(url)?, self.name(url));
+        let may_ask = self.password()?.is_none() && std::io::stdin().is_terminal();
+        let pins = || {
+            known_servers()
+                .ok()
+                .and_then(|file| std::fs::read_to_string(file).ok())
+                .unwrap_or_default()
+        };
+        let pinned_before = pins();
+        let mut result = Err(NetError::Login(ErrorCode::WRONG_CREDENTIALS.into()));
+        if !may_ask || url.name.is_none() {
+            result = builder.clone().connect().await;
+        }
+        if may_ask && matches!(result, Err(NetError::Login(_))) {
+            let password = rpassword::prompt_password(format!("Password of {name}: "))?;
+            result = builder.password(&name, &password).connect().await;
+        }
+        if let Some(pin) = pins()
+            .strip_prefix(&pinned_before)
+            .and_then(|added| added.lines().last())
+            .filter(|pin| !pin.ends_with("public"))
+        {
+            eprintln!("infinote: first contact, so this certificate is trusted from now on: {pin}");
+        }
+        result.map_err(|error| match error {
+            NetError::Incompatible(cause) if cause.contains("not offer TLS") => {
+                anyhow::Error::new(error).context("pass --no-tls to go without encryption")
+            }
+            error => error.into(),
+        })
+    }
+}
+
+/// Opens a text, with a progress bar if that takes long.
+pub async fn open(client: &Client, path: &NodePath) -> Result<Document> {
+    let (mut document, bar) =
+        (client.begin_open(path.clone(), Rope::new()), Progress::new(path.as_str()));
+    document.synchronized(|progress| bar.show(progress)).await?;
+    document.take_events();
+    Ok(document)
+}

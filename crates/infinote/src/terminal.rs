@@ -1,0 +1,62 @@
+//! Output for people.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use infinote_common::session::SyncProgress;
+
+fn escaped(text: &str, keep: fn(char) -> bool) -> String {
+    // Direction overrides can make one name pass for another.
+    let is_unsafe =
+        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.chars().fold(String::new(), |mut out, c| {
+        if is_unsafe(c) && !keep(c) {
+            out.extend(c.escape_default())
+        } else {
+            out.push(c)
+        }
+        out
+    })
+}
+
+/// Somebody's text on one line, without anything that a terminal would obey.
+pub fn visible(text: &str) -> String {
+    escaped(text, |_| false)
+}
+
+/// The same, keeping lines and tabs.
+pub fn visible_lines(text: &str) -> String {
+    escaped(&text.replace("\r\n", "\n"), |c| matches!(c, '\n' | '\t'))
+}
+
+/// Like `println!`, which would panic on a closed pipe.
+pub fn print_line(line: impl std::fmt::Display) -> io::Result<()> {
+    writeln!(io::stdout(), "{line}")
+}
+
+/// A bar on standard error, if that is a terminal, for work that takes more than a moment.
+#[derive(Clone)]
+pub struct Progress(ProgressBar);
+
+impl Progress {
+    pub fn new(what: &str) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%")
+            .unwrap_or_else(|_| ProgressStyle::default_bar());
+        Self(
+            ProgressBar::no_length()
+                .with_style(style)
+                .with_message(visible(what))
+                .with_finish(indicatif::ProgressFinish::AndClear),
+        )
+    }
+
+    pub fn show(&self, progress: SyncProgress) {
+        if self.0.elapsed() > Duration::from_millis(300) {
+            self.0.update(|state| {
+                state.set_len(progress.total as u64);
+                state.set_pos(progress.done as u64);
+            });
+        }
+    }
+}
