@@ -2,6 +2,7 @@
 
 pub mod browser_suite;
 pub mod embedded;
+pub mod outages;
 #[cfg(unix)]
 pub mod peers;
 #[cfg(unix)]
@@ -12,6 +13,7 @@ pub mod simulation;
 pub mod traces;
 pub mod typing;
 
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 /// How long a test waits for something that should happen at once.
@@ -20,6 +22,23 @@ pub const PATIENCE: Duration = Duration::from_secs(30);
 /// `full` under `cargo xtask interop --full` or with `INFINOTE_FULL` set, and else `quick`.
 pub fn scale(quick: u64, full: u64) -> u64 {
     if std::env::var_os("INFINOTE_FULL").is_some() { full } else { quick }
+}
+
+/// A file or folder of `tests/fixtures`.
+pub fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)
+}
+
+pub fn copy_tree(from: &Path, to: &Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let target = to.join(entry.file_name());
+        if entry.path().is_dir() {
+            copy_tree(&entry.path(), &target)
+        } else {
+            _ = std::fs::copy(entry.path(), target).unwrap()
+        }
+    }
 }
 
 /// The seeds to run: all up to `count`, or the one in `INFINOTE_SEED`.

@@ -38,7 +38,7 @@ pub fn corpus() -> Result<PathBuf> {
 pub fn run(options: &Options) -> Result<()> {
     let mut tests = cargo();
     tests
-        .args(["test", "--workspace", "--test", "interop", "--"])
+        .args(["test", "--workspace", "--all-features", "--test", "interop", "--"])
         .args(&options.filter)
         .env("INFINOTE_REFERENCE", build_reference()?)
         .env("INFINOTE_CORPUS", corpus()?);

@@ -1,6 +1,7 @@
 //! Development tasks: `cargo xtask --help`.
 
 mod codegen;
+mod fuzz;
 mod interop;
 mod tables;
 
@@ -20,12 +21,15 @@ enum Task {
     },
     /// Test against libinfinity, infinoted, Gobby and the public corpus
     Interop(interop::Options),
+    /// Fuzz the readers of streams, messages and files
+    Fuzz(fuzz::Options),
 }
 
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Codegen { check } => codegen::run(check),
         Task::Interop(options) => interop::run(&options),
+        Task::Fuzz(options) => fuzz::run(&options),
     }
 }
 

@@ -294,6 +294,11 @@ impl<O: Operation> Algorithm<O> {
         })
     }
 
+    /// The state that was last noted as saved.
+    pub fn saved_state(&self) -> Option<&StateVector> {
+        self.saved.as_ref()
+    }
+
     /// With `false`, notes the current state as the saved one. With `true`, forgets the saved state.
     pub fn set_modified(&mut self, modified: bool) {
         self.saved = (!modified).then(|| self.current.clone());

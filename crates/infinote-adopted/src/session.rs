@@ -214,7 +214,8 @@ impl<M: Model> AdoptedSession<M> {
         self.submit_local(user, Action::Do(operation), 1, false, now)
     }
 
-    /// Undoes, or redoes, `count` requests of the local `user` in one message: all or none.
+    /// Undoes, or redoes, `count` requests of the local `user` in one message. If there are not
+    /// so many, it does none; if an observer vetoes one, those before it stand.
     pub fn revert(
         &mut self,
         user: UserId,

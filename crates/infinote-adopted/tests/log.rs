@@ -104,6 +104,7 @@ fn the_buffer_is_unmodified_when_all_since_saving_cancels_out() {
         play(&mut algorithm, steps);
         assert_eq!(algorithm.is_modified(), modified, "after {steps}");
     }
+    assert_eq!(algorithm.saved_state().map(StateVector::total), Some(1));
     algorithm.set_modified(true);
     assert!(algorithm.is_modified());
 }
@@ -145,6 +146,6 @@ fn a_group_is_cut_short_at_the_log_size_unless_there_is_none() {
         play(&mut algorithm, &"d".repeat(20));
         algorithm.cleanup([]);
         assert_eq!(algorithm.log(ME).unwrap().len(), kept);
-        assert_eq!(grouping.size(&mut algorithm, Direction::Undo), size);
+        assert_eq!((grouping.user(), grouping.size(&mut algorithm, Direction::Undo)), (ME, size));
     }
 }

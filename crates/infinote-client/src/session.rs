@@ -11,7 +11,8 @@ use crate::replica::numbered;
 use crate::subscription::Incoming;
 
 /// A chat, or a note of one's own type. Unlike a [`Document`](crate::Document), it ends with its
-/// connection. Others' changes reach it only inside calls that wait.
+/// connection. Others' changes reach it only inside calls that wait, and only
+/// [`step`](Self::step) passes on the session's events.
 #[derive(Debug)]
 pub struct RemoteSession<S> {
     session: S,

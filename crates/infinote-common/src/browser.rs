@@ -155,7 +155,8 @@ pub trait Browser: Sync {
     /// This browser's requests that have not been answered yet, oldest first.
     fn pending_requests(&self) -> Vec<Request>;
 
-    /// Looks at the nodes that are known now.
+    /// Looks at the nodes that are known now. The browser waits meanwhile, so `look` must be quick
+    /// and must not call it.
     fn with_tree<T: Send + 'static>(
         &self,
         look: impl FnOnce(&NodeTree) -> T + Send + 'static,

@@ -94,8 +94,9 @@ pub trait Session: SessionType {
         &self.core().users
     }
 
-    /// Takes one message. An error in a running session changes nothing; an error during
-    /// synchronisation closes the session.
+    /// Takes one message. An error during synchronisation closes the session. In a running one it
+    /// leaves the content as it was; after a refused edit the two copies differ, and the subscription
+    /// should end.
     fn receive(&mut self, from: PeerId, message: &Element, now: Timestamp) -> Result<(), Error> {
         match self.status() {
             SessionStatus::Closed => Err(ErrorCode::SESSION_CLOSED.into()),

@@ -65,6 +65,14 @@ fn several_peers_are_synchronised_and_live_messages_wait() {
         assert_eq!(guest.poll_message().unwrap().text(), "waves");
     }
     assert!(!host.has_synchronizations());
+    let events: Vec<_> = std::iter::from_fn(|| host.poll_session_event()).collect();
+    assert!(
+        events.contains(&SessionEvent::SyncProgress(
+            PeerId(2),
+            SyncProgress { done: 257, total: 257 }
+        ))
+    );
+    assert_eq!(events.last(), Some(&SessionEvent::SyncComplete(PeerId(2))));
 }
 
 #[test]
@@ -141,5 +149,6 @@ fn a_name_is_free_again_when_its_user_leaves() {
     let last: Vec<_> = chat.messages().rev().take(2).map(|line| line.kind()).collect();
     assert_eq!(last, [ChatKind::Join, ChatKind::Part]);
     chat.close(NOW);
+    assert_eq!(std::iter::from_fn(|| chat.poll_session_event()).last(), Some(SessionEvent::Closed));
     assert!(chat.users().iter().all(|user| !user.is_available()));
 }

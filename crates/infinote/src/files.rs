@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use infinote_common::NodePath;
 use infinote_common::encoding::FileEncoding;
 
 pub fn home() -> Result<PathBuf> {
@@ -47,8 +48,14 @@ pub fn decode(bytes: &[u8], given: Option<FileEncoding>) -> Result<(String, File
     Ok((text?.into_owned(), encoding))
 }
 
-/// The place of a node's name in `folder`, unless that would lead out of it.
+/// The place of a node in `folder`, unless that would lead out of it or into `.git`, where a file
+/// can make Git run a command.
+pub fn below(folder: &Path, path: &NodePath) -> Result<PathBuf> {
+    path.names().try_fold(folder.to_owned(), |folder, name| child(&folder, name))
+}
+
 pub fn child(folder: &Path, name: &str) -> Result<PathBuf> {
+    ensure!(!name.eq_ignore_ascii_case(".git"), "nothing is written into {name}");
     ensure!(
         Path::new(name).components().eq([Component::Normal(name.as_ref())]),
         "{name:?} cannot be a file name here"

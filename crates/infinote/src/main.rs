@@ -3,15 +3,18 @@
 mod commands;
 mod exit;
 mod files;
+mod manual;
 mod remote;
 mod replay;
 mod serve;
 mod terminal;
 
+use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::commands::{account, acl, cat, history, nodes, transfer, watch};
 
@@ -21,6 +24,8 @@ use crate::commands::{account, acl, cat, history, nodes, transfer, watch};
 enum Command {
     /// Run a server
     Serve(serve::Flags),
+    /// Verify a configuration and its root directory, without changing them
+    Check(serve::Flags),
     /// List a folder
     Ls(nodes::List),
     /// Print a text
@@ -51,6 +56,38 @@ enum Command {
     Account(account::Command),
     /// Play a session record and print the final text
     Replay(replay::Flags),
+    /// Print the completions for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    #[command(hide = true)]
+    Codegen,
+}
+
+/// A server for collaborative editing, with infinoted's flags and defaults
+#[derive(Parser)]
+#[command(name = "infinoted", version = concat!("0.7.2 (infinote ", env!("CARGO_PKG_VERSION"), ")"), disable_version_flag = true)]
+struct Infinoted {
+    #[command(flatten)]
+    flags: serve::Flags,
+    /// Print the version
+    #[arg(short, long, action = clap::ArgAction::Version)]
+    version: (),
+    /// infinoted ignores words that are no flags.
+    #[arg(hide = true)]
+    ignored: Vec<String>,
+}
+
+/// Like infinoted, it exits with 255 on any error.
+fn run_as_infinoted() -> ExitCode {
+    let failed = match Infinoted::try_parse() {
+        Ok(Infinoted { flags, .. }) => serve::run(&serve::Flags { as_infinoted: true, ..flags })
+            .inspect_err(exit::print)
+            .is_err(),
+        Err(usage) => usage.print().is_err() || usage.use_stderr(),
+    };
+    ExitCode::from(if failed { 255 } else { 0 })
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -59,8 +96,21 @@ async fn run_client(command: impl Future<Output = Result<()>>) -> Result<()> {
 }
 
 fn main() -> ExitCode {
+    let program = std::env::args_os().next().unwrap_or_default();
+    if Path::new(&program)
+        .file_name()
+        .is_some_and(|name| name.to_string_lossy().starts_with("infinoted"))
+    {
+        return run_as_infinoted();
+    }
+    let print = |bytes: Vec<u8>| Ok(std::io::stdout().write_all(&bytes)?);
     exit::report(match Command::parse() {
-        Command::Serve(flags) => serve::run(flags),
+        Command::Serve(flags) => serve::run(&flags),
+        Command::Check(flags) => serve::check::run(&flags),
+        Command::Completions { shell } => print(manual::completions(Command::command(), shell)),
+        Command::Codegen => {
+            manual::files(Command::command()).and_then(|files| print(files.to_string().into()))
+        }
         Command::Ls(flags) => run_client(flags.run()),
         Command::Cat(flags) => run_client(flags.run()),
         Command::Put(flags) => run_client(flags.run()),

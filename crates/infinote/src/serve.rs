@@ -1,88 +1,153 @@
-//! `infinote serve`.
+//! `infinote serve`, and the same under the name `infinoted`.
 
-use std::net::{IpAddr, SocketAddr};
-use std::path::PathBuf;
-use std::time::Duration;
+mod announce;
+pub mod check;
+mod config;
+#[cfg(unix)]
+mod daemon;
+mod flags;
+mod key_file;
+mod limits;
+mod listen;
+mod logging;
+mod metrics;
+#[cfg(all(unix, feature = "pam"))]
+mod pam;
+mod plugins;
+mod security;
+mod settings;
+mod signals;
+
+use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
-use infinote_net::SecurityPolicy;
-use infinote_net::tls::{Identity, PrivateKey, ServerTls};
+use infinote_server::Server;
 use infinote_server::storage::FileStorage;
-use infinote_server::{Access, Server};
-use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::AbortHandle;
 
-use crate::files::{self, Readers};
+use self::config::{Config, Purpose};
+pub use self::flags::Flags;
+use self::logging::Log;
+use self::plugins::Plugins;
+use self::signals::{Signal, Signals, notify_systemd};
 
-#[derive(clap::Args)]
-pub struct Flags {
-    /// The port to listen on; 0 picks a free one
-    #[arg(short, long, default_value_t = infinote_net::DEFAULT_PORT)]
-    port: u16,
-    /// The address to listen on
-    #[arg(long, default_value = "127.0.0.1")]
-    listen_address: IpAddr,
-    /// Where the notes are kept
-    #[arg(short, long)]
-    root_directory: Option<PathBuf>,
-    /// no-tls, allow-tls or require-tls
-    #[arg(long, default_value = "require-tls")]
-    security_policy: SecurityPolicy,
+pub fn run(flags: &Flags) -> Result<()> {
+    #[cfg(unix)]
+    if daemon::take_over(flags)? {
+        return Ok(());
+    }
+    let (config, log) = (Config::load(flags, Purpose::Start)?, Log::default());
+    log.install(&config)?;
+    tokio::runtime::Runtime::new()?.block_on(serve(flags, config, &log))
 }
 
-fn identity() -> Result<Identity> {
-    let [certificate, key] =
-        ["certificate.pem", "key.pem"].map(|name| files::data_folder().map(|data| data.join(name)));
-    let (certificate, key) = (certificate?, key?);
-    if !certificate.exists() {
-        let lifetime = Duration::from_secs(3650 * 24 * 3600);
-        let new = Identity::self_signed(
-            &["localhost", "127.0.0.1", "::1"],
-            PrivateKey::generate()?,
-            lifetime,
-        )?;
-        files::replace(&key, new.key().to_pem().as_bytes(), Readers::Owner)?;
-        files::replace(&certificate, new.certificate().to_pem().as_bytes(), Readers::Usual)?;
-    }
-    Ok(Identity::from_pem(&files::read(&certificate)?, &files::read(&key)?)?)
+/// What a reload can replace.
+struct Running {
+    server: Server,
+    config: Config,
+    listeners: Vec<AbortHandle>,
+    plugins: Plugins,
+    _announcement: Option<announce::Announcement>,
 }
 
-#[tokio::main]
-pub async fn run(flags: Flags) -> Result<()> {
-    tracing_subscriber::fmt().with_writer(std::io::stderr).with_ansi(false).init();
-    let root = flags
-        .root_directory
-        .map_or_else(|| files::data_folder().map(|data| data.join("notes")), Ok)?;
-    let identity = (flags.security_policy != SecurityPolicy::NoTls).then(identity).transpose()?;
-    let mut access = Access::default();
-    if let Some(identity) = &identity {
-        let tls = ServerTls::new(identity, None)?;
-        access = access.with_tls(if flags.security_policy == SecurityPolicy::AllowTls {
-            tls.optional()
-        } else {
-            tls
-        });
+async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
+    config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    let (mut signals, storage) = (Signals::new()?, FileStorage::open(&config.root)?);
+    let listeners = listen::bind(config.listen_address, config.port)?;
+    let address = listeners.first().context("no listener")?.local_addr()?;
+    let builder = Server::builder(storage)
+        .access(config.security.access.clone())
+        .limits(config.limits)
+        .saving(config.saving);
+    let server = builder.note_types(config.plugins.note_types.clone()).start().await?;
+    let plugins = Plugins::start(&config.plugins, &server).await?;
+    if let Some(address) = config.metrics_address {
+        metrics::serve(address, server.clone()).await?;
     }
-    let address = SocketAddr::new(flags.listen_address, flags.port);
-    let listener =
-        TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
-    let address = listener.local_addr()?;
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let server = Server::builder(FileStorage::open(&root)?)
-        .access(access)
-        .listener(listener)
-        .start()
-        .await?;
-    println!("Serving {} at infinote://{address}/", root.display());
-    if let Some(identity) = &identity {
-        println!("Certificate (SHA-256): {}", identity.certificate().fingerprint());
+    let (listeners, _announcement) =
+        (listen::accept(&server, listeners), announce::start(&config, address));
+    print_banner(&config, address, flags);
+    #[cfg(unix)]
+    let _pid_file = daemon::detach(flags, log)?;
+    notify_systemd("READY=1");
+
+    let mut running = Running { server, config, listeners, plugins, _announcement };
+    while signals.next().await == Signal::Reload {
+        match running.reload(flags, log).await {
+            Ok(()) => tracing::info!("The configuration has been reloaded"),
+            Err(error) => {
+                tracing::error!("The old configuration stays, as the new one is bad: {error:#}")
+            }
+        }
     }
-    println!("Connect with:          gobby infinote://{address}/");
-    println!("Open it to others:     infinote serve --listen-address ::");
-    tokio::select! {
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
+    notify_systemd("STOPPING=1");
+    let stopped = running.server.shutdown().await;
+    running.plugins.stop().await;
+    Ok(stopped?)
+}
+
+impl Running {
+    async fn reload(&mut self, flags: &Flags, log: &Log) -> Result<()> {
+        let (mut new, old) = (Config::load(flags, Purpose::Reload)?, &self.config);
+        let has_moved = (new.listen_address, new.port) != (old.listen_address, old.port);
+        let listeners =
+            has_moved.then(|| listen::bind(new.listen_address, new.port)).transpose()?;
+        log.reopen(&new)?;
+        new.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        if (&new.root, new.limits, new.saving, new.metrics_address)
+            != (&old.root, old.limits, old.saving, old.metrics_address)
+        {
+            tracing::warn!(
+                "The root directory, limits, saving and the metrics address change only with a restart"
+            );
+            (new.root, new.limits, new.saving, new.metrics_address) =
+                (old.root.clone(), old.limits, old.saving, old.metrics_address);
+        }
+        self.plugins.stop().await;
+        self.plugins = match Plugins::start(&new.plugins, &self.server).await {
+            Ok(plugins) => plugins,
+            Err(error) => {
+                return Plugins::start(&old.plugins, &self.server)
+                    .await
+                    .map(|plugins| self.plugins = plugins)
+                    .and(Err(error));
+            }
+        };
+        self.server.set_access(new.security.access.clone());
+        self.server.set_note_types(new.plugins.note_types.clone());
+        if let Some(listeners) = listeners {
+            self._announcement =
+                announce::start(&new, listeners.first().context("no listener")?.local_addr()?);
+            std::mem::replace(&mut self.listeners, listen::accept(&self.server, listeners))
+                .iter()
+                .for_each(AbortHandle::abort);
+        }
+        self.config = new;
+        Ok(())
     }
-    Ok(server.shutdown().await?)
+}
+
+fn print_banner(config: &Config, address: SocketAddr, flags: &Flags) {
+    if flags.as_infinoted {
+        return;
+    }
+    let url = match address.ip().is_unspecified() {
+        true => format!("infinote://{}:{}/", security::host_name(), address.port()),
+        false => format!("infinote://{address}/"),
+    };
+    let mut lines = vec![format!("Serving {} at {url}", config.root.display())];
+    lines.push(match &config.security.identity {
+        Some(identity) => {
+            format!("Certificate (SHA-256): {}", identity.certificate().fingerprint())
+        }
+        None => "Connections are not encrypted.".into(),
+    });
+    lines.push(format!("To connect:            gobby {url}"));
+    if address.ip().is_loopback() {
+        lines.push(
+            "To open it to others:  infinote serve --listen-address :: --password SECRET".into(),
+        );
+    }
+    // A server does not stop because nobody reads its banner.
+    _ = crate::terminal::print_line(lines.join("\n"));
 }

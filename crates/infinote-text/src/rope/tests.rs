@@ -66,6 +66,8 @@ proptest! {
         let runs: Vec<_> = rope.author_runs().collect();
         let expected = plain.chunk_by(|a, b| a.1 == b.1).map(|run| (run[0].1, run.len()));
         prop_assert!(runs.iter().map(|run| (run.author, run.len.0 as usize)).eq(expected));
+        prop_assert!(runs.windows(2).all(|pair| pair[0].range().end == pair[1].offset));
+        prop_assert!(rope.segments().all(|part| rope.slice(part.offset..part.offset + part.len).unwrap().to_string() == part.text));
         prop_assert!(rope.author_runs().rev().eq(runs.iter().rev().copied()));
         prop_assert_eq!(runs.iter().map(|run| run.bytes).sum::<usize>(), rope.to_string().len());
     }

@@ -164,14 +164,10 @@ impl Get {
         let mut nodes = walk(&client, &top, true).await?;
         nodes.retain(|(_, node)| node.is_folder() || *node.node_type() == NodeType::TEXT);
         for_each(nodes, "fetching", async |(path, node)| {
-            let mut names = path.names().skip(self.url.path.names().count());
-            // Git would run what a server puts there.
-            ensure!(
-                !path.names().any(|name| name.eq_ignore_ascii_case(".git")),
-                "{path} is not fetched into .git"
-            );
-            let file =
-                names.try_fold(target.clone(), |folder, name| files::child(&folder, name))?;
+            let file = files::below(
+                &target,
+                &path.rebased(&self.url.path, &NodePath::root()).context("it has been moved")?,
+            )?;
             if node.is_folder() {
                 Ok(std::fs::create_dir_all(file)?)
             } else {

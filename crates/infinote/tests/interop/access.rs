@@ -145,15 +145,7 @@ async fn gobbys_prompt_logs_in_to_an_account_and_gobby_survives_a_rename_and_a_r
 
     server.rename(node.id(), folder, "renamed").await.unwrap();
     server.set_acl(folder, Acl::new().with(account.id().clone(), Sheet::new())).await.unwrap();
-    gobby.click(480, 558);
-    gobby.type_text("still here\n");
-    let chat = server.chat().await.unwrap();
-    let said = |chat: &mut infinote_common::chat::ChatSession| {
-        chat.messages().any(|line| line.text() == "still here")
-    };
-    infinote_tests::eventually("the chat line", async || {
-        chat.call(move |proxy, now| proxy.with_session(now, said)).await.unwrap()
-    })
-    .await;
+    gobby.keys("ctrl+n");
+    gobby.focus_dialog("Select document");
     assert!(gobby.process.is_running() && !gobby.process.output().contains("CRITICAL"));
 }

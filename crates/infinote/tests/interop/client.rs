@@ -13,7 +13,7 @@ use infinote_tests::typing::type_at_random;
 use infinote_tests::{for_seeds, scale};
 
 /// infinoted makes its own key and certificate.
-const TLS: [&str; 7] = [
+pub const TLS: [&str; 7] = [
     "--security-policy=require-tls",
     "--create-key",
     "--create-certificate",
@@ -105,4 +105,43 @@ fn they_converge_over_tls_with_a_password_too() {
         &[&TLS[..], &["--password=sésame"]].concat(),
         &["--tls", "--password", "sésame"],
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn offline_edits_are_merged_after_a_cut_link_and_after_infinoted_is_killed() {
+    let scratch = Scratch::default();
+    let mut server = infinoted(&scratch, &[]);
+    let relay = Relay::new(server.port, Duration::ZERO);
+    let mut ours =
+        joined(&builder(&scratch, relay.port).connect().await.unwrap(), "/n", "ours").await;
+    ours.set_text("one\ntwo\n").unwrap();
+    ours.flush().await.unwrap();
+    let mut theirs = RefClient::join(server.port, &[], "/n", "theirs");
+
+    // The first edit arrives, but is not acknowledged. The second is swallowed.
+    ours.set_text("one\ntwo\nthr").unwrap();
+    theirs.wait_for_text("the first edit", |text| text.ends_with("thr"));
+    relay.swallow(true);
+    ours.set_text("one\ntwo\nthree\n").unwrap();
+    theirs.run("insert 0 \"zero\\n\"");
+    theirs.run("save /n");
+    relay.swallow(false);
+    relay.cut();
+    ours.flush().await.unwrap();
+    theirs.wait_for_text("the merge", |text| text == "zero\none\ntwo\nthree\n");
+
+    server.process.stop(infinote_tests::process::Signal::KILL);
+    ours.set_text("zero\none\n2\nthree\n").unwrap();
+    let server = infinote_tests::peers::infinoted_on(&scratch, server.port, &[]);
+    ours.flush().await.unwrap();
+    assert_eq!(RefClient::join(server.port, &[], "/n", "later").text(), "zero\none\n2\nthree\n");
+
+    // The probe for a dead link must not fill infinoted's log.
+    let before = server.process.output();
+    infinote_tests::typing::idle(
+        &mut ours,
+        infinote_common::directory::Extension::HEARTBEAT_INTERVAL * 5 / 4,
+    )
+    .await;
+    assert_eq!(server.process.output(), before);
 }

@@ -4,7 +4,9 @@
 mod access;
 mod client;
 mod corpus;
+mod drop_in;
 mod gobby;
+mod hazards;
 mod records;
 mod server;
 

@@ -3,12 +3,29 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod commands;
+mod configuration;
+mod kills;
+mod limits;
+mod operating;
+mod plugins;
 
 use std::process::Output;
 
-use infinote_tests::process::Scratch;
+use infinote_client::Client;
+use infinote_tests::process::{Scratch, Served};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_infinote");
+
+const PLAIN: [&str; 2] = ["--security-policy", "no-tls"];
+
+/// A server without TLS.
+fn serve(scratch: &Scratch, flags: &[&str]) -> Served {
+    scratch.serve(PROGRAM, &[&PLAIN, flags].concat())
+}
+
+async fn client(server: &Served) -> Client {
+    Client::connect(&server.url("/")).await.unwrap()
+}
 
 fn run(scratch: &Scratch, arguments: &[&str]) -> Output {
     scratch.command(PROGRAM).args(arguments).output().unwrap()

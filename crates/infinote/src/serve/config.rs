@@ -1,0 +1,82 @@
+//! A whole configuration, checked before anything acts on it.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use infinote_server::{Limits, Saving};
+
+use super::plugins::{self, Plan};
+use super::security::Security;
+use super::settings::Settings;
+use super::{Flags, limits};
+use crate::files;
+
+/// Only a start writes keys and certificates.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Start,
+    Reload,
+    Check,
+}
+
+pub struct Config {
+    pub root: PathBuf,
+    /// Nothing for all addresses.
+    pub listen_address: Option<IpAddr>,
+    pub port: u16,
+    pub security: Security,
+    pub plugins: Plan,
+    pub limits: Limits,
+    pub saving: Saving,
+    pub log_file: Option<PathBuf>,
+    pub log_json: bool,
+    pub metrics_address: Option<SocketAddr>,
+    pub mdns: bool,
+    pub warnings: Vec<String>,
+}
+
+impl Config {
+    pub fn load(flags: &Flags, purpose: Purpose) -> Result<Self> {
+        let (settings, classic) = (Settings::read(flags)?, flags.has_infinoted_defaults());
+        let main = settings.section("infinoted");
+        let default_root =
+            || if classic { Ok(files::home()?.join(".infinote")) } else { files::default_root() };
+        let root = main.path("root-directory")?.map_or_else(default_root, Ok)?;
+        let plugins = Plan::read(main, classic, &root)?;
+
+        let mut saving = Saving::default();
+        saving.history_retention = match main.parsed::<String>("history-days")?.as_deref() {
+            None => saving.history_retention,
+            Some("forever") => None,
+            Some(_) => main
+                .parsed::<u32>("history-days")?
+                .map(|days| Duration::from_secs(u64::from(days) * 24 * 3600)),
+        };
+        let log_json = match main.parsed::<String>("log-format")?.as_deref() {
+            None | Some("text") => false,
+            Some("json") => true,
+            Some(other) => {
+                return Err(main.error("log-format", format!("{other:?} is not text or json")));
+            }
+        };
+        Ok(Self {
+            listen_address: main
+                .parsed("listen-address")?
+                .or((!classic).then_some(Ipv4Addr::LOCALHOST.into())),
+            port: main.parsed("port")?.unwrap_or(infinote_net::DEFAULT_PORT),
+            limits: limits::read(settings.section("limits"))?,
+            log_file: main.path("log-file")?,
+            metrics_address: main.parsed("metrics-address")?,
+            mdns: main.flag("mdns", flags.as_infinoted)?,
+            // Last, so that a configuration with a fault overwrites no key.
+            security: Security::read(main, flags, purpose, plugins.certificate_auth.as_deref())?,
+            warnings: settings.into_warnings(&plugins::NAMES),
+            root,
+            plugins,
+            saving,
+            log_json,
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! The syntax of GLib's key files.
+
+use anyhow::{Result, bail, ensure};
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Entry<'a> {
+    pub line: usize,
+    pub section: &'a str,
+    pub key: &'a str,
+    /// With its escapes, and its spaces at the end.
+    pub value: &'a str,
+}
+
+pub fn parse(text: &str) -> Result<Vec<Entry<'_>>> {
+    let (mut entries, mut section) = (Vec::new(), None);
+    for (line, content) in
+        (1..).zip(text.lines().flat_map(|line| line.split('\r')).map(str::trim_start))
+    {
+        if content.is_empty() || content.starts_with('#') {
+            continue;
+        }
+        ensure!(!content.starts_with(';'), "line {line}: a comment starts with #, not with ;");
+        let header = content.trim_end().strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+        match (header, content.split_once('='), section) {
+            (Some(name), ..) => section = Some(name.trim()),
+            (_, Some((key, value)), Some(section)) => entries.push(Entry {
+                line,
+                section,
+                key: key.trim_end(),
+                value: value.trim_start(),
+            }),
+            (_, Some(_), None) => {
+                bail!("line {line}: a key comes before any section, such as [infinoted]")
+            }
+            _ => bail!("line {line}: expected [section] or key=value"),
+        }
+    }
+    Ok(entries)
+}
+
+/// The items of a list, or with `is_list` false the one item of a string.
+pub fn unescape(value: &str, is_list: bool) -> Result<Vec<String>> {
+    let (mut items, mut item, mut chars) = (Vec::new(), String::new(), value.chars());
+    while let Some(c) = chars.next() {
+        match c {
+            ';' if is_list => items.push(std::mem::take(&mut item)),
+            '\\' => item.push(match chars.next() {
+                Some('s') => ' ',
+                Some('t') => '\t',
+                Some('n') => '\n',
+                Some('r') => '\r',
+                Some(literal @ ('\\' | ';')) => literal,
+                _ => bail!("a backslash must be written twice, or come before s, t, n or r"),
+            }),
+            c => item.push(c),
+        }
+    }
+    items.push(item);
+    Ok(items)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn entries_keep_their_lines_and_their_ends() {
+        let entries = parse("# c\r\n [a] \r\n\r\n k = v # no comment \r\n").unwrap();
+        assert_eq!(entries, [Entry { line: 4, section: "a", key: "k", value: "v # no comment " }]);
+        assert_eq!(unescape(r"a\;b;\sc\\", true).unwrap(), ["a;b", " c\\"]);
+    }
+
+    #[test]
+    fn faults_name_their_line() {
+        for (text, start) in [
+            ("[a]\n; c", "line 2: a comment"),
+            ("k=v", "line 1: a key"),
+            ("[a]\n\nword", "line 3: expected"),
+        ] {
+            assert!(parse(text).unwrap_err().to_string().starts_with(start));
+        }
+        assert!(unescape(r"C:\dir", false).is_err());
+    }
+}

@@ -1,0 +1,109 @@
+//! `directory-sync`: mirrors texts, one way, as plain files.
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use infinote_client::{Browser, BrowserEvent};
+use infinote_common::NodePath;
+use infinote_server::proxy::NoteEvent;
+use infinote_server::{NoteHandle, Server, WeakNoteHandle};
+use infinote_text::{Rope, TextEvent};
+use tokio::time::Instant;
+
+use super::autosave::read_interval;
+use super::hook::Hook;
+use super::runner::Wake;
+use super::{Plugin, Stop, Task};
+use crate::files::{self, Readers};
+use crate::serve::settings::Section;
+
+pub struct DirectorySync {
+    directory: PathBuf,
+    interval: Duration,
+    hook: Hook,
+}
+
+impl DirectorySync {
+    pub fn read(section: Section<'_>) -> Result<Self> {
+        Ok(Self {
+            directory: section.required("directory", Section::path)?,
+            interval: read_interval(section)?,
+            hook: Hook::read(section)?,
+        })
+    }
+
+    /// Tells whether it worked.
+    async fn write(self: &Arc<Self>, note: &WeakNoteHandle, text: &Rope) -> bool {
+        let (this, note, text) = (self.clone(), note.clone(), text.clone());
+        let write = move || {
+            let Some(path) = note.path() else { return Ok(()) };
+            let file = files::below(&this.directory, &path)?;
+            files::replace(&file, text.to_string().as_bytes(), Readers::Usual)?;
+            this.hook.run([path.as_str().as_ref(), file.as_ref()]);
+            anyhow::Ok(())
+        };
+        let written =
+            tokio::task::spawn_blocking(write).await.unwrap_or_else(|panic| Err(panic.into()));
+        written.inspect_err(|error| tracing::warn!("directory-sync: {error:#}")).is_ok()
+    }
+
+    /// Moves a node's mirror, or with no target removes it.
+    fn relocate(&self, from: &NodePath, to: Option<NodePath>) -> Result<()> {
+        let from = files::below(&self.directory, from)?;
+        Ok(match to.map(|to| files::below(&self.directory, &to)).transpose()? {
+            _ if !from.exists() => Ok(()),
+            Some(to) => {
+                to.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::rename(from, to))
+            }
+            None if from.is_dir() => fs::remove_dir_all(from),
+            None => fs::remove_file(from),
+        }?)
+    }
+}
+
+impl Plugin for DirectorySync {
+    fn start(self: Arc<Self>, server: &Server, mut stop: Stop) -> Result<Option<Task>> {
+        let (mut events, server) = (server.events(), server.clone());
+        Ok(Some(Box::pin(async move {
+            while let Some(event) = stop.or(events.next()).await.flatten() {
+                let (from, to) = match event {
+                    BrowserEvent::NodeRemoved(_, path) => (path, None),
+                    BrowserEvent::NodeMoved(node, former) => {
+                        (former, server.path(node.id()).await.ok())
+                    }
+                    _ => continue,
+                };
+                self.relocate(&from, to)
+                    .unwrap_or_else(|error| tracing::warn!("directory-sync: {error:#}"));
+            }
+            Ok(())
+        })))
+    }
+
+    fn follow(self: Arc<Self>, text: NoteHandle, mut stop: Stop) -> Option<Task> {
+        Some(Box::pin(async move {
+            let (copy, mut events) =
+                text.watch(|proxy| proxy.text().map(|model| model.buffer().clone())).await?;
+            // A copy of its own, so that the last changes can be written after the note has gone.
+            let (mut copy, note, mut due) = (copy?, text.downgrade(), Some(Instant::now()));
+            drop(text);
+            while let Some(wake) = stop.next(&mut events, &mut due).await {
+                let is_pending = match wake {
+                    Wake::Event(NoteEvent::Text(TextEvent::Edited(user, edit))) => {
+                        edit.apply(&mut copy, user).map(|()| true)?
+                    }
+                    Wake::Event(_) => false,
+                    Wake::Timer => !self.write(&note, &copy).await,
+                };
+                due = due.or(is_pending.then(|| Instant::now() + self.interval));
+            }
+            if due.is_some() {
+                self.write(&note, &copy).await;
+            }
+            Ok(())
+        }))
+    }
+}

@@ -1,0 +1,215 @@
+//! `document-stream`: follows a note over a local socket, in a simple binary protocol.
+
+use std::os::linux::net::SocketAddrExt;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use infinote_client::Browser;
+use infinote_common::chat::{ChatKind, ChatMessage, ChatSession};
+use infinote_common::session::Session;
+use infinote_common::{Timestamp, UserTable};
+use infinote_server::proxy::{NoteEvent, SessionProxy};
+use infinote_server::{LocalUser, NoteHandle, Server};
+use infinote_text::{Edit, TextBuffer, TextEvent};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::task::JoinSet;
+
+use super::{Plugin, Stop, Task};
+use crate::serve::settings::Section;
+
+/// The name of the abstract socket.
+pub struct DocumentStream(String);
+
+impl DocumentStream {
+    pub fn read(section: Section<'_>) -> Result<Self> {
+        Ok(Self(section.parsed("socket")?.unwrap_or("org.infinote.infinoted".into())))
+    }
+}
+
+impl Plugin for DocumentStream {
+    fn start(self: Arc<Self>, server: &Server, mut stop: Stop) -> Result<Option<Task>> {
+        // infinoted's address fills the whole field.
+        let address =
+            std::os::unix::net::SocketAddr::from_abstract_name(format!("{:\0<107}", self.0))?;
+        let listener = std::os::unix::net::UnixListener::bind_addr(&address)
+            .with_context(|| format!("cannot listen on {}", self.0))?;
+        listener.set_nonblocking(true)?;
+        let (listener, server) = (UnixListener::from_std(listener)?, server.clone());
+        Ok(Some(Box::pin(async move {
+            let mut streams = JoinSet::new();
+            while let Some(accepted) = stop.or(listener.accept()).await {
+                while streams.try_join_next().is_some() {}
+                match accepted {
+                    Ok((socket, _)) => _ = streams.spawn(converse(socket, server.clone())),
+                    Err(_) => tokio::time::sleep(std::time::Duration::from_millis(200)).await,
+                }
+            }
+            drop(listener);
+            Ok(())
+        })))
+    }
+}
+
+#[derive(Default)]
+struct Message(Vec<u8>);
+
+impl Message {
+    fn number(mut self, number: u32) -> Self {
+        self.0.extend(number.to_ne_bytes());
+        self
+    }
+
+    fn short(mut self, text: &str) -> Self {
+        let text = &text[..text.floor_char_boundary(u16::MAX.into())];
+        self.0.extend((text.len() as u16).to_ne_bytes().iter().chain(text.as_bytes()));
+        self
+    }
+
+    fn long(self, text: &str) -> Self {
+        Self([&self.number(text.len() as u32).0, text.as_bytes()].concat())
+    }
+
+    fn chat(mut self, line: &ChatMessage, users: &UserTable) -> Self {
+        let kind = [ChatKind::Normal, ChatKind::Emote, ChatKind::Join, ChatKind::Part]
+            .iter()
+            .position(|kind| *kind == line.kind());
+        self = self.number(6);
+        self.0.extend(
+            line.time()
+                .as_secs()
+                .to_ne_bytes()
+                .into_iter()
+                .chain((kind.unwrap_or(0) as u16).to_ne_bytes()),
+        );
+        self.short(users.get(line.user()).map_or("", |user| user.name())).short(line.text())
+    }
+}
+
+enum Command {
+    Open(String, String),
+    Say(String),
+}
+
+async fn read_text(input: &mut OwnedReadHalf) -> Result<String> {
+    let mut length = [0; 2];
+    input.read_exact(&mut length).await?;
+    let mut text = vec![0; u16::from_ne_bytes(length).into()];
+    input.read_exact(&mut text).await?;
+    Ok(String::from_utf8(text)?)
+}
+
+async fn read_command(input: &mut OwnedReadHalf) -> Result<Command> {
+    let mut code = [0; 4];
+    input.read_exact(&mut code).await?;
+    match u32::from_ne_bytes(code) {
+        0 => Ok(Command::Open(read_text(input).await?, read_text(input).await?)),
+        1 => Ok(Command::Say(read_text(input).await?)),
+        other => bail!("unknown command {other}"),
+    }
+}
+
+struct Open {
+    note: NoteHandle,
+    user: Option<LocalUser>,
+    users: UserTable,
+    events: infinote_net::Events<NoteEvent>,
+}
+
+async fn converse(socket: UnixStream, server: Server) -> Result<()> {
+    let (mut input, output) = socket.into_split();
+    let (sender, commands) = tokio::sync::mpsc::channel(1);
+    let read = async {
+        loop {
+            sender.send(read_command(&mut input).await?).await.ok().context("closed")?
+        }
+    };
+    tokio::select! {
+        ended = read => ended,
+        ended = answer(commands, output, server) => ended,
+    }
+}
+
+async fn answer(
+    mut commands: tokio::sync::mpsc::Receiver<Command>,
+    mut output: OwnedWriteHalf,
+    server: Server,
+) -> Result<()> {
+    let mut open: Option<Open> = None;
+    loop {
+        let event = async { open.as_mut()?.events.next().await.into() };
+        let reply = tokio::select! {
+            command = commands.recv() => {
+                let done = obey(command.context("closed")?, &mut open, &server).await;
+                done.unwrap_or_else(|error| Message::default().number(0).short(&format!("{error:#}")))
+            }
+            Some(event) = event => describe(event, &mut open)?,
+        };
+        output.write_all(&reply.0).await?;
+    }
+}
+
+fn content(proxy: &mut SessionProxy) -> Message {
+    if let Ok(text) = proxy.text().map(|model| model.buffer()) {
+        let runs = text
+            .author_runs()
+            .map(|run| Message::default().number(1).long(&text.read(run.range()).to_string()).0);
+        return Message(runs.flatten().collect()).number(2);
+    }
+    let backlog = |chat: &mut ChatSession| {
+        chat.messages().fold(Message::default(), |all, line| all.chat(line, chat.users()))
+    };
+    proxy.with_session(Timestamp::default(), backlog).unwrap_or_default()
+}
+
+async fn obey(command: Command, open: &mut Option<Open>, server: &Server) -> Result<Message> {
+    match (command, &*open) {
+        (Command::Open(..), Some(_)) => bail!("this stream has a note open already"),
+        (Command::Open(name, path), None) => {
+            let note = server.subscribe(server.find(&path).await?.id()).await?;
+            let ((start, users), events) =
+                note.watch(|proxy| (content(proxy), proxy.users().clone())).await?;
+            let joins = !name.is_empty() && *note.node_type() == infinote_common::NodeType::CHAT;
+            let user = if joins { Some(note.join(name.as_str()).await?) } else { None };
+            *open = Some(Open { note, user, users, events });
+            Ok(start)
+        }
+        (Command::Say(text), Some(Open { note, user: Some(user), .. })) => {
+            let user = user.id();
+            note.call(move |proxy, now| {
+                proxy.with_session(now, |chat: &mut ChatSession| {
+                    chat.say(user, ChatKind::Normal, &text, now)
+                })?
+            })
+            .await?;
+            Ok(Message::default())
+        }
+        (Command::Say(_), _) => bail!("open a chat with a user name first"),
+    }
+}
+
+fn describe(event: Option<NoteEvent>, open: &mut Option<Open>) -> Result<Message> {
+    let (message, stream) = (Message::default(), open.as_mut().context("no note is open")?);
+    Ok(match event.context("the note has been closed, or the reader is too slow")? {
+        NoteEvent::Text(TextEvent::Edited(_, Edit::Insert { at, text })) => {
+            message.number(3).number(at.0).long(&text.to_string())
+        }
+        NoteEvent::Text(TextEvent::Edited(_, Edit::Delete { at, text })) => {
+            message.number(4).number(at.0).number(text.len().0)
+        }
+        NoteEvent::Chat(line) if Some(line.user()) != stream.user.as_ref().map(LocalUser::id) => {
+            message.chat(&line, &stream.users)
+        }
+        NoteEvent::UserJoined(user) => {
+            // It fails for one who comes back, whose name is known.
+            _ = stream.users.insert(user);
+            message
+        }
+        NoteEvent::Removed => {
+            *open = None;
+            message.number(5)
+        }
+        _ => message,
+    })
+}

@@ -1,0 +1,216 @@
+//! The keys of a configuration file, with the command line laid over them.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use anyhow::{Context, Result, anyhow};
+
+use super::{Flags, key_file};
+use crate::files;
+
+enum Value {
+    Escaped(String),
+    Literal(Vec<String>),
+}
+
+struct Setting {
+    /// Where it was set, for messages.
+    origin: String,
+    value: Value,
+}
+
+pub struct Settings {
+    sections: BTreeMap<String, BTreeMap<String, Setting>>,
+    start_folder: PathBuf,
+    /// The keys that have been asked for are the known ones.
+    asked: RefCell<BTreeMap<String, BTreeSet<&'static str>>>,
+    warnings: RefCell<Vec<String>>,
+}
+
+/// Like infinoted, it takes the last file on the search path, and only that.
+fn find_file(flags: &Flags) -> Option<PathBuf> {
+    let system = std::env::var_os("XDG_CONFIG_DIRS")
+        .filter(|folders| !folders.is_empty())
+        .unwrap_or("/etc/xdg".into());
+    let folders = files::xdg_folder("XDG_CONFIG_HOME", ".config")
+        .into_iter()
+        .chain(std::env::split_paths(&system));
+    let searched = folders
+        .map(|folder| folder.join("infinoted.conf"))
+        .filter(|file| flags.as_infinoted && file.exists());
+    flags.config_file.as_ref().map(|file| flags.start_folder.join(file)).or(searched.last())
+}
+
+pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let best = known
+        .into_iter()
+        .max_by(|a, b| strsim::jaro_winkler(word, a).total_cmp(&strsim::jaro_winkler(word, b)));
+    best.map(|best| format!("; the nearest known one is {best}")).unwrap_or_default()
+}
+
+impl Settings {
+    pub fn read(flags: &Flags) -> Result<Self> {
+        let (sections, asked, warnings) = Default::default();
+        let mut settings =
+            Self { sections, start_folder: flags.start_folder.clone(), asked, warnings };
+        if let Some(file) = find_file(flags) {
+            let (text, _) = files::read_text(&file, None)?;
+            for entry in key_file::parse(&text).with_context(|| format!("{file:?}"))? {
+                settings.set(
+                    entry.section,
+                    entry.key,
+                    format!("{file:?}, line {}", entry.line),
+                    Value::Escaped(entry.value.into()),
+                );
+            }
+        }
+        let mut set = |section: &str, key: &str, values| {
+            settings.set(section, key, "the command line".into(), Value::Literal(values))
+        };
+        flags.keys().for_each(|(key, values)| set("infinoted", key, values.to_vec()));
+        let mut repeated = BTreeMap::<(&str, &str), Vec<String>>::new();
+        for parameter in &flags.plugin_parameter {
+            let parts = parameter
+                .split_once(':')
+                .and_then(|(plugin, rest)| Some((plugin, rest.split_once(':')?)));
+            let (plugin, (key, value)) = parts.with_context(|| {
+                format!("--plugin-parameter {parameter:?} is not PLUGIN:KEY:VALUE")
+            })?;
+            repeated.entry((plugin, key)).or_default().push(value.into());
+        }
+        for limit in &flags.limit {
+            let (key, value) = limit
+                .split_once('=')
+                .with_context(|| format!("--limit {limit:?} is not KEY=VALUE"))?;
+            repeated.entry(("limits", key)).or_default().push(value.into());
+        }
+        repeated.into_iter().for_each(|((section, key), values)| set(section, key, values));
+        Ok(settings)
+    }
+
+    fn set(&mut self, section: &str, key: &str, origin: String, value: Value) {
+        self.sections
+            .entry(section.into())
+            .or_default()
+            .insert(key.into(), Setting { origin, value });
+    }
+
+    pub fn section<'a>(&'a self, name: &'a str) -> Section<'a> {
+        self.asked.borrow_mut().entry(name.into()).or_default();
+        Section { settings: self, name }
+    }
+
+    pub fn warn(&self, warning: impl Into<String>) {
+        self.warnings.borrow_mut().push(warning.into());
+    }
+
+    /// Adds a warning for each key that nothing has asked for, but not in the `dormant` sections.
+    pub fn into_warnings(self, dormant: &[&str]) -> Vec<String> {
+        let asked = self.asked.borrow();
+        for (section, keys) in &self.sections {
+            for (key, Setting { origin, .. }) in keys {
+                match asked.get(section) {
+                    Some(known) if known.contains(key.as_str()) => {}
+                    Some(known) => self.warn(format!(
+                        "{origin}: unknown key {key:?}{}",
+                        nearest(key, known.iter().copied())
+                    )),
+                    None if dormant.contains(&section.as_str()) => {}
+                    None => {
+                        let known = dormant.iter().copied().chain(asked.keys().map(String::as_str));
+                        self.warn(format!(
+                            "{origin}: unknown section {section:?}{}",
+                            nearest(section, known)
+                        ));
+                    }
+                }
+            }
+        }
+        self.warnings.take()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Section<'a> {
+    pub settings: &'a Settings,
+    name: &'a str,
+}
+
+impl Section<'_> {
+    fn find(&self, key: &'static str) -> Option<&Setting> {
+        self.settings.asked.borrow_mut().entry(self.name.into()).or_default().insert(key);
+        self.settings.sections.get(self.name)?.get(key)
+    }
+
+    /// An error that says where the key was set.
+    pub fn error(&self, key: &'static str, cause: impl Display) -> anyhow::Error {
+        match self.find(key) {
+            Some(setting) => anyhow!("{}: {key}: {cause}", setting.origin),
+            None => anyhow!("[{}] {key}: {cause}", self.name),
+        }
+    }
+
+    fn values(&self, key: &'static str, is_list: bool) -> Result<Vec<String>> {
+        match self.find(key).map(|setting| &setting.value) {
+            None => Ok(Vec::new()),
+            Some(Value::Literal(values)) => Ok(values.clone()),
+            Some(Value::Escaped(value)) => {
+                key_file::unescape(value, is_list).map_err(|cause| self.error(key, cause))
+            }
+        }
+    }
+
+    /// The text with its spaces at the end, which count in a password. An empty one is unset.
+    pub fn exact(&self, key: &'static str) -> Result<Option<String>> {
+        Ok(self.values(key, false)?.pop().filter(|value| !value.is_empty()))
+    }
+
+    pub fn list(&self, key: &'static str) -> Result<Vec<String>> {
+        Ok(self
+            .values(key, true)?
+            .iter()
+            .map(|item| item.trim().to_owned())
+            .filter(|item| !item.is_empty())
+            .collect())
+    }
+
+    pub fn parsed<T: FromStr<Err: Display>>(&self, key: &'static str) -> Result<Option<T>> {
+        let value = self.exact(key)?.filter(|value| !value.trim().is_empty());
+        value
+            .map(|value| {
+                value.trim().parse().map_err(|cause| self.error(key, format!("{value:?}: {cause}")))
+            })
+            .transpose()
+    }
+
+    pub fn required<T>(
+        &self,
+        key: &'static str,
+        read: impl FnOnce(&Self, &'static str) -> Result<Option<T>>,
+    ) -> Result<T> {
+        read(self, key)?.ok_or_else(|| self.error(key, "it must be set"))
+    }
+
+    pub fn flag(&self, key: &'static str, default: bool) -> Result<bool> {
+        match self.parsed::<String>(key)?.as_deref() {
+            None => Ok(default),
+            Some("true" | "1") => Ok(true),
+            Some("false" | "0") => Ok(false),
+            Some(other) => Err(self.error(key, format!("{other:?} is not true or false"))),
+        }
+    }
+
+    /// Spaces at the end are a slip, unless a file of that name exists, as infinoted would have made.
+    pub fn path(&self, key: &'static str) -> Result<Option<PathBuf>> {
+        let absolute = |text: &str| self.settings.start_folder.join(text);
+        let path = |text: String| {
+            Some(absolute(&text))
+                .filter(|path| Path::exists(path))
+                .unwrap_or_else(|| absolute(text.trim_end()))
+        };
+        Ok(self.exact(key)?.map(path))
+    }
+}

@@ -1,0 +1,89 @@
+//! Session messages. The first character of a line says whom it is for: `1` or `2` for the server from
+//! that peer, `u` for an upload, `c` for a client; `C` gives that client a new subscription.
+
+use infinote_client::Replica;
+use infinote_common::directory::Token;
+use infinote_common::xml::Writer;
+use infinote_common::{PeerId, Timestamp};
+use infinote_server::proxy::{Gate, Output, SessionProxy, Subscription, Upload};
+use infinote_server::storage::StoredNote;
+use infinote_server::{Limits, NoteType};
+use infinote_text::{Chars, Rope};
+
+const NOW: Timestamp = Timestamp::from_secs(1);
+const HONEST: PeerId = PeerId(9);
+
+struct Open;
+
+impl Gate for Open {}
+
+/// An honest reader must be able to follow whatever the server makes of the other peers' messages.
+struct Watched {
+    server: SessionProxy,
+    reader: Replica,
+    stored: StoredNote,
+}
+
+impl Watched {
+    fn new(mut server: SessionProxy) -> Self {
+        let (content, state) = server.image().encode();
+        let mut reader = Replica::new(Rope::new(), Token(1));
+        reader.attach(HONEST);
+        let mut subscription = Subscription::default();
+        subscription.source = Some(Token(1));
+        server.subscribe(HONEST, subscription, NOW);
+        Self { server, reader, stored: StoredNote { content, state, ..StoredNote::default() } }
+    }
+
+    fn check(mut self) {
+        while let Some((peer, output)) = self.server.poll_output() {
+            let mut all = Writer::new();
+            match output {
+                Output::Messages(shared, rest) => _ = all.raw(&shared.concat()).raw(rest.as_str()),
+                Output::Snapshot(mut snapshot) => snapshot.write_all(&mut all),
+                Output::Close => assert_ne!(peer, HONEST),
+            }
+            all.parse().unwrap().iter().filter(|_| peer == HONEST).for_each(|message| self.reader.receive(message, NOW));
+        }
+        self.stored.journal = self.server.take_records();
+        let reloaded = SessionProxy::load(&NoteType::text(), &self.stored, Limits::default()).unwrap();
+        assert!(!self.reader.is_detached() && self.reader.closed_by().is_none(), "{:?}", self.reader.take_events());
+        assert_eq!([self.reader.buffer(), reloaded.text().unwrap().buffer()], [self.server.text().unwrap().buffer(); 2]);
+    }
+}
+
+pub fn run(input: &[u8]) {
+    let mut limits = Limits::default();
+    limits.repeat = 8;
+    let mut watched = Watched::new(SessionProxy::new(&NoteType::text(), limits));
+    let mut upload = Some(Upload::new(&NoteType::text(), PeerId(1), limits));
+    let mut client = Replica::new(Rope::new(), Token(2));
+    client.request_join("a".into()).unwrap();
+    for line in String::from_utf8_lossy(input).lines() {
+        let messages = Writer::new().raw(line).parse().unwrap_or_default();
+        match line.chars().next() {
+            Some('C') => client.attach(PeerId(1)),
+            Some('i') => _ = client.insert(Chars(0), "own", NOW),
+            Some('z') => _ = client.undo(NOW),
+            Some('c') => messages.iter().for_each(|message| client.receive(message, NOW)),
+            Some('u') => {
+                for message in &messages {
+                    let done = upload.take_if(|upload| upload.receive(message, NOW) != Ok(false));
+                    if let Some(Ok(server)) = done.map(|upload| upload.finish(Some(true), &Open, NOW)) {
+                        std::mem::replace(&mut watched, Watched::new(server)).check();
+                    }
+                }
+            }
+            first => {
+                let peer = PeerId(if first == Some('1') { 1 } else { 2 });
+                if watched.server.subscribers().all(|subscriber| subscriber != peer) {
+                    let mut subscription = Subscription::default();
+                    subscription.synchronize = false;
+                    watched.server.subscribe(peer, subscription, NOW);
+                }
+                messages.iter().for_each(|message| watched.server.receive(peer, message, NOW));
+            }
+        }
+    }
+    watched.check();
+}

@@ -1,0 +1,266 @@
+//! Our client's core against the server's, with cut links, offline typing and crashes.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+use fastrand::Rng;
+use infinote_client::{Chars, DocumentEvent, DocumentStatus, Edit, Replica, Rope};
+use infinote_common::acl::Acl;
+use infinote_common::directory::Token;
+use infinote_common::xml::Element;
+use infinote_common::{NodeType, PeerId, Timestamp};
+use infinote_server::proxy::{HistoryQuery, NoteEvent, SessionProxy, Subscription};
+use infinote_server::storage::{MemoryStorage, NodeKey, Storage};
+use infinote_server::{Limits, NoteType};
+
+use crate::simulation::messages;
+
+/// A connection. Either end may learn of its death long after the other.
+struct Link {
+    peer: PeerId,
+    /// Nothing once the client has given it up.
+    client: Option<usize>,
+    up: VecDeque<Element>,
+    down: VecDeque<Element>,
+    is_dead_at_server: bool,
+}
+
+pub struct Outages {
+    random: Rng,
+    storage: MemoryStorage,
+    key: NodeKey,
+    server: SessionProxy,
+    clients: Vec<Replica>,
+    links: Vec<Link>,
+    peers: u32,
+    now: Timestamp,
+    deletes: bool,
+    undoes: bool,
+    /// Every typed character is another, so the final text must hold exactly these, once each.
+    expected: BTreeSet<char>,
+    typed: u32,
+}
+
+impl Outages {
+    pub fn new(seed: u64) -> Self {
+        let (mut random, storage) = (Rng::with_seed(seed), MemoryStorage::default());
+        let key = NodeKey { path: "/note".parse().unwrap(), node_type: NodeType::TEXT };
+        storage.create(&key, &Acl::new(), b"").unwrap();
+        let clients = (0..random.u128(2..=4)).map(|index| {
+            let mut replica = Replica::new(Rope::new(), Token(index << 32));
+            replica.request_join(format!("user-{}", index % 3).as_str().into()).unwrap();
+            replica
+        });
+        let (clients, server) =
+            (clients.collect(), SessionProxy::new(&NoteType::text(), Limits::default()));
+        let (deletes, undoes) = [(true, false), (false, true), (true, true)][seed as usize % 3];
+        let (links, expected, now) = (Vec::new(), BTreeSet::new(), Timestamp::from_secs(1));
+        let mut this = Self {
+            random,
+            storage,
+            key,
+            server,
+            clients,
+            links,
+            peers: 0,
+            now,
+            deletes,
+            undoes,
+            expected,
+            typed: 0,
+        };
+        this.snapshot();
+        this
+    }
+
+    pub fn run(mut self) {
+        for _ in 0..self.random.usize(100..500) {
+            self.now = self.now + Duration::from_millis(100);
+            let (client, link) = (
+                self.random.usize(..self.clients.len()),
+                self.random.usize(..self.links.len().max(1)),
+            );
+            match self.random.u8(..100) {
+                0 => self.crash(),
+                1 => self.snapshot(),
+                2..=5 => self.cut(client),
+                6..=7 => self.drop_at_server(link),
+                8..=13 => self.server.begin_sync(),
+                14..=19 => self.server.end_sync(),
+                20..=29 => self.connect(client),
+                30..=59 => self.edit(client),
+                _ => (0..self.random.usize(..12)).for_each(|_| self.deliver(link)),
+            }
+            self.route();
+        }
+        let mut rounds = 0..100_000;
+        while self.clients.iter().any(|client| client.status() != DocumentStatus::Saved)
+            || !self.is_quiet()
+        {
+            assert!(rounds.next().is_some(), "they never come to rest: {:?}", self.clients);
+            (0..self.clients.len()).for_each(|client| self.connect(client));
+            (0..self.links.len()).for_each(|link| self.deliver(link));
+            self.server.begin_sync();
+            self.server.end_sync();
+            self.server.handle_timeout(self.now + Duration::from_secs(9));
+            self.route();
+        }
+        self.crash();
+        let text = self.server.text().unwrap().buffer().to_string();
+        self.clients.iter().for_each(|client| assert_eq!(client.buffer().to_string(), text));
+        // When both are mixed, an undo can rightly bring back what another user has deleted too.
+        if self.deletes != self.undoes {
+            let mut present: Vec<char> = text.chars().collect();
+            present.sort_unstable();
+            assert_eq!(present, Vec::from_iter(self.expected));
+        }
+    }
+
+    fn is_quiet(&self) -> bool {
+        self.links.iter().all(|link| {
+            link.client.is_none()
+                || (link.up.is_empty() && link.down.is_empty() && !link.is_dead_at_server)
+        })
+    }
+
+    fn snapshot(&mut self) {
+        let (content, state) = self.server.image().encode();
+        self.storage.snapshot(&self.key, &content, state.as_deref()).unwrap();
+    }
+
+    /// The process dies, perhaps after executing a request that it has not journaled.
+    fn crash(&mut self) {
+        for link in &mut self.links {
+            link.up
+                .pop_front()
+                .into_iter()
+                .for_each(|message| self.server.receive(link.peer, &message, self.now));
+            link.is_dead_at_server = true;
+        }
+        self.server = SessionProxy::load(
+            &NoteType::text(),
+            &self.storage.load(&self.key).unwrap(),
+            Limits::default(),
+        )
+        .unwrap();
+    }
+
+    fn cut(&mut self, client: usize) {
+        self.clients[client].detach();
+        self.links.iter_mut().for_each(|link| _ = link.client.take_if(|own| *own == client));
+    }
+
+    fn drop_at_server(&mut self, link: usize) {
+        if let Some(link) = self.links.get_mut(link) {
+            link.is_dead_at_server = true;
+            self.server.disconnect(link.peer, self.now);
+        }
+    }
+
+    fn connect(&mut self, client: usize) {
+        if !self.clients[client].is_detached() {
+            return;
+        }
+        self.cut(client);
+        self.peers += 1;
+        let (peer, resume, mut subscription) =
+            (PeerId(self.peers), self.clients[client].resume(), Subscription::default());
+        (subscription.source, subscription.former) = (Some(resume.token), resume.former);
+        if let Some(since) = resume.since {
+            let mut query = HistoryQuery::new(self.server.revision().unwrap(), since, usize::MAX);
+            self.storage.history(&self.key, &mut |record| query.visit(record)).unwrap();
+            subscription.changes = query.finish();
+        }
+        self.server.subscribe(peer, subscription, self.now);
+        self.clients[client].attach(peer);
+        self.links.push(Link {
+            peer,
+            client: Some(client),
+            up: VecDeque::new(),
+            down: VecDeque::new(),
+            is_dead_at_server: false,
+        });
+    }
+
+    fn deliver(&mut self, index: usize) {
+        let Some(link) = self.links.get_mut(index) else { return };
+        if let Some(message) =
+            link.up.pop_front_if(|_| !link.is_dead_at_server && self.random.bool())
+        {
+            self.server.receive(link.peer, &message, self.now);
+        } else if let Some(client) = link.client {
+            match link.down.pop_front() {
+                Some(message) => self.clients[client].receive(&message, self.now),
+                None if link.is_dead_at_server => self.cut(client),
+                None => {}
+            }
+        }
+        self.route();
+    }
+
+    fn route(&mut self) {
+        self.storage.append(&self.key, &self.server.take_records()).unwrap();
+        while let Some((peer, output)) = self.server.poll_output() {
+            if let Some(link) = self.links.iter_mut().find(|link| link.peer == peer) {
+                link.down.extend(messages(output));
+            }
+        }
+        while let Some(event) = self.server.poll_event() {
+            assert!(!matches!(event, NoteEvent::Refused(..)), "{event:?}");
+        }
+        self.links.retain(|link| link.client.is_some() || !link.is_dead_at_server);
+        for (index, client) in self.clients.iter_mut().enumerate() {
+            let link = self.links.iter_mut().find(|link| link.client == Some(index));
+            link.zip(client.poll_transmit())
+                .into_iter()
+                .for_each(|(link, sent)| link.up.extend(sent.parse().unwrap()));
+            for event in client.take_events() {
+                let is_inexact = matches!(event, DocumentEvent::Synchronized { exact: false, .. });
+                assert!(
+                    !is_inexact
+                        && !matches!(
+                            event,
+                            DocumentEvent::Mismatch(_) | DocumentEvent::Unplaced(_)
+                        ),
+                    "{event:?}"
+                );
+            }
+        }
+    }
+
+    fn edit(&mut self, client: usize) {
+        let (replica, now) = (&mut self.clients[client], self.now);
+        let (len, Some(_)) = (replica.buffer().len(), replica.user()) else { return };
+        let at = Chars(self.random.u32(..=len.0.min(6)));
+        match self.random.u8(..10) {
+            0..=2 if self.deletes => {
+                replica.delete(at..(at + Chars(self.random.u32(1..4))).min(len), now)
+            }
+            3..=4 if self.undoes => replica.undo(now).map(drop),
+            5 if self.undoes => replica.redo(now).map(drop),
+            _ => {
+                let first = self.typed;
+                self.typed += self.random.u32(1..4);
+                replica.insert(
+                    at,
+                    &(first..self.typed)
+                        .filter_map(|index| char::from_u32(0x4e00 + index))
+                        .collect::<String>(),
+                    now,
+                )
+            }
+        }
+        .unwrap();
+        for event in replica.take_events() {
+            match event {
+                DocumentEvent::Edited(_, Edit::Insert { text, .. }) => {
+                    self.expected.extend(text.chars())
+                }
+                DocumentEvent::Edited(_, Edit::Delete { text, .. }) => {
+                    text.chars().for_each(|c| _ = self.expected.remove(&c))
+                }
+                _ => {}
+            }
+        }
+    }
+}
