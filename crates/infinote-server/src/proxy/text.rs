@@ -193,6 +193,10 @@ impl Hosted for Sequenced {
         self.model.read_user(&user, &attributes)?;
         self.users.insert(user.clone())?;
         self.sequencer.join(id, view);
+        if let Some(viewer) = view.and_then(|view| self.viewers[view.index()].as_mut()) {
+            // Its count goes on from the edits that it has seen others make under this name.
+            viewer.requests = self.sequencer.state(viewer.view).get(id);
+        }
 
         for viewer in self.viewers.iter().flatten() {
             context.outputs.write(viewer.peer, |out| {
