@@ -37,6 +37,9 @@ _infinote() {
             infinote,diff)
                 cmd="infinote__subcmd__diff"
                 ;;
+            infinote,editor)
+                cmd="infinote__subcmd__editor"
+                ;;
             infinote,get)
                 cmd="infinote__subcmd__get"
                 ;;
@@ -69,6 +72,9 @@ _infinote() {
                 ;;
             infinote,serve)
                 cmd="infinote__subcmd__serve"
+                ;;
+            infinote,sync)
+                cmd="infinote__subcmd__sync"
                 ;;
             infinote,watch)
                 cmd="infinote__subcmd__watch"
@@ -142,6 +148,9 @@ _infinote() {
             infinote__subcmd__help,diff)
                 cmd="infinote__subcmd__help__subcmd__diff"
                 ;;
+            infinote__subcmd__help,editor)
+                cmd="infinote__subcmd__help__subcmd__editor"
+                ;;
             infinote__subcmd__help,get)
                 cmd="infinote__subcmd__help__subcmd__get"
                 ;;
@@ -175,6 +184,9 @@ _infinote() {
             infinote__subcmd__help,serve)
                 cmd="infinote__subcmd__help__subcmd__serve"
                 ;;
+            infinote__subcmd__help,sync)
+                cmd="infinote__subcmd__help__subcmd__sync"
+                ;;
             infinote__subcmd__help,watch)
                 cmd="infinote__subcmd__help__subcmd__watch"
                 ;;
@@ -203,7 +215,7 @@ _infinote() {
 
     case "${cmd}" in
         infinote)
-            opts="-h -V --help --version serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help"
+            opts="-h -V --help --version serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -910,6 +922,48 @@ _infinote() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        infinote__subcmd__editor)
+            opts="-h --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --name)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --password-file)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --ca)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --fingerprint)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --cert)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --key)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --timeout)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         infinote__subcmd__get)
             opts="-h --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -953,7 +1007,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__help)
-            opts="serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help"
+            opts="serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1148,6 +1202,20 @@ _infinote() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        infinote__subcmd__help__subcmd__editor)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         infinote__subcmd__help__subcmd__get)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
@@ -1289,6 +1357,20 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__help__subcmd__serve)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        infinote__subcmd__help__subcmd__sync)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -1752,6 +1834,52 @@ _infinote() {
                     return 0
                     ;;
                 --pid-file)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        infinote__subcmd__sync)
+            opts="-h --once --encoding --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --encoding)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --name)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --password-file)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --ca)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --fingerprint)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --cert)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --key)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --timeout)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

@@ -28,6 +28,8 @@ complete -c infinote -n "__fish_infinote_needs_command" -s h -l help -d 'Print h
 complete -c infinote -n "__fish_infinote_needs_command" -s V -l version -d 'Print version'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "serve" -d 'Run a server'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "check" -d 'Verify a configuration and its root directory, without changing them'
+complete -c infinote -n "__fish_infinote_needs_command" -f -a "editor" -d 'Serve an editor\'s plugin, with JSON-RPC on standard input and output'
+complete -c infinote -n "__fish_infinote_needs_command" -f -a "sync" -d 'Keep a folder and a folder on a server the same, in both directions'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "ls" -d 'List a folder'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "cat" -d 'Print a text'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "put" -d 'Send a file or a folder; an existing text is changed by a small difference'
@@ -99,6 +101,28 @@ complete -c infinote -n "__fish_infinote_using_subcommand check" -l create-certi
 complete -c infinote -n "__fish_infinote_using_subcommand check" -s d -l daemonize -d 'Go into the background once the server is up'
 complete -c infinote -n "__fish_infinote_using_subcommand check" -s D -l kill-daemon -d 'Stop the server that is in the background'
 complete -c infinote -n "__fish_infinote_using_subcommand check" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l fingerprint -d 'Trust only the certificate with this SHA-256. By default the first one seen is pinned' -r
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l cert -d 'Log in with the certificate in this PEM file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l key -d 'Its key, if that is in another file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l timeout -d 'How long to wait for the server' -r
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -l danger-password-in-clear -d 'Send the password even without TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand editor" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l encoding -d 'The encoding of files that are not UTF-8 and mark none, such as windows-1252' -r
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l fingerprint -d 'Trust only the certificate with this SHA-256. By default the first one seen is pinned' -r
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l cert -d 'Log in with the certificate in this PEM file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l key -d 'Its key, if that is in another file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l timeout -d 'How long to wait for the server' -r
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l once -d 'Compare once, and exit'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l danger-password-in-clear -d 'Send the password even without TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand ls" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand ls" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand ls" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
@@ -311,25 +335,27 @@ complete -c infinote -n "__fish_infinote_using_subcommand replay" -l segments -d
 complete -c infinote -n "__fish_infinote_using_subcommand replay" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand completions" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand codegen" -s h -l help -d 'Print help'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "serve" -d 'Run a server'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "check" -d 'Verify a configuration and its root directory, without changing them'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "ls" -d 'List a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "cat" -d 'Print a text'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "put" -d 'Send a file or a folder; an existing text is changed by a small difference'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "get" -d 'Fetch a text or a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "mkdir" -d 'Create a folder, with its parents'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "rm" -d 'Remove a note or a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "mv" -d 'Rename or move a note or a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "watch" -d 'Print the changes of a text or a folder as they happen'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "log" -d 'Show who changed how much of a text, and when'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "diff" -d 'Show the difference between two versions of a text'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "restore" -d 'Bring back an earlier version of a text, by an ordinary edit'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "acl" -d 'Show or change who may do what'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "account" -d 'List, create or remove accounts'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "replay" -d 'Play a session record and print the final text'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "completions" -d 'Print the completions for a shell'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "codegen"
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "serve" -d 'Run a server'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "check" -d 'Verify a configuration and its root directory, without changing them'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "editor" -d 'Serve an editor\'s plugin, with JSON-RPC on standard input and output'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "sync" -d 'Keep a folder and a folder on a server the same, in both directions'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "ls" -d 'List a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "cat" -d 'Print a text'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "put" -d 'Send a file or a folder; an existing text is changed by a small difference'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "get" -d 'Fetch a text or a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "mkdir" -d 'Create a folder, with its parents'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "rm" -d 'Remove a note or a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "mv" -d 'Rename or move a note or a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "watch" -d 'Print the changes of a text or a folder as they happen'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "log" -d 'Show who changed how much of a text, and when'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "diff" -d 'Show the difference between two versions of a text'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "restore" -d 'Bring back an earlier version of a text, by an ordinary edit'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "acl" -d 'Show or change who may do what'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "account" -d 'List, create or remove accounts'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "replay" -d 'Play a session record and print the final text'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "completions" -d 'Print the completions for a shell'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "codegen"
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
 complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from acl" -f -a "get" -d 'Print the sheets of a node'
 complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from acl" -f -a "set" -d 'Change one account\'s permissions on a node'
 complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from acl" -f -a "private" -d 'Close a node to everybody but oneself and these accounts'

@@ -1,6 +1,7 @@
 //! The real libinfinity: infinoted, the reference tools, and Gobby.
 
 pub mod gobby;
+pub mod neovim;
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;

@@ -315,3 +315,21 @@ async fn broken_sheets_deny_and_hide_no_neighbour() {
     client.open("/b").await.unwrap();
     assert_eq!(std::fs::read_to_string(root.path().join("a.xml.acl")).unwrap(), "<inf-acl><sheet");
 }
+
+#[tokio::test]
+async fn what_one_may_not_open_one_may_not_remove_or_move() {
+    let server = server().await;
+    let guest = client(&server).await;
+    for (node, permission) in [
+        (NewNode::folder("a"), Permission::ExploreNode),
+        (NewNode::text("b"), Permission::SubscribeSession),
+    ] {
+        let id = server.add(NodeId::ROOT, node).await.unwrap().id();
+        permit(&server, id, &AccountId::DEFAULT, permission, false).await;
+        guest.explore(NodeId::ROOT).await.unwrap();
+        eventually("the node", async || guest.node(id).await.is_ok()).await;
+        for refused in [guest.remove(id).await, guest.rename(id, NodeId::ROOT, "c").await] {
+            assert!(refused.unwrap_err().is(ErrorCode::PERMISSION_DENIED));
+        }
+    }
+}

@@ -22,6 +22,7 @@ pub struct ClientBuilder {
     pub(crate) options: ConnectOptions,
     pub(crate) timeout: Duration,
     pub(crate) reconnect: bool,
+    pub(crate) longest_pause: Duration,
     name_server: Option<SocketAddr>,
     connector: Option<Arc<dyn Fn() -> Dialing + Send + Sync>>,
 }
@@ -40,6 +41,7 @@ impl ClientBuilder {
             options,
             timeout: Duration::from_secs(30),
             reconnect: true,
+            longest_pause: Duration::from_secs(5),
             name_server: None,
             connector: None,
         }
@@ -92,6 +94,12 @@ impl ClientBuilder {
     #[must_use]
     pub fn reconnect(self, reconnect: bool) -> Self {
         Self { reconnect, ..self }
+    }
+
+    /// Sets the longest pause between two attempts to reconnect. The default is 5 s.
+    #[must_use]
+    pub fn longest_pause(self, longest_pause: Duration) -> Self {
+        Self { longest_pause, ..self }
     }
 
     /// What a message from the server may cost.

@@ -9,13 +9,14 @@ mod events;
 mod link;
 mod rebase;
 
+use std::collections::VecDeque;
 use std::fmt;
 
 use infinote_common::directory::{Resume, Since, Token};
 use infinote_common::session::{JoinRequest, Session, SessionCore, SessionType};
 use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, Timestamp, User, UserId, UserTable};
-use infinote_text::{Hue, Revision, Rope, Selection, TextBuffer, TextSession};
+use infinote_text::{Edit, Hue, Revision, Rope, Selection, TextBuffer, TextSession};
 
 pub use self::events::{DocumentEvent, DocumentStatus};
 use self::link::Link;
@@ -40,6 +41,8 @@ pub struct Replica<B: TextBuffer = Rope> {
     /// How many of the user's requests the server is known to have executed, and to have stored.
     executed: u32,
     stored: u32,
+    /// Everybody's edits from the user's first unstored one on, each with the user's count by then.
+    since_stored: VecDeque<(u32, Edit)>,
     /// The name of the session's subscription, and of the next one.
     tokens: (Option<Token>, Token),
     /// How far the session has followed the server's history, if that has one.
@@ -63,6 +66,7 @@ impl<B: TextBuffer> Replica<B> {
             user: None,
             executed: 0,
             stored: 0,
+            since_stored: VecDeque::new(),
             tokens: (None, token),
             position: None,
             is_synchronized: false,

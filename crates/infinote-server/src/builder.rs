@@ -9,6 +9,7 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 
 use crate::directory::{self, Directory, DirectoryHandle};
+use crate::recovery::recover;
 use crate::shared::{Phase, Setting, Shared, blocking};
 use crate::storage::Storage;
 use crate::{Access, Hooks, Limits, NoteType, Saving, Server};
@@ -97,7 +98,13 @@ impl ServerBuilder {
             phase: watch::Sender::new(Phase::Running),
         });
         let for_directory = shared.clone();
-        let directory = blocking(move || Directory::load(for_directory, self.note_types)).await?;
+        let directory = blocking(move || {
+            if for_directory.storage.was_interrupted() {
+                recover(&*for_directory.storage, &self.note_types, for_directory.limits);
+            }
+            Directory::load(for_directory, self.note_types)
+        })
+        .await?;
         let server = Server::new(shared, tokio::spawn(directory::run(directory, jobs)));
         self.listeners.into_iter().for_each(|listener| _ = server.listen(listener));
         Ok(server)

@@ -9,6 +9,7 @@ mod limits;
 mod note;
 mod note_type;
 pub mod proxy;
+mod recovery;
 mod server;
 mod shared;
 pub mod storage;

@@ -159,6 +159,12 @@ pub trait Storage: Send + Sync + 'static {
     /// Replaces all accounts.
     fn set_accounts(&self, accounts: &[StoredAccount]) -> Result<(), StorageError>;
 
+    /// Whether the last server ended without [`close`](Self::close). The next one then takes a
+    /// snapshot of each note that has records in its journal.
+    fn was_interrupted(&self) -> bool {
+        false
+    }
+
     /// Hears that the server has stopped, and lets another one in.
     fn close(&self) {}
 }

@@ -49,13 +49,19 @@ pub fn decode(bytes: &[u8], given: Option<FileEncoding>) -> Result<(String, File
 }
 
 /// The place of a node in `folder`, unless that would lead out of it or into `.git`, where a file
-/// can make Git run a command.
+/// can make Git run a command, or into our own `.infinote`.
 pub fn below(folder: &Path, path: &NodePath) -> Result<PathBuf> {
     path.names().try_fold(folder.to_owned(), |folder, name| child(&folder, name))
 }
 
+/// Some file systems ignore case, and dots and spaces at the end of a name.
+pub fn is_reserved(name: &str) -> bool {
+    let name = name.trim_end_matches(['.', ' ']).to_ascii_lowercase();
+    [".git", "git~1", ".infinote"].contains(&name.as_str()) || name.starts_with(".infinote-")
+}
+
 pub fn child(folder: &Path, name: &str) -> Result<PathBuf> {
-    ensure!(!name.eq_ignore_ascii_case(".git"), "nothing is written into {name}");
+    ensure!(!is_reserved(name), "nothing is written into {name}");
     ensure!(
         Path::new(name).components().eq([Component::Normal(name.as_ref())]),
         "{name:?} cannot be a file name here"
@@ -75,6 +81,16 @@ pub enum Readers {
 
 /// Replaces a file atomically and durably, making its folder if need be.
 pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<()> {
+    replace_if(path, bytes, readers, || true).map(drop)
+}
+
+/// The same, if `is_wanted` still holds at the last moment.
+pub fn replace_if(
+    path: &Path,
+    bytes: &[u8],
+    readers: Readers,
+    is_wanted: impl Fn() -> bool,
+) -> Result<bool> {
     let temporary = path
         .with_file_name(format!(".infinote-{:x}.tmp", infinote_net::tls::random_token().0 as u64));
     let write = || {
@@ -90,7 +106,10 @@ pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<()> {
         }
         file.write_all(bytes)?;
         file.sync_data()?;
-        fs::rename(&temporary, path)
+        match is_wanted() {
+            true => fs::rename(&temporary, path).map(|()| true),
+            false => fs::remove_file(&temporary).map(|()| false),
+        }
     };
     write()
         .inspect_err(|_| _ = fs::remove_file(&temporary))

@@ -1,12 +1,16 @@
 //! The `infinote` program.
 
 mod commands;
+mod editor;
 mod exit;
 mod files;
+mod folder;
 mod manual;
 mod remote;
 mod replay;
 mod serve;
+mod signals;
+mod sync;
 mod terminal;
 
 use std::io::Write;
@@ -26,6 +30,10 @@ enum Command {
     Serve(serve::Flags),
     /// Verify a configuration and its root directory, without changing them
     Check(serve::Flags),
+    /// Serve an editor's plugin, with JSON-RPC on standard input and output
+    Editor(editor::Flags),
+    /// Keep a folder and a folder on a server the same, in both directions
+    Sync(sync::Flags),
     /// List a folder
     Ls(nodes::List),
     /// Print a text
@@ -111,6 +119,8 @@ fn main() -> ExitCode {
         Command::Codegen => {
             manual::files(Command::command()).and_then(|files| print(files.to_string().into()))
         }
+        Command::Editor(flags) => run_client(flags.run()),
+        Command::Sync(flags) => run_client(flags.run()),
         Command::Ls(flags) => run_client(flags.run()),
         Command::Cat(flags) => run_client(flags.run()),
         Command::Put(flags) => run_client(flags.run()),

@@ -47,7 +47,7 @@ pub struct Remote {
 }
 
 pub fn read_password(file: &Path) -> Result<String> {
-    Ok(files::read_text(file, None)?.0.lines().next().unwrap_or_default().into())
+    Ok(files::read_text(file, None)?.0.split(['\r', '\n']).next().unwrap_or_default().into())
 }
 
 fn known_servers() -> Result<PathBuf> {
@@ -129,6 +129,10 @@ impl Remote {
         result.map_err(|error| match error {
             NetError::Incompatible(cause) if cause.contains("not offer TLS") => {
                 anyhow::Error::new(error).context("pass --no-tls to go without encryption")
+            }
+            NetError::Io(ref cause) if cause.to_string().contains("CertificateRequired") => {
+                anyhow::Error::new(error)
+                    .context("the server wants a client certificate; pass --cert")
             }
             error => error.into(),
         })

@@ -16,7 +16,6 @@ mod pam;
 mod plugins;
 mod security;
 mod settings;
-mod signals;
 
 use std::net::SocketAddr;
 
@@ -29,7 +28,7 @@ use self::config::{Config, Purpose};
 pub use self::flags::Flags;
 use self::logging::Log;
 use self::plugins::Plugins;
-use self::signals::{Signal, Signals, notify_systemd};
+use crate::signals::{Signal, Signals, notify_systemd};
 
 pub fn run(flags: &Flags) -> Result<()> {
     #[cfg(unix)]
@@ -144,9 +143,7 @@ fn print_banner(config: &Config, address: SocketAddr, flags: &Flags) {
     });
     lines.push(format!("To connect:            gobby {url}"));
     if address.ip().is_loopback() {
-        lines.push(
-            "To open it to others:  infinote serve --listen-address :: --password SECRET".into(),
-        );
+        lines.push("To open it to others:  add --listen-address :: --password SECRET".into());
     }
     // A server does not stop because nobody reads its banner.
     _ = crate::terminal::print_line(lines.join("\n"));

@@ -16,7 +16,6 @@ use super::Shared;
 
 const OUTBOX_BYTES: usize = 1 << 30;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
 pub(super) async fn open(shared: &Shared) -> Result<(Connection, Outbox), NetError> {
     let settings = &shared.settings;
@@ -62,7 +61,7 @@ pub(super) async fn run(
             state.set_status(BrowserStatus::Opening);
             state.disconnect(&lost(&cause));
         }
-        if shared.clock.now().since(since) > LONGEST_PAUSE {
+        if shared.clock.now().since(since) > shared.settings.longest_pause {
             pause = SHORTEST_PAUSE;
         }
         link = tokio::select! {
@@ -85,7 +84,7 @@ async fn reopen(shared: &Shared, pause: &mut Duration) -> Result<(Connection, Ou
     loop {
         // At random, so that a server that comes back is not met by all its clients at once.
         sleep(pause.mul_f64(0.5 + f64::from(random_token().0 as u8) / 512.0)).await;
-        *pause = LONGEST_PAUSE.min(*pause * 2);
+        *pause = shared.settings.longest_pause.min(*pause * 2);
         match open(shared).await {
             Err(NetError::Login(error))
                 if error.is(ErrorCode::LOGIN_FAILED) || error.is(ErrorCode::DISCONNECTED) => {}

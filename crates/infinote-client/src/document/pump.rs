@@ -154,7 +154,13 @@ impl Pump {
             match subscription.poll_next(context) {
                 Poll::Pending => return count > 0,
                 Poll::Ready(Incoming::Message(message)) => replica.receive(&message, now),
-                Poll::Ready(Incoming::Lost(_)) => replica.detach(),
+                Poll::Ready(Incoming::Lost(cause)) => {
+                    // The client has its own pauses between connections.
+                    if cause.is(ErrorCode::DISCONNECTED) {
+                        self.pause = Duration::ZERO;
+                    }
+                    replica.detach();
+                }
                 Poll::Ready(Incoming::Moved(path)) => {
                     replica.events_mut().push(DocumentEvent::Moved(path.clone()));
                     self.path = path;

@@ -234,6 +234,7 @@ impl<B: TextBuffer> Replica<B> {
 
     /// Collects what the sessions have to send and to tell.
     pub(super) fn settle(&mut self) {
+        let requests = self.requests();
         let Some(session) = self.session.as_deref_mut() else { return };
         match &mut self.link {
             Link::Online => drain(session, &mut self.outgoing),
@@ -249,7 +250,11 @@ impl<B: TextBuffer> Replica<B> {
         }
         self.events.extend(std::iter::from_fn(|| session.poll_event()).filter_map(|event| {
             match event {
-                TextEvent::Edited(user, edit) => Some(DocumentEvent::Edited(user, edit)),
+                TextEvent::Edited(user, edit) => {
+                    self.since_stored
+                        .extend((requests > self.stored).then(|| (requests, edit.clone())));
+                    Some(DocumentEvent::Edited(user, edit))
+                }
                 TextEvent::SelectionChanged(user, selection) => {
                     Some(DocumentEvent::SelectionChanged(user, selection))
                 }
@@ -263,6 +268,7 @@ impl<B: TextBuffer> Replica<B> {
                 .poll_undo_state()
                 .map(|(_, state)| DocumentEvent::UndoChanged(state)),
         );
+        while self.since_stored.pop_front_if(|(count, _)| *count <= self.stored).is_some() {}
         let status = self.status();
         if std::mem::replace(&mut self.announced, status) != status {
             self.events.push(DocumentEvent::StatusChanged(status));

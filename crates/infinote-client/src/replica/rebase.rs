@@ -7,7 +7,7 @@ use infinote_adopted::{Action, Algorithm, ConcurrencyId, Operation, Request};
 use infinote_common::directory::Token;
 use infinote_common::session::Session;
 use infinote_common::{Timestamp, UserId, UserStatus};
-use infinote_text::{Chars, Chunk, Edit, Revision, Rope, TextBuffer, TextOperation};
+use infinote_text::{Chars, Chunk, Edit, Revision, Rope, TextBuffer, TextEvent, TextOperation};
 
 use super::editing::requests;
 use super::link::{Arrival, Link};
@@ -116,7 +116,14 @@ impl<B: TextBuffer> Replica<B> {
             _ = (!was_active)
                 .then(|| arrival.session.set_user_status(user, UserStatus::Inactive, now));
         }
-        while arrival.session.poll_event().is_some() {}
+        let requests =
+            user.map_or(0, |user| arrival.session.adopted().algorithm().current().get(user));
+        self.since_stored.clear();
+        while let Some(event) = arrival.session.poll_event() {
+            if let TextEvent::Edited(_, edit) = event {
+                self.since_stored.push_back((requests, edit));
+            }
+        }
         self.session = Some(Box::new(arrival.session.map_buffer(|_| buffer)));
         (self.user, self.executed, self.stored, self.is_synchronized) = (user, count, count, true);
         self.events.push(DocumentEvent::Synchronized { exact: is_exact });
@@ -136,14 +143,15 @@ impl<B: TextBuffer> Replica<B> {
         });
         let counted = same_user
             .map_or(0, |own| arrival.session.adopted().algorithm().current().get(own.id()));
-        let from = if (self.executed..=self.requests()).contains(&counted) {
-            counted
-        } else {
-            self.executed
+        let unsure = match (self.executed..=self.requests()).contains(&counted) {
+            true => self.own_edits_from(counted),
+            // A server that died may have lost what it had passed on, but not stored.
+            false if self.stored < self.executed => {
+                Some(self.since_stored.iter().map(|(_, edit)| edit.clone()).collect())
+            }
+            false => self.own_edits_from(self.executed),
         };
-        let undone = self
-            .own_edits_from(from)
-            .map(|own| own.iter().rev().map(Edit::inverse).collect::<Vec<_>>());
+        let undone = unsure.map(|edits| edits.iter().rev().map(Edit::inverse).collect::<Vec<_>>());
         // Without an ancestor all our text counts as added, which doubles some rather than losing any.
         undone.and_then(|undone| applied(ours, &undone)).unwrap_or_default()
     }

@@ -212,6 +212,10 @@ impl Directory {
     pub(super) fn check_may_remove(&self, asker: Option<Asker>, node: &Node) -> Result<(), Error> {
         let parent = node.parent().ok_or(ErrorCode::ROOT_NOT_REMOVABLE)?;
         self.check(asker, parent, Permission::ExploreNode)?;
-        self.check(asker, parent, Permission::RemoveNode)
+        self.check(asker, parent, Permission::RemoveNode)?;
+        // What is closed to somebody is not theirs to remove.
+        let open =
+            if node.is_folder() { Permission::ExploreNode } else { Permission::SubscribeSession };
+        self.check(asker, node.id(), open)
     }
 }

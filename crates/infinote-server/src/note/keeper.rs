@@ -216,11 +216,13 @@ impl Keeper {
         Ok(())
     }
 
+    fn oldest_retained(&self) -> Option<Timestamp> {
+        let micros = u64::try_from(self.shared.saving.history_retention?.as_micros()).ok()?;
+        Some(Timestamp::from_micros(self.shared.clock.now().as_micros().saturating_sub(micros)))
+    }
+
     pub async fn trim_history(&self) {
-        let Some(retention) = self.shared.saving.history_retention else { return };
-        let micros = u64::try_from(retention.as_micros()).unwrap_or(u64::MAX);
-        let oldest =
-            Timestamp::from_micros(self.shared.clock.now().as_micros().saturating_sub(micros));
+        let Some(oldest) = self.oldest_retained() else { return };
         let trim = self.job(move |storage, key| {
             storage.trim_history(key, &|record| is_newer_record(record, oldest))
         });
@@ -238,7 +240,10 @@ impl Keeper {
             }
             Ok(query.finish())
         });
-        blocking(read).await.unwrap_or_default()
+        let (mut changes, oldest) =
+            (blocking(read).await.unwrap_or_default(), self.oldest_retained());
+        let last_expired = changes.iter().rposition(|change| Some(change.time) < oldest);
+        changes.split_off(last_expired.map_or(0, |last| last + 1))
     }
 }
 

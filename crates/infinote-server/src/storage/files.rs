@@ -30,7 +30,9 @@ use super::{Entry, NodeKey, Storage, StorageError, StoredAccount, StoredNote};
 #[derive(Debug)]
 pub struct FileStorage {
     files: Files,
+    /// The file is empty unless a server is running, or has died.
     lock: Mutex<Option<fs::File>>,
+    was_interrupted: bool,
 }
 
 impl FileStorage {
@@ -45,12 +47,18 @@ impl FileStorage {
         fs::create_dir_all(&root).map_err(failed)?;
         let root = root.canonicalize().map_err(failed)?;
         let lock = fs::File::options()
-            .append(true)
+            .write(true)
             .create(true)
+            .truncate(false)
             .open(root.join(layout::LOCK))
             .map_err(failed)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Self::on(RealDisk { root }, Some(lock))),
+            Ok(()) => {
+                let was_interrupted = lock.metadata().map_err(failed)?.len() > 0;
+                // A full disk must not keep the notes from being read.
+                _ = lock.set_len(1).and_then(|()| lock.sync_all());
+                Ok(Self { was_interrupted, ..Self::on(RealDisk { root }, Some(lock)) })
+            }
             Err(fs::TryLockError::WouldBlock) => Err(StorageError::Locked(place)),
             Err(fs::TryLockError::Error(cause)) => Err(failed(cause)),
         }
@@ -62,7 +70,7 @@ impl FileStorage {
     }
 
     fn on(disk: impl Disk, lock: Option<fs::File>) -> Self {
-        Self { files: Files(Box::new(disk)), lock: Mutex::new(lock) }
+        Self { files: Files(Box::new(disk)), lock: Mutex::new(lock), was_interrupted: false }
     }
 
     fn journal(&self, note: &NodeKey) -> Result<Journal<'_>, StorageError> {
@@ -92,6 +100,21 @@ impl FileStorage {
     fn remove_journal(&self, file: &Path) -> Result<(), StorageError> {
         let sidecars = [Sidecar::Journal, Sidecar::History, Sidecar::Temporary];
         sidecars.into_iter().try_for_each(|sidecar| self.files.remove(&sidecar.beside(file)))
+    }
+
+    /// What was set aside beside a note holds its text, too.
+    fn remove_stale(&self, file: &Path) -> Result<(), StorageError> {
+        for sidecar in [Sidecar::Journal, Sidecar::History] {
+            for aside in (1..)
+                .map(|number| sidecar.beside(file).with_added_extension(format!("stale-{number}")))
+            {
+                if self.files.len(&aside)?.is_none() {
+                    break;
+                }
+                self.files.remove(&aside)?;
+            }
+        }
+        Ok(())
     }
 
     /// The sheets go last, and stay if a node of another type has the same name.
@@ -150,6 +173,7 @@ impl Storage for FileStorage {
             self.files.remove_tree(&trash);
         } else {
             self.files.remove(&file)?;
+            self.remove_stale(&file)?;
         }
         self.clean_up_after(node)
     }
@@ -235,9 +259,13 @@ impl Storage for FileStorage {
         )
     }
 
+    fn was_interrupted(&self) -> bool {
+        self.was_interrupted
+    }
+
     fn close(&self) {
         // A child process that is just starting holds a copy of the file, so closing is not enough.
         let lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner).take();
-        _ = lock.map(|lock| lock.unlock());
+        _ = lock.map(|lock| [lock.set_len(0), lock.unlock()]);
     }
 }

@@ -130,11 +130,19 @@ async fn offline_edits_are_merged_after_a_cut_link_and_after_infinoted_is_killed
     ours.flush().await.unwrap();
     theirs.wait_for_text("the merge", |text| text == "zero\none\ntwo\nthree\n");
 
+    // infinoted passes this edit on, and dies before it has saved it.
+    ours.set_text("zero\none\ntwo\nthree\nfour").unwrap();
+    theirs.wait_for_text("the last edit", |text| text.ends_with("four"));
+    theirs.run("erase 0 1");
+    infinote_tests::embedded::run_until_text(&mut ours, "ero\none\ntwo\nthree\nfour").await;
     server.process.stop(infinote_tests::process::Signal::KILL);
-    ours.set_text("zero\none\n2\nthree\n").unwrap();
+    ours.set_text("zero\none\n2\nthree\nfour").unwrap();
     let server = infinote_tests::peers::infinoted_on(&scratch, server.port, &[]);
     ours.flush().await.unwrap();
-    assert_eq!(RefClient::join(server.port, &[], "/n", "later").text(), "zero\none\n2\nthree\n");
+    assert_eq!(
+        RefClient::join(server.port, &[], "/n", "later").text(),
+        "zero\none\n2\nthree\nfour"
+    );
 
     // The probe for a dead link must not fill infinoted's log.
     let before = server.process.output();

@@ -7,7 +7,9 @@ mod corpus;
 mod drop_in;
 mod gobby;
 mod hazards;
+mod neovim;
 mod records;
 mod server;
+mod sync;
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_infinote");

@@ -181,3 +181,23 @@ fn failures_have_their_own_exit_codes() {
     let (status, message) = failure(&scratch, &["ls", &server.url("/")]);
     assert!(status == 6 && message.contains("known-servers"), "{message}");
 }
+
+#[test]
+fn a_restart_after_a_crash_writes_the_notes_and_expired_or_removed_text_is_gone() {
+    let scratch = Scratch::default();
+    let mut server = crate::serve(&scratch, &[]);
+    for text in ["secret", "public"] {
+        output(
+            &scratch,
+            &["put", scratch.write("upload", text).to_str().unwrap(), &server.url("/n")],
+        );
+    }
+    server.process.stop(infinote_tests::process::Signal::KILL);
+    let server = crate::serve(&scratch, &["--history-days", "0"]);
+    assert!(scratch.read("root/n.InfText").unwrap().contains("</segment>"));
+    assert!(!scratch.read("root/n.InfText").unwrap().contains("secre"));
+    failure(&scratch, &["cat", "--at", "0", &server.url("/n")]);
+    scratch.write("root/n.InfText.infinote-history.stale-1", "secret");
+    output(&scratch, &["rm", &server.url("/n")]);
+    assert_eq!(std::fs::read_dir(scratch.path("root")).unwrap().count(), 1);
+}

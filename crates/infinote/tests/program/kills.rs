@@ -33,8 +33,10 @@ async fn no_edit_that_was_acknowledged_or_seen_is_lost_and_none_is_doubled() {
     let start = || serve(&scratch, &["--port", &port]);
     let (mut server, mut markers) = (start(), Vec::new());
     for number in 0..2 {
+        let eager = infinote_client::Client::builder(server.url("/").parse().unwrap())
+            .longest_pause(Duration::from_millis(50));
         markers.push(Marker::new(
-            joined(&client(&server).await, "/note", &format!("user-{number}")).await,
+            joined(&eager.connect().await.unwrap(), "/note", &format!("user-{number}")).await,
             number,
         ));
     }

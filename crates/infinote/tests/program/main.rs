@@ -4,10 +4,12 @@
 
 mod commands;
 mod configuration;
+mod editor;
 mod kills;
 mod limits;
 mod operating;
 mod plugins;
+mod sync;
 
 use std::process::Output;
 

@@ -1,4 +1,4 @@
-//! What the system tells the server, and the server systemd.
+//! What the system tells the program, and the server systemd.
 
 use std::io;
 

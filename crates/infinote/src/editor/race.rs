@@ -1,0 +1,215 @@
+//! Keeps an editor that never transforms in step with a text that others change.
+//!
+//! The editor drops each of our edits that crosses one of its own. So those that it has not
+//! confirmed are kept, moved past its edit, and sent again.
+
+use std::collections::VecDeque;
+
+use anyhow::{Context, Result};
+use infinote_adopted::{ConcurrencyId, Operation};
+use infinote_common::UserId;
+use infinote_text::{Edit, Rope, Selection, TextOperation, Unit};
+
+use super::delta::{Change, Range, edits_between, edits_of};
+
+pub struct Race {
+    unit: Unit,
+    /// The editor's text, with its own edits and with ours up to `confirmed`.
+    known: Rope,
+    confirmed: u64,
+    /// How many edits the editor has made.
+    seen: u64,
+    unconfirmed: VecDeque<Edit>,
+    /// How many of those have been sent under the current `seen`, and the text after them.
+    sent: (usize, Rope),
+}
+
+fn apply(edit: &Edit, text: &mut Rope) {
+    // Every edit here was made for the text that it meets.
+    _ = edit.apply(text, UserId::NOBODY);
+}
+
+impl Race {
+    pub fn new(content: &str, unit: Unit) -> Self {
+        let known = Rope::from(content);
+        Self {
+            unit,
+            sent: (0, known.clone()),
+            known,
+            confirmed: 0,
+            seen: 0,
+            unconfirmed: VecDeque::new(),
+        }
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.seen
+    }
+
+    pub fn editor_text(&self) -> &Rope {
+        &self.known
+    }
+
+    /// Hears of a change of the shared text that the editor did not make.
+    pub fn push(&mut self, edit: Edit) {
+        self.unconfirmed.push_back(edit);
+    }
+
+    /// Leads the editor to `text`. Nothing may have been sent since its latest edit.
+    pub fn lead_to(&mut self, text: &Rope) {
+        self.unconfirmed = edits_between(&self.known, text).into();
+    }
+
+    fn confirm(&mut self, revision: u64) -> Result<()> {
+        let count =
+            revision.checked_sub(self.confirmed).filter(|count| *count <= self.sent.0 as u64);
+        let most = self.confirmed + self.sent.0 as u64;
+        let count = count
+            .with_context(|| format!("the revision must be from {} to {most}", self.confirmed))?
+            as usize;
+        self.unconfirmed.drain(..count).for_each(|edit| apply(&edit, &mut self.known));
+        (self.confirmed, self.sent.0) = (revision, self.sent.0 - count);
+        Ok(())
+    }
+
+    /// Takes an edit of the editor, and gives what it means for the shared text.
+    pub fn receive(&mut self, revision: u64, delta: &[Change]) -> Result<Vec<Edit>> {
+        self.confirm(revision)?;
+        let edits = edits_of(delta, &self.known, self.unit)?;
+        edits.iter().for_each(|edit| apply(edit, &mut self.known));
+        (self.seen, self.sent) = (self.seen + 1, (0, self.known.clone()));
+        let mut theirs: Vec<TextOperation> = self.unconfirmed.drain(..).map(Into::into).collect();
+        let mut shared = Vec::new();
+        for mut own in edits.into_iter().map(TextOperation::from) {
+            theirs.iter_mut().for_each(|other| {
+                own.transform_both(other, ConcurrencyId::of(UserId(1), UserId(2)))
+            });
+            shared.extend(own.edits());
+        }
+        self.unconfirmed.extend(
+            theirs.iter().flat_map(TextOperation::edits).filter(|edit| !edit.text().is_empty()),
+        );
+        Ok(shared)
+    }
+
+    /// The editor's selection in the shared text. Without a revision it is taken to have all edits.
+    pub fn selection(&mut self, revision: Option<u64>, range: Range) -> Result<Selection> {
+        let (skipped, text) = match revision {
+            Some(revision) => self.confirm(revision).map(|()| (0, &self.known))?,
+            None => (self.sent.0, &self.sent.1),
+        };
+        let [anchor, caret] = range.ends(text, self.unit);
+        Ok(self
+            .unconfirmed
+            .range(skipped..)
+            .fold(Selection { caret, anchor }, |selection, edit| selection.after(edit, false)))
+    }
+
+    /// The next edit to send, under [`revision`](Self::revision).
+    pub fn poll_change(&mut self) -> Option<Change> {
+        let edit = self.unconfirmed.get(self.sent.0)?;
+        let change = Change::new(edit, &self.sent.1, self.unit);
+        apply(edit, &mut self.sent.1);
+        self.sent.0 += 1;
+        Some(change)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use fastrand::Rng;
+    use infinote_text::Chars;
+
+    use super::*;
+
+    /// Up to three ranges in any order. No character is typed twice.
+    fn random_delta(random: &mut Rng, text: &Rope, unit: Unit, typed: &mut u32) -> Vec<Change> {
+        let mut ends: Vec<u32> =
+            (0..random.u8(..4) * 2).map(|_| random.u32(..=text.len().0)).collect();
+        ends.sort_unstable();
+        let mut delta = Vec::new();
+        for pair in ends.chunks(2) {
+            let mut next = |_| {
+                *typed += 1;
+                char::from_u32(random.choice([0x100, 0x4e00, 0x10000]).unwrap() + *typed)
+                    .filter(|_| random.u8(..4) > 0)
+                    .unwrap_or('\n')
+            };
+            let replacement =
+                (0..pair[1] % 5).map(&mut next).collect::<String>() + &next(0).to_string();
+            let end = pair[1].min(pair[0] + 4);
+            delta.push(Change {
+                range: Range::new(Chars(pair[0])..Chars(end), text, unit),
+                replacement,
+            });
+        }
+        random.shuffle(&mut delta);
+        delta
+    }
+
+    #[test]
+    fn dropped_and_resent_edits_converge_and_keep_what_nobody_deleted() {
+        infinote_tests::for_seeds(3000, 1, |seed| {
+            let (mut random, unit) =
+                (Rng::with_seed(seed), [Unit::Chars, Unit::Bytes, Unit::Utf16][seed as usize % 3]);
+            let (mut race, mut editor, mut shared) =
+                (Race::new("ab\n", unit), Rope::from("ab\n"), Rope::from("\ncd"));
+            race.lead_to(&shared);
+            let (mut up, mut down) = (VecDeque::new(), VecDeque::<(u64, Change)>::new());
+            let (mut made, mut applied, mut typed) = (0, 0, 0);
+            let (mut added, mut removed) = (BTreeSet::new(), BTreeSet::new());
+            let mut make = |delta: &[Change], text: &mut Rope| {
+                let edits = edits_of(delta, text, unit).unwrap();
+                for edit in &edits {
+                    edit.apply(text, UserId::NOBODY).unwrap();
+                    if matches!(edit, Edit::Insert { .. }) { &mut added } else { &mut removed }
+                        .extend(edit.text().chars());
+                }
+                edits
+            };
+            for step in 0.. {
+                down.extend(std::iter::from_fn(|| {
+                    race.poll_change().map(|change| (race.revision(), change))
+                }));
+                match random.u8(if step < 60 { 0..12 } else { 2..12 }) {
+                    _ if step >= 60 && up.is_empty() && down.is_empty() => break,
+                    0 => {
+                        let delta = random_delta(&mut random, &editor, unit, &mut typed);
+                        make(&delta, &mut editor);
+                        up.push_back((applied, delta));
+                        made += 1;
+                    }
+                    1 => make(&random_delta(&mut random, &shared, unit, &mut typed), &mut shared)
+                        .into_iter()
+                        .for_each(|edit| race.push(edit)),
+                    2..=3 => {
+                        let edits = up
+                            .pop_front()
+                            .map(|(revision, delta)| race.receive(revision, &delta).unwrap());
+                        edits
+                            .iter()
+                            .flatten()
+                            .for_each(|edit| edit.apply(&mut shared, UserId::NOBODY).unwrap());
+                    }
+                    _ => {
+                        if let Some((_, change)) =
+                            down.pop_front().filter(|(revision, _)| *revision == made)
+                        {
+                            edits_of(&[change], &editor, unit)
+                                .unwrap()
+                                .iter()
+                                .for_each(|edit| apply(edit, &mut editor));
+                            applied += 1;
+                        }
+                    }
+                }
+            }
+            assert_eq!(editor.to_string(), shared.to_string());
+            let is_typed = |c: &char| !c.is_ascii();
+            let present: BTreeSet<char> = shared.to_string().chars().filter(is_typed).collect();
+            assert_eq!(present, added.difference(&removed).copied().filter(is_typed).collect());
+        });
+    }
+}

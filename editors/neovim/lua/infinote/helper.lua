@@ -1,0 +1,116 @@
+-- One `infinote editor` process for each server, and JSON-RPC with it.
+local config = require("infinote.config")
+
+--- @class infinote.Helper
+--- @field documents table<string, infinote.Document> by URI
+local Helper = {}
+Helper.__index = Helper
+
+--- @type table<string, infinote.Helper>
+Helper.running = {}
+
+--- @param message string
+function Helper.warn(message)
+  vim.notify("infinote: " .. message:gsub("^infinote: ", ""), vim.log.levels.WARN)
+end
+
+--- @param message { name: string, kind: string, text: string }
+--- @return string
+function Helper.chat_line(message)
+  local forms = { normal = "<%s> %s", emote = "* %s %s", userjoin = "%s has joined" }
+  return (forms[message.kind] or "%s has left"):format(message.name, message.text)
+end
+
+--- The helper for the server of a URI, which is started if need be.
+--- @param uri string
+--- @return infinote.Helper|nil
+function Helper.of(uri)
+  local server = uri:match("^infinote://[^/]+")
+  if server and not Helper.running[server] then
+    Helper.running[server] = Helper.start(server)
+  end
+  return Helper.running[server]
+end
+
+--- @param server string
+--- @return infinote.Helper
+function Helper.start(server)
+  local self = setmetatable({ documents = {}, callbacks = {}, last_id = 0, input = "" }, Helper)
+  local name = config.name and { "--name", config.name } or {}
+  local command = {}
+  for _, words in ipairs({ config.command, { "editor" }, name, config.flags, { server } }) do
+    vim.list_extend(command, words)
+  end
+  self.job = vim.fn.jobstart(command, {
+    -- It stays until the last edits are stored, or kept in a file.
+    detach = true,
+    on_stdout = function(_, lines)
+      self:receive(table.concat(lines, "\n"))
+    end,
+    on_stderr = function(_, lines)
+      local message = vim.trim(table.concat(lines, "\n"))
+      if message ~= "" then
+        Helper.warn(message)
+      end
+    end,
+    on_exit = function()
+      Helper.running[server] = nil
+      for _, document in pairs(self.documents) do
+        document:set_status("closed", "the helper has ended")
+      end
+    end,
+  })
+  self:request("infinote/configure", { columns = "utf-8" })
+  return self
+end
+
+--- @param method string
+--- @param params table
+--- @param on_result fun(result: table)|nil
+--- @param on_error fun(message: string)|nil
+function Helper:request(method, params, on_result, on_error)
+  self.last_id = self.last_id + 1
+  self.callbacks[self.last_id] = { result = on_result, error = on_error or Helper.warn }
+  local message = { jsonrpc = "2.0", id = self.last_id, method = method, params = params }
+  local body = vim.json.encode(message)
+  pcall(vim.api.nvim_chan_send, self.job, ("Content-Length: %d\r\n\r\n"):format(#body) .. body)
+end
+
+--- @param data string
+function Helper:receive(data)
+  local input, start, messages = self.input .. data, 1, {}
+  while true do
+    local _, header_end, length = input:find("^Content%-Length: (%d+)\r\n\r\n", start)
+    if not length or #input < header_end + length then
+      break
+    end
+    start = header_end + length + 1
+    table.insert(messages, vim.json.decode(input:sub(header_end + 1, start - 1)))
+  end
+  self.input = input:sub(start)
+  for _, message in ipairs(messages) do
+    self:dispatch(message)
+  end
+end
+
+--- @param message table
+function Helper:dispatch(message)
+  if message.method == "infinote/chat" then
+    vim.notify(Helper.chat_line(message.params))
+  elseif message.method then
+    local document = self.documents[message.params.uri]
+    if document then
+      document:hear(message.method, message.params)
+    end
+  else
+    local callbacks = self.callbacks[message.id] or { error = Helper.warn }
+    self.callbacks[message.id] = nil
+    if message.error then
+      callbacks.error(message.error.message)
+    elseif callbacks.result then
+      callbacks.result(message.result)
+    end
+  end
+end
+
+return Helper

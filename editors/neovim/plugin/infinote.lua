@@ -1,0 +1,30 @@
+if vim.g.loaded_infinote then
+  return
+end
+vim.g.loaded_infinote = true
+
+local group = vim.api.nvim_create_augroup("infinote", {})
+vim.api.nvim_create_autocmd("BufReadCmd", {
+  group = group,
+  pattern = "infinote://*",
+  callback = function(event)
+    require("infinote").read(event.buf)
+  end,
+})
+vim.api.nvim_create_autocmd("BufWriteCmd", {
+  group = group,
+  pattern = "infinote://*",
+  callback = function(event)
+    require("infinote").write(event.buf, event.match)
+  end,
+})
+
+vim.api.nvim_create_user_command("InfinoteAuthors", function()
+  require("infinote").toggle_authors()
+end, { desc = "Show or hide who wrote what" })
+vim.api.nvim_create_user_command("InfinoteUsers", function()
+  require("infinote").show_users()
+end, { desc = "List the users of this document" })
+vim.api.nvim_create_user_command("InfinoteChat", function(command)
+  require("infinote").chat(command.args)
+end, { nargs = "*", desc = "Say something in the server's chat, or show it" })
