@@ -5,7 +5,7 @@ use infinote_client::Replica;
 use infinote_common::directory::Token;
 use infinote_common::xml::Writer;
 use infinote_common::{PeerId, Timestamp};
-use infinote_server::proxy::{Gate, Output, SessionProxy, Subscription, Upload};
+use infinote_server::proxy::{Gate, Output, SessionProxy, SubscribeOptions, Upload};
 use infinote_server::storage::StoredNote;
 use infinote_server::{Limits, NoteType};
 use infinote_text::{Chars, Rope};
@@ -29,7 +29,7 @@ impl Watched {
         let (content, state) = server.image().encode();
         let mut reader = Replica::new(Rope::new(), Token(1));
         reader.attach(HONEST);
-        let mut subscription = Subscription::default();
+        let mut subscription = SubscribeOptions::default();
         subscription.source = Some(Token(1));
         server.subscribe(HONEST, subscription, NOW);
         Self { server, reader, stored: StoredNote { content, state, ..StoredNote::default() } }
@@ -77,7 +77,7 @@ pub fn run(input: &[u8]) {
             first => {
                 let peer = PeerId(if first == Some('1') { 1 } else { 2 });
                 if watched.server.subscribers().all(|subscriber| subscriber != peer) {
-                    let mut subscription = Subscription::default();
+                    let mut subscription = SubscribeOptions::default();
                     subscription.synchronize = false;
                     watched.server.subscribe(peer, subscription, NOW);
                 }

@@ -9,7 +9,7 @@ use infinote_common::acl::Acl;
 use infinote_common::directory::Token;
 use infinote_common::xml::Element;
 use infinote_common::{NodeType, PeerId, Timestamp};
-use infinote_server::proxy::{HistoryQuery, NoteEvent, SessionProxy, Subscription};
+use infinote_server::proxy::{HistoryQuery, NoteEvent, SessionProxy, SubscribeOptions};
 use infinote_server::storage::{MemoryStorage, NodeKey, Storage};
 use infinote_server::{Limits, NoteType};
 
@@ -164,7 +164,7 @@ impl Outages {
         self.cut(client);
         self.peers += 1;
         let (peer, resume, mut subscription) =
-            (PeerId(self.peers), self.clients[client].resume(), Subscription::default());
+            (PeerId(self.peers), self.clients[client].resume(), SubscribeOptions::default());
         (subscription.source, subscription.former) = (Some(resume.token), resume.former);
         if let Some(since) = resume.since {
             let mut query = HistoryQuery::new(self.server.revision().unwrap(), since, usize::MAX);

@@ -8,7 +8,7 @@ use infinote_adopted::Direction;
 use infinote_common::session::{Session, SessionCore, SessionEvent, SessionStatus, SessionType};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, PeerId, Timestamp, UserId, UserStatus};
-use infinote_server::proxy::{NoteEvent, Output, SessionProxy, Subscription};
+use infinote_server::proxy::{NoteEvent, Output, SessionProxy, SubscribeOptions};
 use infinote_server::{Limits, NotePlugin, NoteType};
 use infinote_text::{Chars, Rope, Selection, TextSession};
 
@@ -145,7 +145,7 @@ impl Simulation {
         self.peers += 1;
         let (peer, mut core) = (PeerId(self.peers), SessionCore::synchronizing_from(PeerId::HOST));
         core.set_sequence_id(peer);
-        self.server.subscribe(peer, Subscription::default(), self.now);
+        self.server.subscribe(peer, SubscribeOptions::default(), self.now);
         // Few names, so that they pass from one subscription to another.
         let name = format!("user-{}", self.random.usize(..self.workload.clients + 1));
         let name = if self.workload.churn_percent == 0 { peer.to_string() } else { name };

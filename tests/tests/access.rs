@@ -327,7 +327,7 @@ async fn what_one_may_not_open_one_may_not_remove_or_move() {
         let id = server.add(NodeId::ROOT, node).await.unwrap().id();
         permit(&server, id, &AccountId::DEFAULT, permission, false).await;
         guest.explore(NodeId::ROOT).await.unwrap();
-        eventually("the node", async || guest.node(id).await.is_ok()).await;
+        infinote_tests::eventually("the node", async || guest.node(id).await.is_ok()).await;
         for refused in [guest.remove(id).await, guest.rename(id, NodeId::ROOT, "c").await] {
             assert!(refused.unwrap_err().is(ErrorCode::PERMISSION_DENIED));
         }

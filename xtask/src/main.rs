@@ -1,8 +1,10 @@
 //! Development tasks: `cargo xtask --help`.
 
+mod bench;
 mod codegen;
 mod fuzz;
 mod interop;
+mod package;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -21,6 +23,13 @@ enum Task {
     },
     /// Test against libinfinity, infinoted, Gobby and the public corpus
     Interop(interop::Options),
+    /// Measure speed and memory beside libinfinity, infinoted and diamond-types
+    Bench {
+        /// The parts to run [default: all]
+        parts: Vec<String>,
+    },
+    /// Package the last commit, install it, and run each crate's example in a project of its own
+    Package,
     /// Fuzz the readers of streams, messages and files
     Fuzz(fuzz::Options),
 }
@@ -29,6 +38,8 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Codegen { check } => codegen::run(check),
         Task::Interop(options) => interop::run(&options),
+        Task::Bench { parts } => bench::run(&parts),
+        Task::Package => package::run(),
         Task::Fuzz(options) => fuzz::run(&options),
     }
 }

@@ -22,3 +22,6 @@ pub use session::{AdoptedSession, Model, Observer, UndoState};
 pub use split::{Part, Split};
 pub use state_vector::StateVector;
 pub use undo::{GroupingRule, UndoGrouping};
+
+// Their types are in this crate's signatures, so one dependency is enough.
+pub use infinote_common as common;

@@ -281,11 +281,6 @@ impl<O: Operation> Sequencer<O> {
         todo.silent = silent.map(|(user, _)| *user).collect();
         todo
     }
-
-    /// How many pieces are kept in memory.
-    pub fn retained(&self) -> usize {
-        self.history.len()
-    }
 }
 
 impl<O: Operation> Subscriber<O> {

@@ -23,3 +23,10 @@ pub use replica::{DocumentEvent, DocumentStatus, Replica};
 pub use session::{Chat, RemoteSession};
 pub use subscription::Subscription;
 pub use url::Url;
+
+// Their types are in this crate's signatures, so one dependency is enough.
+pub use infinote_adopted as adopted;
+pub use infinote_common as common;
+pub use infinote_net as net;
+pub use infinote_text as text;
+pub use tokio;

@@ -11,6 +11,7 @@ const EFFORT: Duration = Duration::from_secs(2);
 
 /// One difference: `range` of the old text gives way to `text`.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Replacement<'a> {
     /// What goes.
     pub range: Range<Chars>,

@@ -14,6 +14,7 @@ use crate::{Connection, NetError, Role, Transport};
 
 /// Whether a client encrypts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum TlsMode {
     /// Always; a server without TLS is refused.
     Required,

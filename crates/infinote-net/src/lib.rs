@@ -22,3 +22,7 @@ pub use transport::{Transport, memory_pair, tune_socket};
 
 /// The port that servers listen on unless told otherwise.
 pub const DEFAULT_PORT: u16 = 6523;
+
+// Their types are in this crate's signatures, so one dependency is enough.
+pub use infinote_common as common;
+pub use tokio;

@@ -21,3 +21,10 @@ pub use limits::{Limits, Saving};
 pub use note::{LocalUser, NoteHandle, WeakNoteHandle};
 pub use note_type::{NotePlugin, NoteType};
 pub use server::Server;
+
+// Their types are in this crate's signatures, so one dependency is enough.
+pub use infinote_adopted as adopted;
+pub use infinote_common as common;
+pub use infinote_net as net;
+pub use infinote_text as text;
+pub use tokio;

@@ -19,7 +19,7 @@ pub(crate) use start::{Start, run};
 use tokio::sync::OwnedSemaphorePermit;
 
 use crate::Peer;
-use crate::proxy::{NoteEvent, SessionProxy, Subscription};
+use crate::proxy::{NoteEvent, SessionProxy, SubscribeOptions};
 
 /// Hears how something ended.
 pub(crate) type Done = Box<dyn FnOnce(Result<(), Error>) + Send>;
@@ -31,7 +31,7 @@ pub(crate) type Call =
 pub(crate) struct Subscribe {
     pub peer: Arc<Peer>,
     pub channel: Channel,
-    pub subscription: Subscription,
+    pub subscription: SubscribeOptions,
     pub since: Option<Since>,
     /// Keeps the note in memory until it has its subscriber.
     pub note: NoteHandle,

@@ -81,7 +81,7 @@ pub trait Gate: Send {
 /// How a peer subscribes.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Subscription {
+pub struct SubscribeOptions {
     /// Whether it is sent a snapshot. Only one who has the content already can do without.
     pub synchronize: bool,
     /// Whether it may join a user.
@@ -94,7 +94,7 @@ pub struct Subscription {
     pub changes: Vec<Change>,
 }
 
-impl Default for Subscription {
+impl Default for SubscribeOptions {
     fn default() -> Self {
         Self { synchronize: true, may_join: true, source: None, former: None, changes: Vec::new() }
     }
@@ -162,7 +162,7 @@ impl SessionProxy {
     }
 
     /// Subscribes a peer. If it was subscribed, it starts afresh.
-    pub fn subscribe(&mut self, peer: PeerId, subscription: Subscription, now: Timestamp) {
+    pub fn subscribe(&mut self, peer: PeerId, subscription: SubscribeOptions, now: Timestamp) {
         self.disconnect(peer, now);
         let is_replaced = |other: &Subscriber| {
             other.source.is_some()
@@ -186,8 +186,8 @@ impl SessionProxy {
         self.settle(now);
     }
 
-    fn add_subscriber(&mut self, peer: PeerId, subscription: &Subscription) {
-        let Subscription { synchronize, may_join, source, .. } = *subscription;
+    fn add_subscriber(&mut self, peer: PeerId, subscription: &SubscribeOptions) {
+        let SubscribeOptions { synchronize, may_join, source, .. } = *subscription;
         self.subscribers.insert(
             peer,
             Subscriber { awaits_ack: synchronize, may_join, source, reports_left: 10 },

@@ -114,12 +114,6 @@ impl History {
         self.changes.first().map_or(self.revision, Change::parent)
     }
 
-    /// The revision that was current at `time`, or else the oldest.
-    pub fn revision_at(&self, time: Timestamp) -> Revision {
-        let latest = self.changes.iter().rev().find(|change| change.time <= time);
-        latest.map_or(self.oldest(), |change| change.revision)
-    }
-
     /// The text at `revision`, given the `latest` one.
     pub fn text_at(&self, revision: Revision, latest: &Rope) -> Result<Rope, Error> {
         let (oldest, newest) = (self.oldest(), self.revision);

@@ -29,3 +29,7 @@ pub use selection::Selection;
 pub use session::TextSession;
 pub use units::{Chars, LineColumn, Unit};
 pub use words::ByWord;
+
+// Their types are in this crate's signatures, so one dependency is enough.
+pub use infinote_adopted as adopted;
+pub use infinote_common as common;

@@ -68,6 +68,7 @@ impl ToAttribute for Chars {
 
 /// What an editor counts in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Unit {
     /// Unicode scalar values.
     Chars,

@@ -28,10 +28,6 @@ impl<O> History<O> {
         self.begin + self.pieces.len() as u64
     }
 
-    pub fn len(&self) -> usize {
-        self.pieces.len()
-    }
-
     pub fn push(&mut self, user: UserId, operation: O) {
         self.pieces.push_back(Piece { user, operation });
     }

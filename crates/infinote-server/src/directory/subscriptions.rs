@@ -13,7 +13,7 @@ use crate::NoteHandle;
 use crate::connection::Route;
 use crate::limits::check_limit;
 use crate::note::{Command, Location, Start, Subscribe};
-use crate::proxy::Subscription;
+use crate::proxy::SubscribeOptions;
 
 /// A subscription that awaits the client's answer.
 pub(super) enum Offer {
@@ -218,12 +218,12 @@ impl Directory {
             let digest = sha256(&[&token.0.to_le_bytes(), client.account.id().as_str().as_bytes()]);
             Token(u64::from_le_bytes(std::array::from_fn(|index| digest[index])).into())
         };
-        let subscription = Subscription {
+        let subscription = SubscribeOptions {
             synchronize,
             may_join,
             source: resume.map(|resume| source(resume.token)),
             former: resume.and_then(|resume| resume.former).map(source),
-            ..Subscription::default()
+            ..SubscribeOptions::default()
         };
         let (peer, channel, since) =
             (client.peer.clone(), channel.clone(), resume.and_then(|resume| resume.since));

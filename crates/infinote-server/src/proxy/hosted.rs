@@ -10,7 +10,7 @@ use infinote_common::xml::Element;
 use infinote_common::{Error, Origin, PeerId, Seq, Timestamp, UserId, UserStatus, UserTable};
 
 use super::output::Outputs;
-use super::{Gate, NoteEvent, Subscription};
+use super::{Gate, NoteEvent, SubscribeOptions};
 use crate::Limits;
 use crate::storage::StoredNote;
 
@@ -54,7 +54,7 @@ impl fmt::Debug for Image {
 /// See the methods of the same names on [`SessionProxy`](super::SessionProxy).
 pub(crate) trait Hosted: Any + Send {
     fn users(&self) -> &UserTable;
-    fn subscribe(&mut self, peer: PeerId, subscription: Subscription) -> Snapshot;
+    fn subscribe(&mut self, peer: PeerId, subscription: SubscribeOptions) -> Snapshot;
     /// The peer's users leave.
     fn unsubscribe(&mut self, peer: PeerId, context: &mut Context);
     fn complete_join(&self, request: &mut Element);

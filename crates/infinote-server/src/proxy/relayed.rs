@@ -13,7 +13,7 @@ use infinote_common::{
 };
 
 use super::hosted::{Context, Factory, Fault, Hosted, Image, Incoming};
-use super::{NoteEvent, Subscription};
+use super::{NoteEvent, SubscribeOptions};
 use crate::storage::StoredNote;
 use crate::{Limits, NotePlugin};
 
@@ -95,7 +95,7 @@ impl<S: SessionType + Send + 'static> Hosted for Relayed<S> {
         self.session.users()
     }
 
-    fn subscribe(&mut self, _: PeerId, _: Subscription) -> Snapshot {
+    fn subscribe(&mut self, _: PeerId, _: SubscribeOptions) -> Snapshot {
         self.session.snapshot()
     }
 

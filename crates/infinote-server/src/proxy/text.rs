@@ -21,7 +21,7 @@ pub use self::ledger::HistoryQuery;
 use self::ledger::Ledger;
 pub(crate) use self::ledger::is_newer_record;
 use super::hosted::{Context, Fault, Hosted, Image};
-use super::{NoteEvent, Subscription};
+use super::{NoteEvent, SubscribeOptions};
 
 /// One subscription.
 #[derive(Clone, Copy, Debug)]
@@ -124,7 +124,7 @@ impl Hosted for Sequenced {
         &self.users
     }
 
-    fn subscribe(&mut self, peer: PeerId, subscription: Subscription) -> Snapshot {
+    fn subscribe(&mut self, peer: PeerId, subscription: SubscribeOptions) -> Snapshot {
         let view = self.sequencer.open_view();
         self.add_viewer(peer, view, subscription.source);
         let mut snapshot = Snapshot::default();

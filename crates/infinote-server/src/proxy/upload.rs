@@ -7,7 +7,7 @@ use infinote_common::xml::Element;
 use infinote_common::{Error, ErrorCode, Origin, PeerId, Timestamp};
 
 use super::hosted::Incoming;
-use super::{Gate, SessionProxy, Subscription};
+use super::{Gate, SessionProxy, SubscribeOptions};
 use crate::limits::check_limit;
 use crate::{Limits, NoteType};
 
@@ -72,7 +72,7 @@ impl Upload {
         if let Some(may_join) = may_join {
             proxy.add_subscriber(
                 self.peer,
-                &Subscription { synchronize: false, may_join, ..Subscription::default() },
+                &SubscribeOptions { synchronize: false, may_join, ..SubscribeOptions::default() },
             );
         }
         proxy.settle(now);

@@ -1,0 +1,46 @@
+//! Each part checks its results, and prints rows of docs/performance.md. It needs Linux's /proc.
+
+mod chart;
+mod crowd;
+mod growth;
+mod measure;
+mod replay;
+mod serving;
+mod typing;
+
+use std::process::Command;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+const PARTS: [(&str, fn()); 12] = [
+    ("records", replay::records),
+    ("concurrent", replay::concurrent),
+    ("traces", typing::traces),
+    ("merge", typing::merge),
+    ("fan-out", serving::fan_out),
+    ("crowd", crowd::crowd),
+    ("connections", serving::connections),
+    ("open", serving::open),
+    ("growth", growth::tenfold),
+    ("neighbours", crowd::neighbours),
+    ("soak", growth::soak),
+    ("chart", chart::draw),
+];
+
+fn main() {
+    let most = getrlimit(Resource::Nofile).maximum;
+    setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most }).unwrap();
+    let mut names: Vec<String> = std::env::args().skip(1).collect();
+    if let [only] = &names[..] {
+        let part = PARTS.iter().find(|(name, _)| name == only);
+        return part.unwrap_or_else(|| panic!("the parts are {:?}", PARTS.map(|part| part.0))).1();
+    }
+    if names.is_empty() {
+        names = PARTS.map(|part| part.0.into()).into();
+    }
+    println!("| Work | Peer | infinote | Ratio |\n| --- | --- | --- | --- |");
+    // A process for each, so that each has its own peak of memory.
+    let passes = |name: &&String| Command::new(std::env::current_exe().unwrap()).arg(name).status().unwrap().success();
+    let failed: Vec<&String> = names.iter().filter(|name| !passes(name)).collect();
+    assert!(failed.is_empty(), "failed: {failed:?}");
+}

@@ -1,0 +1,69 @@
+//! Clocks, memory, and the servers to measure.
+
+use std::fs;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use infinote_tests::peers::infinoted;
+use infinote_tests::process::{Scratch, Served};
+
+pub const MIB: f64 = 1024.0 * 1024.0;
+
+pub fn program() -> PathBuf {
+    std::env::current_exe().unwrap().with_file_name("infinote")
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Server {
+    Infinoted,
+    Infinote,
+}
+
+impl Server {
+    pub const BOTH: [Self; 2] = [Self::Infinoted, Self::Infinote];
+
+    pub fn start(self, scratch: &Scratch) -> Served {
+        let flags = ["--security-policy=no-tls", "--limit=connections-per-address=20000"];
+        match self {
+            Self::Infinoted => infinoted(scratch, &[]),
+            Self::Infinote => scratch.serve(program().to_str().unwrap(), &flags),
+        }
+    }
+}
+
+/// Stores a text for either server. Each run is by the next of `users` authors.
+pub fn store_note(scratch: &Scratch, path: &str, users: usize, runs: impl Iterator<Item = String>) {
+    let table: String = (1..=users).map(|id| format!("<user id=\"{id}\" name=\"past-{id}\" hue=\"0.5\"/>")).collect();
+    let runs: String = runs.enumerate().map(|(index, run)| format!("<segment author=\"{}\">{run}</segment>\n", index % users + 1)).collect();
+    scratch.write(&format!("root/{path}.InfText"), format!("<inf-text-session>{table}<buffer>{runs}</buffer></inf-text-session>"));
+}
+
+pub fn block_on<T>(work: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
+}
+
+/// The CPU time of a process's living threads.
+pub fn cpu(process: u32) -> Duration {
+    let threads = fs::read_dir(format!("/proc/{process}/task")).unwrap();
+    let nanos = threads.filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("schedstat")).ok()?.split(' ').next()?.parse::<u64>().ok());
+    Duration::from_nanos(nanos.sum())
+}
+
+/// In bytes: `VmRSS` for now, `VmHWM` for the peak.
+pub fn memory(process: u32, key: &str) -> f64 {
+    let status = fs::read_to_string(format!("/proc/{process}/status")).unwrap();
+    let line = status.lines().find(|line| line.starts_with(key)).unwrap();
+    line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap() * 1024.0
+}
+
+pub fn best_of<T>(times: u32, mut work: impl FnMut() -> T) -> (Duration, T) {
+    let runs = (0..times).map(|_| {
+        let (start, result) = (Instant::now(), work());
+        (start.elapsed(), result)
+    });
+    runs.min_by_key(|(time, _)| *time).unwrap()
+}
+
+pub fn compare(work: &str, peer: Duration, ours: Duration) {
+    println!("| {work} | {peer:.2?} | {ours:.2?} | {:.2} |", peer.div_duration_f64(ours));
+}

@@ -1,0 +1,87 @@
+//! Uses the crates and the program as somebody outside the checkout would.
+
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::interop::build_reference;
+use crate::{cargo, workspace_root};
+
+const LIBRARIES: [&str; 6] = ["common", "adopted", "text", "net", "server", "client"];
+
+pub fn run() -> Result<()> {
+    let (root, scratch) = (workspace_root(), tempfile::tempdir()?);
+    let (work, target) = (scratch.path(), root.join("target"));
+    crate::run(cargo().args([
+        "package",
+        "--workspace",
+        "--locked",
+        "--exclude",
+        "xtask",
+        "--exclude",
+        "infinote-tests",
+    ]))?;
+    let source = format!("file://{}", root.display());
+    crate::run(
+        cargo()
+            .args(["install", "--locked", "--git", &source, "infinote", "--root"])
+            .arg(work)
+            .arg("--target-dir")
+            .arg(&target),
+    )?;
+
+    let mut server = Command::new(work.join("bin/infinote"))
+        .args(["serve", "--port", "0"])
+        .env_clear()
+        .env("HOME", work)
+        .current_dir(work)
+        .stdout(Stdio::piped())
+        .spawn()?;
+    let mut banner = String::new();
+    BufReader::new(server.stdout.as_mut().context("no output")?).read_line(&mut banner)?;
+    let url = banner.split_whitespace().last().unwrap_or_default();
+    let result = LIBRARIES
+        .into_iter()
+        .try_for_each(|name| run_example(name, work, url))
+        .and_then(|()| read_with_libinfinity(url));
+    server.kill()?;
+    server.wait()?;
+    result
+}
+
+fn run_example(name: &str, work: &Path, url: &str) -> Result<()> {
+    let (root, project) = (workspace_root(), work.join(name));
+    let library = root.join(format!("crates/infinote-{name}"));
+    let readme = fs::read_to_string(library.join("README.md"))?;
+    let example =
+        readme.split("```").find_map(|block| block.strip_prefix("rust")).context("no example")?;
+    fs::create_dir_all(project.join("src"))?;
+    fs::write(project.join("src/main.rs"), example)?;
+    let manifest = format!(
+        "[package]\nname = 'example-{name}'\nedition = '2024'\n[dependencies]\ninfinote-{name}.path = {library:?}\n"
+    );
+    fs::write(project.join("Cargo.toml"), manifest)?;
+    crate::run(
+        cargo().current_dir(&project).args(["build", "--target-dir"]).arg(root.join("target")),
+    )?;
+    let mut example = Command::new(root.join(format!("target/debug/example-{name}")));
+    crate::run(example.arg(url).env_clear().env("HOME", work))
+}
+
+/// The client's example has written this text.
+fn read_with_libinfinity(url: &str) -> Result<()> {
+    let port = url.trim_end_matches('/').rsplit(':').next().unwrap_or_default();
+    let mut command = Command::new(build_reference()?.join("ref-client"));
+    let mut client = command
+        .args(["127.0.0.1", port, "--tls"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()?;
+    client.stdin.take().context("no input")?.write_all(b"open /notes/plan.txt\ntext\n")?;
+    let answers = String::from_utf8(client.wait_with_output()?.stdout)?;
+    ensure!(answers.contains("Hello!"), "ref-client says {answers:?}");
+    Ok(())
+}
