@@ -16,7 +16,10 @@ const KEY_PAUSE: Duration = Duration::from_millis(125);
 const ONE_WAY: Duration = Duration::from_millis(50);
 const KEYS: u32 = 64;
 
-fn delay(mut from: impl AsyncRead + Unpin + Send + 'static, mut to: impl AsyncWrite + Unpin + Send + 'static) {
+fn delay(
+    mut from: impl AsyncRead + Unpin + Send + 'static,
+    mut to: impl AsyncWrite + Unpin + Send + 'static,
+) {
     let (sender, mut receiver) = tokio::sync::mpsc::unbounded_channel();
     tokio::spawn(async move {
         let mut buffer = vec![0; 1 << 16];
@@ -33,9 +36,11 @@ fn delay(mut from: impl AsyncRead + Unpin + Send + 'static, mut to: impl AsyncWr
 }
 
 async fn distant_typist(port: u16, index: u32) -> Document {
-    let (socket, (near, far)) = (TcpStream::connect(("127.0.0.1", port)).await.unwrap(), tokio::io::duplex(1 << 16));
+    let (socket, (near, far)) =
+        (TcpStream::connect(("127.0.0.1", port)).await.unwrap(), tokio::io::duplex(1 << 16));
     socket.set_nodelay(true).unwrap();
-    let ((from_server, to_server), (from_client, to_client)) = (socket.into_split(), tokio::io::split(far));
+    let ((from_server, to_server), (from_client, to_client)) =
+        (socket.into_split(), tokio::io::split(far));
     delay(from_server, to_client);
     delay(from_client, to_server);
     let client = Client::builder("127.0.0.1".parse().unwrap()).connect_over(near).await.unwrap();
@@ -43,10 +48,18 @@ async fn distant_typist(port: u16, index: u32) -> Document {
 }
 
 /// The 99th percentile of the time from a key of one nearby client to another, on a thread of their own.
-fn probe(port: u16, path: &'static str, keys: u32, pause: Duration) -> std::thread::JoinHandle<Duration> {
+fn probe(
+    port: u16,
+    path: &'static str,
+    keys: u32,
+    pause: Duration,
+) -> std::thread::JoinHandle<Duration> {
     let work = async move {
-        let open = async |name| joined(&Client::connect(&format!("127.0.0.1:{port}")).await.unwrap(), path, name).await;
-        let (mut typist, mut reader, mut times) = (open("probe").await, open("observer").await, Vec::new());
+        let open = async |name| {
+            joined(&Client::connect(&format!("127.0.0.1:{port}")).await.unwrap(), path, name).await
+        };
+        let (mut typist, mut reader, mut times) =
+            (open("probe").await, open("observer").await, Vec::new());
         let user = typist.user().unwrap().id();
         for _ in 0..keys {
             tokio::join!(idle(&mut typist, pause), idle(&mut reader, pause));
@@ -68,8 +81,16 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
     let scratch = Scratch::default();
     store_note(&scratch, "note", 1, std::iter::once("text\n".repeat(2000)));
     let server = kind.start(&scratch);
-    let documents = tokio::task::JoinSet::from_iter((0..typists).map(|index| distant_typist(server.port, index))).join_all().await;
-    let (start, before, probe) = (tokio::time::Instant::now(), cpu(server.process.id()), probe(server.port, "/note", PROBES, Duration::from_millis(20)));
+    let documents = tokio::task::JoinSet::from_iter(
+        (0..typists).map(|index| distant_typist(server.port, index)),
+    )
+    .join_all()
+    .await;
+    let (start, before, probe) = (
+        tokio::time::Instant::now(),
+        cpu(server.process.id()),
+        probe(server.port, "/note", PROBES, Duration::from_millis(20)),
+    );
     let typing = (0..).zip(documents).map(|(index, mut document)| async move {
         let (mut random, user) = (fastrand::Rng::with_seed(index), document.user().unwrap().id());
         let first = Chars(random.u32(..10_000));
@@ -84,25 +105,48 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
         }
         document
     });
-    let documents = tokio::time::timeout(KEY_PAUSE * KEYS * 2, tokio::task::JoinSet::from_iter(typing).join_all()).await.ok()?;
+    let documents = tokio::time::timeout(
+        KEY_PAUSE * KEYS * 2,
+        tokio::task::JoinSet::from_iter(typing).join_all(),
+    )
+    .await
+    .ok()?;
     let cores = (cpu(server.process.id()) - before).div_duration_f64(start.elapsed());
     let text = documents[0].buffer().to_string();
-    documents.iter().all(|document| document.buffer().to_string() == text).then(|| (cores, probe.join().unwrap()))
+    documents
+        .iter()
+        .all(|document| document.buffer().to_string() == text)
+        .then(|| (cores, probe.join().unwrap()))
 }
 
 pub fn crowd() {
     let describe = |(cores, delay): (f64, Duration)| format!("{cores:.2} cores, p99 {delay:.1?}");
     let ours = describe(block_on(type_in_a_crowd(Server::Infinote, 100)).expect("all converge"));
-    let held = [4, 6, 8, 12, 16, 24].into_iter().map_while(|typists| Some((typists, block_on(type_in_a_crowd(Server::Infinoted, typists))?))).last();
-    let peer = held.map_or("fewer than 4".into(), |(typists, result)| format!("holds {typists}: {}", describe(result)));
-    println!("| 100 typists, 8 keys a second each, 100 ms round trip | {peer} | all converge: {ours} | |");
+    let held = [4, 8, 16, 24, 32]
+        .into_iter()
+        .map_while(|typists| {
+            Some((typists, block_on(type_in_a_crowd(Server::Infinoted, typists))?))
+        })
+        .last();
+    let peer = held.map_or("fewer than 4".into(), |(typists, result)| {
+        format!("holds {typists}: {}", describe(result))
+    });
+    println!(
+        "| 100 typists, 8 keys a second each, 100 ms round trip | {peer} | all converge: {ours} | |"
+    );
 }
 
 pub fn neighbours() {
     let scratch = Scratch::default();
-    ["a", "b", "quiet"].into_iter().for_each(|name| store_note(&scratch, name, 1, std::iter::empty()));
+    ["a", "b", "quiet"]
+        .into_iter()
+        .for_each(|name| store_note(&scratch, name, 1, std::iter::empty()));
     let server = Server::Infinote.start(&scratch);
-    let (start, before, probe) = (Instant::now(), cpu(server.process.id()), probe(server.port, "/quiet", 300, Duration::from_millis(5)));
+    let (start, before, probe) = (
+        Instant::now(),
+        cpu(server.process.id()),
+        probe(server.port, "/quiet", 300, Duration::from_millis(5)),
+    );
     let flood = async |name| {
         let mut typist = Raw::connect_to(server.port).await;
         let (note, user) = typist.join(name, "flood").await;
@@ -113,5 +157,8 @@ pub fn neighbours() {
     };
     block_on(async { tokio::join!(flood("a"), flood("b")) });
     let cores = (cpu(server.process.id()) - before).div_duration_f64(start.elapsed());
-    println!("| A quiet document beside two that are flooded | | p99 {:.1?}; the server uses {cores:.2} cores | |", probe.join().unwrap());
+    println!(
+        "| A quiet document beside two that are flooded | | p99 {:.1?}; the server uses {cores:.2} cores | |",
+        probe.join().unwrap()
+    );
 }

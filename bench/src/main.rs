@@ -40,7 +40,9 @@ fn main() {
     }
     println!("| Work | Peer | infinote | Ratio |\n| --- | --- | --- | --- |");
     // A process for each, so that each has its own peak of memory.
-    let passes = |name: &&String| Command::new(std::env::current_exe().unwrap()).arg(name).status().unwrap().success();
+    let passes = |name: &&String| {
+        Command::new(std::env::current_exe().unwrap()).arg(name).status().unwrap().success()
+    };
     let failed: Vec<&String> = names.iter().filter(|name| !passes(name)).collect();
     assert!(failed.is_empty(), "failed: {failed:?}");
 }

@@ -33,9 +33,17 @@ impl Server {
 
 /// Stores a text for either server. Each run is by the next of `users` authors.
 pub fn store_note(scratch: &Scratch, path: &str, users: usize, runs: impl Iterator<Item = String>) {
-    let table: String = (1..=users).map(|id| format!("<user id=\"{id}\" name=\"past-{id}\" hue=\"0.5\"/>")).collect();
-    let runs: String = runs.enumerate().map(|(index, run)| format!("<segment author=\"{}\">{run}</segment>\n", index % users + 1)).collect();
-    scratch.write(&format!("root/{path}.InfText"), format!("<inf-text-session>{table}<buffer>{runs}</buffer></inf-text-session>"));
+    let table: String = (1..=users)
+        .map(|id| format!("<user id=\"{id}\" name=\"past-{id}\" hue=\"0.5\"/>"))
+        .collect();
+    let runs: String = runs
+        .enumerate()
+        .map(|(index, run)| format!("<segment author=\"{}\">{run}</segment>\n", index % users + 1))
+        .collect();
+    scratch.write(
+        &format!("root/{path}.InfText"),
+        format!("<inf-text-session>{table}<buffer>{runs}</buffer></inf-text-session>"),
+    );
 }
 
 pub fn block_on<T>(work: impl Future<Output = T>) -> T {
@@ -45,7 +53,14 @@ pub fn block_on<T>(work: impl Future<Output = T>) -> T {
 /// The CPU time of a process's living threads.
 pub fn cpu(process: u32) -> Duration {
     let threads = fs::read_dir(format!("/proc/{process}/task")).unwrap();
-    let nanos = threads.filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("schedstat")).ok()?.split(' ').next()?.parse::<u64>().ok());
+    let nanos = threads.filter_map(|thread| {
+        fs::read_to_string(thread.ok()?.path().join("schedstat"))
+            .ok()?
+            .split(' ')
+            .next()?
+            .parse::<u64>()
+            .ok()
+    });
     Duration::from_nanos(nanos.sum())
 }
 

@@ -17,14 +17,19 @@ async fn cpu_per_delivery(server: Server, keys: usize, pause: Option<Duration>) 
     store_note(&scratch, "note", 1, std::iter::empty());
     let server = server.start(&scratch);
     let mut typist = Raw::connect_to(server.port).await;
-    let ((note, user), mut readers) = (typist.join("note", "typist").await, tokio::task::JoinSet::new());
+    let ((note, user), mut readers) =
+        (typist.join("note", "typist").await, tokio::task::JoinSet::new());
     for _ in 0..READERS {
         let mut reader = Raw::connect_to(server.port).await;
         reader.find("note").await;
         reader.subscribe(&note.id).await;
         readers.spawn(async move {
             for at in 0..keys {
-                assert_eq!(reader.expect("request").await.children()[0].get::<u32>("pos").unwrap() as usize, at);
+                assert_eq!(
+                    reader.expect("request").await.children()[0].get::<u32>("pos").unwrap()
+                        as usize,
+                    at
+                );
             }
             reader
         });
@@ -41,23 +46,37 @@ async fn cpu_per_delivery(server: Server, keys: usize, pause: Option<Duration>) 
 }
 
 pub fn fan_out() {
-    for (work, keys, pause) in [("a key every 4 ms", 1000, Some(Duration::from_millis(4))), ("a burst of 5,000 keys", 5000, None)] {
-        let [peer, ours] = Server::BOTH.map(|server| block_on(cpu_per_delivery(server, keys, pause)));
+    for (work, keys, pause) in [
+        ("a key every 4 ms", 1000, Some(Duration::from_millis(4))),
+        ("a burst of 5,000 keys", 5000, None),
+    ] {
+        let [peer, ours] =
+            Server::BOTH.map(|server| block_on(cpu_per_delivery(server, keys, pause)));
         compare(&format!("Server CPU for a delivery to one of 100 readers, {work}"), peer, ours);
     }
 }
 
 /// KiB for each connection, with its share of the documents, and the CPU time of ten idle seconds.
 async fn hold_connections(server: Server, count: usize) -> (f64, Duration) {
-    let (scratch, place) = (Scratch::default(), |index: usize| (format!("f{}", index / 400), format!("n{}", index / 10)));
-    (0..count).step_by(10).map(place).for_each(|(folder, name)| store_note(&scratch, &format!("{folder}/{name}"), 1, std::iter::once("text".into())));
+    let (scratch, place) = (Scratch::default(), |index: usize| {
+        (format!("f{}", index / 400), format!("n{}", index / 10))
+    });
+    (0..count).step_by(10).map(place).for_each(|(folder, name)| {
+        store_note(&scratch, &format!("{folder}/{name}"), 1, std::iter::once("text".into()))
+    });
     let (server, mut clients) = (server.start(&scratch), Vec::new());
     let before = memory(server.process.id(), "VmRSS");
     for (folder, name) in (0..count).map(place) {
         let mut client = Raw::connect_to(server.port).await;
         let folder = client.find(&folder).await;
         client.ask(&format!("<explore-node id='{folder}'/>")).await.unwrap();
-        let id: String = client.skipped.iter().find(|node| node.attr("name") == Some(&name)).unwrap().get("id").unwrap();
+        let id: String = client
+            .skipped
+            .iter()
+            .find(|node| node.attr("name") == Some(&name))
+            .unwrap()
+            .get("id")
+            .unwrap();
         assert_eq!(client.subscribe(&id).await.text, "text");
         client.skipped = Default::default();
         clients.push(client);
@@ -65,13 +84,24 @@ async fn hold_connections(server: Server, count: usize) -> (f64, Duration) {
     tokio::time::sleep(Duration::from_secs(11)).await;
     let start = cpu(server.process.id());
     tokio::time::sleep(Duration::from_secs(10)).await;
-    ((memory(server.process.id(), "VmRSS") - before) / count as f64 / 1024.0, cpu(server.process.id()).saturating_sub(start))
+    (
+        (memory(server.process.id(), "VmRSS") - before) / count as f64 / 1024.0,
+        cpu(server.process.id()).saturating_sub(start),
+    )
 }
 
 pub fn connections() {
     // infinoted's time to accept a connection grows with their number.
-    let ((peer, _), (ours, idle)) = block_on(async { tokio::join!(hold_connections(Server::Infinoted, 1000), hold_connections(Server::Infinote, 10_000)) });
-    println!("| Memory for each of 10,000 connections over 1,000 documents | {peer:.1} KiB, at 1,000 | {ours:.1} KiB; {idle:.2?} of CPU in 10 idle s | {:.2} |", peer / ours);
+    let ((peer, _), (ours, idle)) = block_on(async {
+        tokio::join!(
+            hold_connections(Server::Infinoted, 1000),
+            hold_connections(Server::Infinote, 10_000)
+        )
+    });
+    println!(
+        "| Memory for each of 10,000 connections over 1,000 documents | {peer:.1} KiB, at 1,000 | {ours:.1} KiB; {idle:.2?} of CPU in 10 idle s | {:.2} |",
+        peer / ours
+    );
 }
 
 /// The time to open `note` on a server that has just started, and that server's peak in MiB.
@@ -94,5 +124,10 @@ pub fn open_large(server: Server, bytes: usize) -> (Duration, f64) {
 pub fn open() {
     let [peer, ours] = Server::BOTH.map(|server| open_large(server, 10_000_000));
     compare("Open 10 MB with 64-byte author runs", peer.0, ours.0);
-    println!("| The server's peak memory for that | {:.0} MiB | {:.0} MiB | {:.2} |", peer.1, ours.1, peer.1 / ours.1);
+    println!(
+        "| The server's peak memory for that | {:.0} MiB | {:.0} MiB | {:.2} |",
+        peer.1,
+        ours.1,
+        peer.1 / ours.1
+    );
 }

@@ -24,6 +24,8 @@ pub struct RawNote {
     pub text: String,
 }
 
+const HEADER: &str = "<stream:stream version='1.0' xmlns='jabber:client' xmlns:stream='http://etherx.jabber.org/streams' to='localhost'>";
+
 pub fn xml(element: &Element) -> String {
     let mut out = Writer::new();
     element.write(&mut out);
@@ -37,17 +39,19 @@ impl Raw {
             parser: Parser::new(XmlLimits::default(), &["group"]),
             skipped: VecDeque::new(),
         };
-        raw.write("<stream:stream>").await;
+        raw.write(HEADER).await;
         raw.expect("stream:features").await;
         raw
     }
 
     pub async fn log_in(stream: impl Transport) -> Self {
         let mut raw = Self::open(stream).await;
-        raw.write("<auth mechanism='ANONYMOUS'/><response>eA==</response>").await;
+        raw.write("<auth mechanism='ANONYMOUS'/>").await;
+        raw.expect("challenge").await;
+        raw.write("<response>eA==</response>").await;
         raw.expect("success").await;
         raw.parser = Parser::new(XmlLimits::default(), &["group"]);
-        raw.write("<stream:stream>").await;
+        raw.write(HEADER).await;
         raw.expect("welcome").await;
         raw.skipped.clear();
         raw
@@ -60,7 +64,9 @@ impl Raw {
     }
 
     pub async fn connect_to(port: u16) -> Self {
-        Self::log_in(tokio::net::TcpStream::connect(("127.0.0.1", port)).await.unwrap()).await
+        let socket = tokio::net::TcpStream::connect(("127.0.0.1", port)).await.unwrap();
+        socket.set_nodelay(true).unwrap();
+        Self::log_in(socket).await
     }
 
     /// Tells whether the server took all of it.
@@ -153,8 +159,13 @@ impl Raw {
     pub async fn join(&mut self, note: &str, user: &str) -> (RawNote, String) {
         let id = self.find(note).await;
         let note = self.subscribe(&id).await;
-        self.send(&note.group, &format!("<user-join seq='0' name='{user}' time='' caret='0'/>"))
-            .await;
+        self.send(
+            &note.group,
+            &format!(
+                "<user-join seq='0' name='{user}' time='' caret='0' selection='0' hue='0.5'/>"
+            ),
+        )
+        .await;
         let joined = self.expect("user-join|user-rejoin").await;
         (note, joined.get("id").unwrap())
     }

@@ -120,6 +120,7 @@ impl<O: Operation> Algorithm<O> {
     }
 
     /// A request of a local user, in the current state.
+    #[inline]
     pub fn generate(&self, user: UserId, action: Action<O>) -> Request<O> {
         Request::new(user, self.current.clone(), action)
     }
@@ -153,6 +154,7 @@ impl<O: Operation> Algorithm<O> {
     /// Applies `request` to `buffer`, logs it, and gives the operation as it was applied.
     ///
     /// The request must be its user's next one, and its state must be within the current one.
+    #[inline]
     pub fn execute<B>(
         &mut self,
         request: Request<O>,
@@ -202,6 +204,7 @@ impl<O: Operation> Algorithm<O> {
         Ok(())
     }
 
+    #[inline]
     fn run(
         &mut self,
         mut request: Request<O>,

@@ -269,6 +269,7 @@ impl<M: Model> AdoptedSession<M> {
         Ok(result?)
     }
 
+    #[inline]
     fn execute(&mut self, request: Request<M::Operation>, apply: bool) -> Result<(), RequestError> {
         let (user, now) = (request.user(), request.executed());
         let counted = request.action().affects_buffer();

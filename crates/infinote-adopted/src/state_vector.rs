@@ -14,12 +14,21 @@ pub struct StateVector(SmallVec<[(UserId, u32); 3]>); // by ascending user, with
 impl Clone for StateVector {
     #[inline]
     fn clone(&self) -> Self {
-        Self(SmallVec::from_slice(&self.0))
+        // A copy of a fixed size needs no call of memcpy.
+        Self(match self.0[..] {
+            [a] => SmallVec::from_buf_and_len([a; 3], 1),
+            [a, b] => SmallVec::from_buf_and_len([a, b, b], 2),
+            _ => SmallVec::from_slice(&self.0),
+        })
     }
 
+    #[inline]
     fn clone_from(&mut self, source: &Self) {
-        self.0.clear();
-        self.0.extend_from_slice(&source.0);
+        match (self.0.as_mut_slice(), source.0.as_slice()) {
+            ([own], [other]) => *own = *other,
+            (own, other) if own.len() == other.len() => own.copy_from_slice(other),
+            _ => *self = source.clone(),
+        }
     }
 }
 

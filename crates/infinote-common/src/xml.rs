@@ -7,6 +7,7 @@ mod attribute;
 mod element;
 mod file;
 mod parser;
+mod plain;
 mod tokens;
 mod writer;
 

@@ -42,6 +42,12 @@ impl Chunk {
         }
     }
 
+    /// The text and its author, if it is just a keystroke or a word.
+    #[inline]
+    pub(crate) fn as_short(&self) -> Option<(&str, UserId)> {
+        if let Text::Short { text, author, .. } = &self.0 { Some((text, *author)) } else { None }
+    }
+
     /// The length in characters.
     #[inline]
     pub fn len(&self) -> Chars {

@@ -70,6 +70,9 @@ impl Rope {
 
     /// Inserts text with its authors.
     pub fn insert(&mut self, at: Chars, text: &Chunk) -> Result<(), TextError> {
+        if let Some((text, author)) = text.as_short() {
+            return self.insert_str(at, text, author);
+        }
         self.check_insert(at, text.len_bytes())?;
         if self.is_empty() && text.len_bytes() > MAX_BYTES.max(64) {
             *self = text.clone().into();
@@ -96,7 +99,11 @@ impl Rope {
     /// A range with its authors. A long one shares its memory with the rope.
     pub fn slice(&self, range: Range<Chars>) -> Result<Chunk, TextError> {
         let segments = self.segments_in(range.clone())?;
-        if (range.end - range.start).0 as usize <= MAX_BYTES {
+        if let Some(only) =
+            segments.clone().next().filter(|first| first.len == range.end - range.start)
+        {
+            return Ok(Chunk::new(only.text, only.author));
+        } else if (range.end - range.start).0 as usize <= MAX_BYTES {
             return Ok(segments.collect());
         }
         let mut slice = self.clone();

@@ -1,7 +1,8 @@
 //! Translations of one request, by the state that they lead to.
 
-use foldhash::HashMap;
 use smallvec::SmallVec;
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
 
 /// A state as one count for each slot. Slots past the end are zero.
 pub(super) type Counts = SmallVec<[u32; 4]>;
@@ -15,7 +16,29 @@ pub(super) type Key = u64;
 pub(crate) struct Memo<O> {
     pub(super) counts: Counts,
     pub(super) key: Key,
-    table: Option<Box<HashMap<Key, Cached<O>>>>,
+    table: Option<Box<Table<O>>>,
+}
+
+type Table<O> = HashMap<Key, Cached<O>, BuildHasherDefault<KeyHasher>>;
+
+/// A key is random already, and best in its high bits.
+#[derive(Default)]
+struct KeyHasher(u64);
+
+impl Hasher for KeyHasher {
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0 ^ (self.0 >> 32)
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.iter().fold(self.0, |key, byte| key.rotate_left(8) ^ u64::from(*byte));
+    }
+
+    #[inline]
+    fn write_u64(&mut self, key: u64) {
+        self.0 = key;
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -42,7 +65,12 @@ impl<O> Memo<O> {
 
     #[inline]
     pub(super) fn insert(&mut self, key: Key, operation: O) {
-        self.table.get_or_insert_default().insert(key, Cached { operation, fresh: true });
+        let table = self.table.get_or_insert_default();
+        // A table that grows at all mostly grows far, and each doubling moves all of it.
+        if table.len() == table.capacity() && (3..200).contains(&table.len()) {
+            table.reserve(7 * table.len());
+        }
+        table.insert(key, Cached { operation, fresh: true });
     }
 
     /// Drops all translations, and tells how many there were.

@@ -71,7 +71,10 @@ impl<O: Operation> Logs<O> {
     /// A state within the current one, with a count for every slot.
     #[inline]
     pub fn counts(&self, state: &StateVector) -> Counts {
-        let mut counts = Counts::from_elem(0, self.len());
+        let mut counts = match self.len() {
+            len @ ..=4 => Counts::from_buf_and_len([0; 4], len),
+            len => Counts::from_elem(0, len),
+        };
         let mut order = self.order.iter();
         for (user, count) in state.iter() {
             if let Some((_, slot)) = order.find(|(other, _)| *other == user) {

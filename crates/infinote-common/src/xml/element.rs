@@ -18,6 +18,7 @@ pub struct Element {
 
 impl Element {
     /// An empty element.
+    #[inline]
     pub fn new(name: &str) -> Self {
         Self { name: name.into(), ..Self::default() }
     }
@@ -28,6 +29,7 @@ impl Element {
     }
 
     /// The value of an attribute.
+    #[inline]
     pub fn attr(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }

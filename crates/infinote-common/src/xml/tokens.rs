@@ -7,7 +7,7 @@ use quick_xml::XmlVersion;
 use quick_xml::events::attributes::Attributes;
 use quick_xml::parser::{ElementParser, Parser as _};
 
-use super::{Element, XmlError};
+use super::{Element, XmlError, plain};
 
 #[derive(Debug)]
 pub(super) enum Token<'a> {
@@ -73,14 +73,17 @@ impl Tokens {
             [b'<', b'!'] | [b'<', b'!', b'-'] => return Ok(None),
             [b'<', b'!', ..] if CDATA.starts_with(rest) => return Ok(None),
             [b'<', b'!', ..] => return Err(malformed("a document type is not allowed")),
-            [b'<', ..] => self.quotes.feed(&rest[from..]).map(|at| {
-                let token = match &rest[1..from + at] {
-                    [b'/', name @ ..] => Token::End(name.trim_ascii_end()),
-                    [tag @ .., b'/'] => Token::Start { tag, empty: true },
-                    tag => Token::Start { tag, empty: false },
-                };
-                (token, from + at + 1)
-            }),
+            [b'<', ..] => plain::tag_end(rest)
+                .filter(|_| from == 0)
+                .or_else(|| self.quotes.feed(&rest[from..]))
+                .map(|at| {
+                    let token = match &rest[1..from + at] {
+                        [b'/', name @ ..] => Token::End(name.trim_ascii_end()),
+                        [tag @ .., b'/'] => Token::Start { tag, empty: true },
+                        tag => Token::Start { tag, empty: false },
+                    };
+                    (token, from + at + 1)
+                }),
             _ => memchr(b'<', &rest[from..]).map(|at| (Token::Text(&rest[..from + at]), from + at)),
         };
         match &found {
@@ -124,6 +127,11 @@ fn check_name(name: &str) -> Result<(), XmlError> {
 
 pub(super) fn read_tag(tag: &[u8], max_attributes: usize) -> Result<Element, XmlError> {
     let tag = utf8(tag)?;
+    plain::read_tag(tag, max_attributes).map_or_else(|| read_any_tag(tag, max_attributes), Ok)
+}
+
+#[cold]
+pub(super) fn read_any_tag(tag: &str, max_attributes: usize) -> Result<Element, XmlError> {
     let name_end = tag.bytes().position(|byte| byte.is_ascii_whitespace()).unwrap_or(tag.len());
     check_name(&tag[..name_end])?;
     let mut element = Element::new(&tag[..name_end]);
@@ -154,6 +162,10 @@ pub(super) fn read_tag(tag: &[u8], max_attributes: usize) -> Result<Element, Xml
 /// Appends character data to `element`, resolving references if it is `escaped`.
 pub(super) fn read_text(raw: &[u8], escaped: bool, element: &mut Element) -> Result<(), XmlError> {
     let mut text = Cow::Borrowed(utf8(raw)?);
+    if plain::is_text(raw) {
+        element.text.push_str(&text);
+        return Ok(());
+    }
     if memchr(b'\r', raw).is_some() {
         text = text.replace("\r\n", "\n").replace('\r', "\n").into();
     }

@@ -1,6 +1,7 @@
 //! Finds the steps of a translation, without touching any operation.
 
 use crate::algorithm::logs::{Logs, Slot, count_in, within};
+use crate::log::Entry;
 use crate::{Operation, RequestError};
 
 #[derive(Clone, Copy, Debug)]
@@ -41,8 +42,38 @@ impl<O: Operation> Walk<'_, O> {
             left -= u64::from(step.to - step.from);
             state[step.slot] = step.to;
             steps.push(step);
+            if Some(step.slot) != self.own {
+                left -= self.go_on(step.slot, state, to, steps);
+            }
         }
         Ok(())
+    }
+
+    /// Takes the further steps of one user for as long as nobody else can come first, and counts them.
+    #[inline]
+    fn go_on(&self, slot: Slot, state: &mut [u32], to: &[u32], steps: &mut Vec<Step>) -> u64 {
+        let mut earlier =
+            self.logs.order().iter().map(|(_, other)| *other).take_while(|other| *other != slot);
+        if earlier.any(|other| state[other] != to[other] && Some(other) != self.own) {
+            return 0;
+        }
+        let (log, start) = (&self.logs[slot], state[slot]);
+        for from in start..to[slot] {
+            let is_plain = |entry: &&Entry<O>| {
+                entry.next.is_none() && entry.original == from && within(&entry.memo.counts, state)
+            };
+            if log.entry(from).filter(is_plain).is_none() {
+                break;
+            }
+            steps.push(Step {
+                kind: StepKind::Transform { original: from },
+                slot,
+                from,
+                to: from + 1,
+            });
+            state[slot] = from + 1;
+        }
+        u64::from(state[slot] - start)
     }
 
     #[inline]
