@@ -1,8 +1,9 @@
 //! Many typists in one document, and a quiet document beside busy ones.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use infinote_client::{Chars, Client, Document, DocumentEvent};
+use infinote_client::{Chars, Client, Document};
 use infinote_tests::embedded::joined;
 use infinote_tests::process::Scratch;
 use infinote_tests::raw::Raw;
@@ -11,6 +12,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use crate::measure::{Server, block_on, cpu, store_note};
+use crate::serving::key_request;
 
 const KEY_PAUSE: Duration = Duration::from_millis(125);
 const ONE_WAY: Duration = Duration::from_millis(50);
@@ -47,32 +49,59 @@ async fn distant_typist(port: u16, index: u32) -> Document {
     joined(&client, "/note", &format!("user-{index}")).await
 }
 
-/// The 99th percentile of the time from a key of one nearby client to another, on a thread of their own.
+/// Counts the inserts that arrive, by user, until one of `until` comes.
+async fn count_inserts(client: &mut Raw, seen: &mut BTreeMap<u32, u32>, until: Option<u32>) {
+    loop {
+        let request = client.expect("request").await;
+        if request.children()[0].name().starts_with("insert") {
+            let user = request.get("user").unwrap();
+            *seen.entry(user).or_default() += 1;
+            if until == Some(user) {
+                return;
+            }
+        }
+    }
+}
+
+/// The 99th percentile of the time from a key of one nearby socket to another. They have a thread of
+/// their own and transform nothing, so that the time is the server's.
 fn probe(
     port: u16,
-    path: &'static str,
+    name: &'static str,
     keys: u32,
     pause: Duration,
 ) -> std::thread::JoinHandle<Duration> {
+    let (ready, is_ready) = std::sync::mpsc::channel();
     let work = async move {
-        let open = async |name| {
-            joined(&Client::connect(&format!("127.0.0.1:{port}")).await.unwrap(), path, name).await
-        };
-        let (mut typist, mut reader, mut times) =
-            (open("probe").await, open("observer").await, Vec::new());
-        let user = typist.user().unwrap().id();
+        let (mut typist, mut reader) = (Raw::connect_to(port).await, Raw::connect_to(port).await);
+        let ((note, user), mut times) = (typist.join(name, "probe").await, Vec::new());
+        reader.find(name).await;
+        reader.subscribe(&note.id).await;
+        ready.send(()).unwrap();
         for _ in 0..keys {
-            tokio::join!(idle(&mut typist, pause), idle(&mut reader, pause));
+            let (mut seen, mut ignored) = (BTreeMap::new(), BTreeMap::new());
+            let listen = async {
+                tokio::join!(
+                    count_inserts(&mut typist, &mut seen, None),
+                    count_inserts(&mut reader, &mut ignored, None)
+                )
+            };
+            _ = tokio::time::timeout(pause, listen).await;
+            let time: Vec<String> =
+                seen.iter().map(|(user, count)| format!("{user}:{count}")).collect();
+            let key =
+                key_request(&user, 0).replace("time=''", &format!("time='{}'", time.join(";")));
             let start = Instant::now();
-            typist.insert(Chars(0), "p").unwrap();
-            let is_the_key = |event: &DocumentEvent| matches!(event, DocumentEvent::Edited(by, _) if *by == user);
-            while !reader.next_events().await.unwrap().iter().any(is_the_key) {}
+            typist.send(&note.group, &key).await;
+            count_inserts(&mut reader, &mut ignored, user.parse().ok()).await;
             times.push(start.elapsed());
         }
         times.sort();
         times[times.len() * 99 / 100]
     };
-    std::thread::spawn(move || block_on(work))
+    let thread = std::thread::spawn(move || block_on(work));
+    is_ready.recv().unwrap();
+    thread
 }
 
 /// The cores that the server used and the probe's delay; nothing unless all converge in good time.
@@ -86,11 +115,8 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
     )
     .join_all()
     .await;
-    let (start, before, probe) = (
-        tokio::time::Instant::now(),
-        cpu(server.process.id()),
-        probe(server.port, "/note", PROBES, Duration::from_millis(20)),
-    );
+    let probe = probe(server.port, "note", PROBES, Duration::from_millis(20));
+    let (start, before) = (tokio::time::Instant::now(), cpu(server.process.id()));
     let typing = (0..).zip(documents).map(|(index, mut document)| async move {
         let (mut random, user) = (fastrand::Rng::with_seed(index), document.user().unwrap().id());
         let first = Chars(random.u32(..10_000));
@@ -122,7 +148,7 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
 pub fn crowd() {
     let describe = |(cores, delay): (f64, Duration)| format!("{cores:.2} cores, p99 {delay:.1?}");
     let ours = describe(block_on(type_in_a_crowd(Server::Infinote, 100)).expect("all converge"));
-    let held = [4, 8, 16, 24, 32]
+    let held = [8, 12, 16, 24]
         .into_iter()
         .map_while(|typists| {
             Some((typists, block_on(type_in_a_crowd(Server::Infinoted, typists))?))
@@ -145,12 +171,12 @@ pub fn neighbours() {
     let (start, before, probe) = (
         Instant::now(),
         cpu(server.process.id()),
-        probe(server.port, "/quiet", 300, Duration::from_millis(5)),
+        probe(server.port, "quiet", 300, Duration::from_millis(5)),
     );
     let flood = async |name| {
         let mut typist = Raw::connect_to(server.port).await;
         let (note, user) = typist.join(name, "flood").await;
-        let keys = crate::serving::key_request(&user, 0).repeat(1000);
+        let keys = key_request(&user, 0).repeat(1000);
         while !probe.is_finished() {
             typist.send(&note.group, &keys).await;
         }

@@ -91,7 +91,7 @@ async fn hold_connections(server: Server, count: usize) -> (f64, Duration) {
 }
 
 pub fn connections() {
-    // infinoted's time to accept a connection grows with their number.
+    // Setting one up on infinoted takes a sixth of a second, nearly all of it waiting.
     let ((peer, _), (ours, idle)) = block_on(async {
         tokio::join!(
             hold_connections(Server::Infinoted, 1000),

@@ -102,6 +102,7 @@ async fn requests_past_the_limits_are_refused() {
         raw.send(&opened.group, &format!("<request user='{user}' time=''{request}</request>"))
             .await;
         assert!(xml(&timed(what, raw.expect("invalid-request")).await).contains("limit"));
+        raw.expect("session-close").await;
     }
     raw.join("n", "raw").await;
     is_limit(
