@@ -52,8 +52,9 @@ async fn distant_typist(port: u16, index: u32) -> Document {
 /// Counts the inserts that arrive, by user, until one of `until` comes.
 async fn count_inserts(client: &mut Raw, seen: &mut BTreeMap<u32, u32>, until: Option<u32>) {
     loop {
-        let request = client.expect("request").await;
-        if request.children()[0].name().starts_with("insert") {
+        // A server that has fallen behind is ended under the probe.
+        let Some(request) = client.next().await else { return std::future::pending().await };
+        if request.children().first().is_some_and(|action| action.name().starts_with("insert")) {
             let user = request.get("user").unwrap();
             *seen.entry(user).or_default() += 1;
             if until == Some(user) {
@@ -117,6 +118,8 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
     .await;
     let probe = probe(server.port, "note", PROBES, Duration::from_millis(20));
     let (start, before) = (tokio::time::Instant::now(), cpu(server.process.id()));
+    // On Linux this is for the thread alone. Real typists take no CPU from the server.
+    rustix::process::setpriority_process(None, 19).unwrap();
     let typing = (0..).zip(documents).map(|(index, mut document)| async move {
         let (mut random, user) = (fastrand::Rng::with_seed(index), document.user().unwrap().id());
         let first = Chars(random.u32(..10_000));
@@ -147,12 +150,13 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
 
 pub fn crowd() {
     let describe = |(cores, delay): (f64, Duration)| format!("{cores:.2} cores, p99 {delay:.1?}");
-    let ours = describe(block_on(type_in_a_crowd(Server::Infinote, 100)).expect("all converge"));
+    let run = |kind, typists| {
+        std::thread::spawn(move || block_on(type_in_a_crowd(kind, typists))).join().ok().flatten()
+    };
+    let ours = describe(run(Server::Infinote, 100).expect("all converge"));
     let held = [8, 12, 16, 24]
         .into_iter()
-        .map_while(|typists| {
-            Some((typists, block_on(type_in_a_crowd(Server::Infinoted, typists))?))
-        })
+        .map_while(|typists| Some((typists, run(Server::Infinoted, typists)?)))
         .last();
     let peer = held.map_or("fewer than 4".into(), |(typists, result)| {
         format!("holds {typists}: {}", describe(result))

@@ -65,12 +65,7 @@ impl<O> Memo<O> {
 
     #[inline]
     pub(super) fn insert(&mut self, key: Key, operation: O) {
-        let table = self.table.get_or_insert_default();
-        // A table that grows at all mostly grows far, and each doubling moves all of it.
-        if table.len() == table.capacity() && (3..200).contains(&table.len()) {
-            table.reserve(7 * table.len());
-        }
-        table.insert(key, Cached { operation, fresh: true });
+        self.table.get_or_insert_default().insert(key, Cached { operation, fresh: true });
     }
 
     /// Drops all translations, and tells how many there were.

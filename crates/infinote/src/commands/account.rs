@@ -70,7 +70,8 @@ impl Command {
             return self.run_on(&target.remote.connect(url).await?).await;
         }
         let root = target.root_directory.clone().map_or_else(files::default_root, Ok)?;
-        anyhow::ensure!(matches!(self, Self::Create { .. }) || root.is_dir(),
+        anyhow::ensure!(
+            matches!(self, Self::Create { .. }) || root.is_dir(),
             "there is no root directory {root:?}"
         );
         let storage = FileStorage::open(root).context("stop the server, or give its URL")?;

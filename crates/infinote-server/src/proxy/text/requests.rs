@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use infinote_adopted::sequencer::ViewId;
 use infinote_adopted::wire::{self, Form, LiveRequest};
-use infinote_adopted::{Action, Buffer, Operation, RequestError};
+use infinote_adopted::{Action, Buffer, Operation, RequestError, StateVector};
 use infinote_common::directory::Token;
-use infinote_common::xml::{Element, Writer};
+use infinote_common::xml::{Element, ToAttribute, Writer};
 use infinote_common::{Error, Origin, PeerId, UserId, UserStatus};
 use infinote_text::{
     Change, Chars, Edit, Revision, TextError, TextEvent, TextModel, TextOperation,
@@ -26,6 +26,27 @@ fn xml(write: impl FnOnce(&mut Writer)) -> Arc<str> {
     let mut out = Writer::new();
     write(&mut out);
     out.as_str().into()
+}
+
+/// In a crowd a `time` is long, and the same for nearly all views.
+#[derive(Default)]
+struct TimeText(StateVector, String);
+
+impl TimeText {
+    fn of(&mut self, diff: &StateVector) -> &Self {
+        if self.0 != *diff {
+            self.0.clone_from(diff);
+            self.1.clear();
+            diff.to_attribute(&mut self.1);
+        }
+        self
+    }
+}
+
+impl ToAttribute for TimeText {
+    fn to_attribute(&self, out: &mut String) {
+        out.push_str(&self.1);
+    }
 }
 
 impl Sequenced {
@@ -177,10 +198,15 @@ impl Sequenced {
             }),
             Edit::Delete { .. } => extended.clone(),
         });
+        let mut time = TimeText::default();
         self.sequencer.publish(user, Some(edit.clone().into()), |view, diff| {
             let Some(viewer) = &self.viewers[view.index()] else { return };
             let Some(pending) = context.outputs.of(viewer.peer) else { return };
-            wire::open_request(user, diff, &mut pending.rest)
+            pending
+                .rest
+                .open("request")
+                .attr("user", user)
+                .attr("time", time.of(diff))
                 .attr_if_some("rev", viewer.source.map(|_| revision));
             pending.push_common(if viewer.source.is_some() { &extended } else { &plain });
             pending.rest.close();
