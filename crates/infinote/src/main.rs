@@ -1,4 +1,5 @@
 //! The `infinote` program.
+#![allow(rustdoc::broken_intra_doc_links, rustdoc::bare_urls, reason = "they are in --help texts")]
 
 mod commands;
 mod editor;
