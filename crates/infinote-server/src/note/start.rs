@@ -37,6 +37,7 @@ pub(crate) async fn run(
     let keeper = |proxy: &SessionProxy, replayed| {
         Keeper::new(shared.clone(), note.weak.location.clone(), proxy, replayed)
     };
+    let is_awaited = matches!(start, Start::Load(_));
     let started = match start {
         Start::Empty => {
             let proxy = SessionProxy::new(&note_type, shared.limits);
@@ -79,6 +80,11 @@ pub(crate) async fn run(
         Ok((keeper, proxy)) => Task::new(shared, note, proxy, keeper, gate).run(commands).await,
         Err(error) => {
             tracing::error!(note = ?note.path().unwrap_or_default().as_str(), %error, "cannot open the note");
+            drop(note);
+            // Whoever opened it must hear the cause, even if their question is still on its way.
+            if is_awaited && let Some(first) = commands.recv().await {
+                first.refuse(&error);
+            }
             commands.close();
             while let Some(command) = commands.recv().await {
                 command.refuse(&error);
