@@ -68,7 +68,7 @@ fn run_example(name: &str, work: &Path, url: &str) -> Result<()> {
         cargo().current_dir(&project).args(["build", "--target-dir"]).arg(root.join("target")),
     )?;
     let mut example = Command::new(root.join(format!("target/debug/example-{name}")));
-    crate::run(example.arg(url).env_clear().env("HOME", work))
+    crate::run(example.arg(url).current_dir(work).env_clear().env("HOME", work))
 }
 
 /// The client's example has written this text.
