@@ -1,6 +1,6 @@
 //! Requests as XML.
 
-use infinote_common::xml::{Element, Writer};
+use infinote_common::xml::{Element, ToAttribute, Writer};
 use infinote_common::{Error, ErrorCode, UserId};
 
 use crate::{Action, Operation, Request, StateVector};
@@ -86,7 +86,7 @@ impl<O: OperationCodec> LiveRequest<O> {
 
 /// Starts a live `<request>`. The caller writes the action and closes it.
 #[inline]
-pub fn open_request<'a>(user: UserId, diff: &StateVector, out: &'a mut Writer) -> &'a mut Writer {
+pub fn open_request(user: UserId, diff: impl ToAttribute, out: &mut Writer) -> &mut Writer {
     out.open("request").attr("user", user).attr("time", diff)
 }
 

@@ -156,12 +156,8 @@ impl Link {
                 folder.set_base(path, &saved.to_string())?;
             }
             let is_untouched = || Stamp::of(&file).is_ok_and(|now| now == stamp);
-            if !files::replace_if(
-                &file,
-                &self.encoding.encode(&text)?,
-                Readers::Usual,
-                is_untouched,
-            )? {
+            let bytes = self.encoding.encode(&text)?;
+            if !files::replace_if(&file, &bytes, Readers::Usual, is_untouched)? {
                 return Ok(());
             }
             if self.versions.len() == VERSIONS {
@@ -173,8 +169,7 @@ impl Link {
             self.versions.push(self.document.buffer().clone());
             // The stamp is taken first, so that a save at this very moment cannot hide behind it.
             let written = Stamp::of(&file)?;
-            self.stamp =
-                written.filter(|_| fs::read(&file).ok() == self.encoding.encode(&text).ok());
+            self.stamp = written.filter(|_| fs::read(&file).is_ok_and(|found| found == bytes));
         }
         if folder.base(path)?.as_ref() != Some(&text) {
             folder.set_base(path, &text)?;

@@ -202,11 +202,7 @@ impl Sequenced {
         self.sequencer.publish(user, Some(edit.clone().into()), |view, diff| {
             let Some(viewer) = &self.viewers[view.index()] else { return };
             let Some(pending) = context.outputs.of(viewer.peer) else { return };
-            pending
-                .rest
-                .open("request")
-                .attr("user", user)
-                .attr("time", time.of(diff))
+            wire::open_request(user, time.of(diff), &mut pending.rest)
                 .attr_if_some("rev", viewer.source.map(|_| revision));
             pending.push_common(if viewer.source.is_some() { &extended } else { &plain });
             pending.rest.close();
