@@ -7,7 +7,7 @@ use infinote_common::xml::Writer;
 use infinote_common::{PeerId, Timestamp};
 use infinote_server::proxy::{Gate, Output, SessionProxy, SubscribeOptions, Upload};
 use infinote_server::storage::StoredNote;
-use infinote_server::{Limits, NoteType};
+use infinote_server::{Limits, HostedType};
 use infinote_text::{Chars, Rope};
 
 const NOW: Timestamp = Timestamp::from_secs(1);
@@ -32,21 +32,18 @@ impl Watched {
         let mut subscription = SubscribeOptions::default();
         subscription.source = Some(Token(1));
         server.subscribe(HONEST, subscription, NOW);
-        Self { server, reader, stored: StoredNote { content, state, ..StoredNote::default() } }
+        Self { server, reader, stored: StoredNote::new(content, state, Vec::new()) }
     }
 
     fn check(mut self) {
         while let Some((peer, output)) = self.server.poll_output() {
             let mut all = Writer::new();
-            match output {
-                Output::Messages(shared, rest) => _ = all.raw(&shared.concat()).raw(rest.as_str()),
-                Output::Snapshot(mut snapshot) => snapshot.write_all(&mut all),
-                Output::Close => assert_ne!(peer, HONEST),
-            }
+            assert!(peer != HONEST || !matches!(output, Output::Close));
+            output.write(&mut all);
             all.parse().unwrap().iter().filter(|_| peer == HONEST).for_each(|message| self.reader.receive(message, NOW));
         }
         self.stored.journal = self.server.take_records();
-        let reloaded = SessionProxy::load(&NoteType::text(), &self.stored, Limits::default()).unwrap();
+        let reloaded = SessionProxy::load(&HostedType::text(), &self.stored, Limits::default()).unwrap();
         assert!(!self.reader.is_detached() && self.reader.closed_by().is_none(), "{:?}", self.reader.take_events());
         assert_eq!([self.reader.buffer(), reloaded.text().unwrap().buffer()], [self.server.text().unwrap().buffer(); 2]);
     }
@@ -55,12 +52,12 @@ impl Watched {
 pub fn run(input: &[u8]) {
     let mut limits = Limits::default();
     limits.repeat = 8;
-    let mut watched = Watched::new(SessionProxy::new(&NoteType::text(), limits));
-    let mut upload = Some(Upload::new(&NoteType::text(), PeerId(1), limits));
+    let mut watched = Watched::new(SessionProxy::new(&HostedType::text(), limits));
+    let mut upload = Some(Upload::new(&HostedType::text(), PeerId(1), limits));
     let mut client = Replica::new(Rope::new(), Token(2));
     client.request_join("a".into()).unwrap();
     for line in String::from_utf8_lossy(input).lines() {
-        let messages = Writer::new().raw(line).parse().unwrap_or_default();
+        let messages = infinote_common::xml::parse(line).unwrap_or_default();
         match line.chars().next() {
             Some('C') => client.attach(PeerId(1)),
             Some('i') => _ = client.insert(Chars(0), "own", NOW),

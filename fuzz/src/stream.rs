@@ -42,7 +42,7 @@ pub fn opening(input: &[u8]) {
 pub fn messages(input: &[u8]) {
     let mut stream = String::from("<stream:stream><auth mechanism='ANONYMOUS'/><response>eA==</response><stream:stream>");
     for line in String::from_utf8_lossy(input).lines() {
-        let Ok(elements) = Writer::new().raw(line).parse() else { continue };
+        let Ok(elements) = infinote_common::xml::parse(line) else { continue };
         for element in elements {
             let (mut request, mut notice) = (Writer::new(), Writer::new());
             Request::read(&element).into_iter().for_each(|read| read.write(None, &mut request));

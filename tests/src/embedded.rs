@@ -64,5 +64,5 @@ pub async fn run_until(
 }
 
 pub async fn run_until_text(document: &mut Document, text: &str) -> Vec<DocumentEvent> {
-    run_until(document, text, |document| document.buffer().to_string() == text).await
+    run_until(document, text, |document| document.buffer() == text).await
 }

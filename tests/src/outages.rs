@@ -4,14 +4,16 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use fastrand::Rng;
-use infinote_client::{Chars, DocumentEvent, DocumentStatus, Edit, Replica, Rope};
+use infinote_client::replica::Replica;
+use infinote_client::{Chars, DocumentEvent, DocumentStatus, Edit, Rope};
 use infinote_common::acl::Acl;
 use infinote_common::directory::Token;
 use infinote_common::xml::Element;
 use infinote_common::{NodeType, PeerId, Timestamp};
-use infinote_server::proxy::{HistoryQuery, NoteEvent, SessionProxy, SubscribeOptions};
+use infinote_server::NoteEvent;
+use infinote_server::proxy::{HistoryQuery, SessionProxy, SubscribeOptions};
 use infinote_server::storage::{MemoryStorage, NodeKey, Storage};
-use infinote_server::{Limits, NoteType};
+use infinote_server::{HostedType, Limits};
 
 use crate::simulation::messages;
 
@@ -52,7 +54,7 @@ impl Outages {
             replica
         });
         let (clients, server) =
-            (clients.collect(), SessionProxy::new(&NoteType::text(), Limits::default()));
+            (clients.collect(), SessionProxy::new(&HostedType::text(), Limits::default()));
         let (deletes, undoes) = [(true, false), (false, true), (true, true)][seed as usize % 3];
         let (links, expected, now) = (Vec::new(), BTreeSet::new(), Timestamp::from_secs(1));
         let mut this = Self {
@@ -85,8 +87,8 @@ impl Outages {
                 1 => self.snapshot(),
                 2..=5 => self.cut(client),
                 6..=7 => self.drop_at_server(link),
-                8..=13 => self.server.begin_sync(),
-                14..=19 => self.server.end_sync(),
+                8..=13 => self.server.begin_flush(),
+                14..=19 => self.server.end_flush(),
                 20..=29 => self.connect(client),
                 30..=59 => self.edit(client),
                 _ => (0..self.random.usize(..12)).for_each(|_| self.deliver(link)),
@@ -100,8 +102,8 @@ impl Outages {
             assert!(rounds.next().is_some(), "they never come to rest: {:?}", self.clients);
             (0..self.clients.len()).for_each(|client| self.connect(client));
             (0..self.links.len()).for_each(|link| self.deliver(link));
-            self.server.begin_sync();
-            self.server.end_sync();
+            self.server.begin_flush();
+            self.server.end_flush();
             self.server.handle_timeout(self.now + Duration::from_secs(9));
             self.route();
         }
@@ -138,7 +140,7 @@ impl Outages {
             link.is_dead_at_server = true;
         }
         self.server = SessionProxy::load(
-            &NoteType::text(),
+            &HostedType::text(),
             &self.storage.load(&self.key).unwrap(),
             Limits::default(),
         )
@@ -206,7 +208,7 @@ impl Outages {
             }
         }
         while let Some(event) = self.server.poll_event() {
-            assert!(!matches!(event, NoteEvent::Refused(..)), "{event:?}");
+            assert!(!matches!(event, NoteEvent::Refused { .. }), "{event:?}");
         }
         self.links.retain(|link| link.client.is_some() || !link.is_dead_at_server);
         for (index, client) in self.clients.iter_mut().enumerate() {

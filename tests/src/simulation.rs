@@ -8,8 +8,9 @@ use infinote_adopted::Direction;
 use infinote_common::session::{Session, SessionCore, SessionEvent, SessionStatus, SessionType};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, PeerId, Timestamp, UserId, UserStatus};
-use infinote_server::proxy::{NoteEvent, Output, SessionProxy, SubscribeOptions};
-use infinote_server::{Limits, NotePlugin, NoteType};
+use infinote_server::NoteEvent;
+use infinote_server::proxy::{Output, SessionProxy, SubscribeOptions};
+use infinote_server::{HostedType, Limits, NotePlugin};
 use infinote_text::{Chars, Rope, Selection, TextSession};
 
 /// Hosts a text as infinoted does: by passing requests on as they are.
@@ -34,11 +35,7 @@ impl NotePlugin for Relaying {
 /// The messages of one output of a proxy.
 pub fn messages(output: Output) -> Vec<Element> {
     let mut all = Writer::new();
-    match output {
-        Output::Messages(shared, rest) => _ = all.raw(&shared.concat()).raw(rest.as_str()),
-        Output::Snapshot(mut snapshot) => snapshot.write_all(&mut all),
-        Output::Close => _ = all.open("session-close").close(),
-    }
+    output.write(&mut all);
     all.parse().unwrap()
 }
 
@@ -89,7 +86,7 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    pub fn new(random: Rng, workload: Workload, note_type: &NoteType) -> Self {
+    pub fn new(random: Rng, workload: Workload, note_type: &HostedType) -> Self {
         let server = SessionProxy::new(note_type, Limits::default());
         Self {
             random,
@@ -168,7 +165,7 @@ impl Simulation {
             }
         }
         match std::iter::from_fn(|| self.server.poll_event())
-            .find(|event| matches!(event, NoteEvent::Refused(..)))
+            .find(|event| matches!(event, NoteEvent::Refused { .. }))
         {
             Some(refusal) => Err(format!("{refusal:?}")),
             None => Ok(()),

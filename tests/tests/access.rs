@@ -7,10 +7,10 @@ use infinote_client::{
 };
 use infinote_common::acl::{Account, AccountId, Acl, Permission, Sheet};
 use infinote_common::directory::{Credentials, Since};
-use infinote_common::{Error, ErrorCode, NodeId};
+use infinote_common::{Error, ErrorCode, NodeId, Revision};
 use infinote_net::tls::{PrivateKey, SigningRequest};
 use infinote_server::storage::{FileStorage, MemoryStorage};
-use infinote_server::{Access, Server, ServerEvent};
+use infinote_server::{Access, LoginAttempt, Server, ServerEvent};
 use infinote_tests::browser_suite::authority;
 use infinote_tests::embedded::{builder, client, joined, permit, run_until, server};
 use infinote_tests::raw::Raw;
@@ -83,7 +83,9 @@ async fn attempt(route: &str, server: &Server) -> Result<(), Error> {
         "subscribe" => format!("<subscribe-session id='{note}'/>"),
         "query" => format!("<query-acl id='{note}'/>"),
         "chat" => return client.chat().await.map(drop),
-        "history" => return client.history("/f/note", Since::Revision(0)).await.map(drop),
+        "history" => {
+            return client.history("/f/note", Since::Revision(Revision(0))).await.map(drop);
+        }
         "join" => return client.open("/f/note").await?.join("a").await.map(drop),
         "upload a joined user" => {
             let offer = raw.ask(&add("<sync-in/><subscribe/>")).await?;
@@ -259,7 +261,7 @@ async fn a_password_selects_its_account_and_removing_that_ends_its_rights() {
 async fn a_shared_password_and_an_authenticator_keep_others_out_and_slow_them_down() {
     let external = Account::new(AccountId::new("ldap:b"), "b");
     let known = external.clone();
-    let check = move |name: String, password: String| {
+    let check = move |LoginAttempt { name, password, .. }| {
         std::future::ready(
             (name == "b" && password == "own")
                 .then(|| known.clone())
@@ -288,7 +290,7 @@ async fn a_connection_can_be_given_another_account() {
     let (mut connections, old) =
         (server.server_events(), server.account_by_name("old").await.unwrap().unwrap());
     let (client, f) = (client(&server).await, server.find("/f").await.unwrap().id());
-    let Some(ServerEvent::Connected(peer)) = connections.next().await else {
+    let Some(ServerEvent::Connected { peer, .. }) = connections.next().await else {
         panic!("no connection")
     };
     permit(&server, f, old.id(), Permission::JoinUser, false).await;

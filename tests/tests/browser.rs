@@ -1,9 +1,9 @@
 //! One suite on both browsers, and what they show of each other.
 
 use infinote_client::{Browser, BrowserEvent, Chars, DocumentEvent, NewNode, NodeId};
+use infinote_common::Progress;
 use infinote_common::acl::{AccountId, Acl, Sheet};
 use infinote_common::browser::BrowserStatus;
-use infinote_common::session::SyncProgress;
 use infinote_server::storage::MemoryStorage;
 use infinote_server::{Access, NoteHandle, Server};
 use infinote_tests::browser_suite::{self, authority, read_remote};
@@ -55,10 +55,7 @@ async fn exploring_reports_its_progress_and_can_be_asked_for_twice_at_once() {
     let progress = std::iter::from_fn(|| events.try_next())
         .filter(|event| matches!(event, BrowserEvent::ExploreProgress(..)));
     assert!(progress.eq(
-        [1, 2].map(|done| BrowserEvent::ExploreProgress(
-            NodeId::ROOT,
-            SyncProgress { done, total: 2 }
-        ))
+        [1, 2].map(|done| BrowserEvent::ExploreProgress(NodeId::ROOT, Progress { done, total: 2 }))
     ));
 }
 

@@ -1,7 +1,7 @@
 //! Everyone ends with the same text.
 
 use fastrand::Rng;
-use infinote_server::NoteType;
+use infinote_server::HostedType;
 use infinote_tests::simulation::{Relaying, Simulation, Workload};
 use infinote_tests::{for_seeds, scale};
 
@@ -10,7 +10,7 @@ fn sequenced_clients_always_converge() {
     for_seeds(scale(2000, 50_000), 2, |seed| {
         let mut random = Rng::with_seed(seed);
         let workload = Workload::dense(&mut random);
-        Simulation::new(random, workload, &NoteType::text())
+        Simulation::new(random, workload, &HostedType::text())
             .run()
             .unwrap_or_else(|fault| panic!("{workload:?}: {fault}"));
     });
@@ -22,7 +22,7 @@ fn the_same_simulation_finds_that_relayed_clients_do_not() {
         let mut random = Rng::with_seed(seed);
         let workload =
             Workload { clients, churn_percent: 0, lag: 3, ..Workload::dense(&mut random) };
-        Simulation::new(random, workload, &NoteType::custom(Relaying)).run().is_err()
+        Simulation::new(random, workload, &HostedType::custom(Relaying)).run().is_err()
     };
     let [two, four] =
         [2, 4].map(|clients| (0..200).filter(|seed| diverges(clients, *seed)).count());
@@ -40,7 +40,7 @@ fn long_sessions_converge_while_logs_and_history_are_trimmed() {
             lag: 2,
             ..Workload::dense(&mut random)
         };
-        let mut simulation = Simulation::new(random, workload, &NoteType::text());
+        let mut simulation = Simulation::new(random, workload, &HostedType::text());
         simulation.run().unwrap_or_else(|fault| panic!("{workload:?}: {fault}"));
         assert!(
             simulation.longest_log() < 4500,

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use infinote_client::{
-    Browser, BrowserEvent, Chars, Client, DocumentEvent, DocumentStatus, Hue, NodeId, Selection,
+    Browser, BrowserEvent, Chars, Client, DocumentEvent, DocumentStatus, Edit, Error, Hue, NewNode,
+    NodeId, Rope, Selection,
 };
 use infinote_common::xml::Writer;
 use infinote_common::{ErrorCode, UserStatus};
@@ -91,11 +92,50 @@ async fn a_removed_note_hands_over_its_unsaved_text() {
     let server = server().await;
     let mut document = joined(&client(&server).await, "/n", "a").await;
     server.remove(server.find("/n").await.unwrap().id()).await.unwrap();
+    // Another note of the same name is not where these edits belong.
+    server.add(NodeId::ROOT, NewNode::text("n")).await.unwrap();
     document.insert(Chars(0), "too late").unwrap();
-    assert!(document.flush().await.unwrap_err().is(ErrorCode::NO_SUCH_NODE));
-    assert!(document.take_events().iter().any(
-        |event| matches!(event, DocumentEvent::Unplaced(text) if text.to_string() == "too late")
-    ));
+    assert_eq!(
+        document.flush().await,
+        Err(Error::new(ErrorCode::NO_SUCH_NODE, "the note has been removed"))
+    );
+    assert!(
+        document
+            .take_events()
+            .iter()
+            .any(|event| matches!(event, DocumentEvent::Unplaced(text) if text == "too late"))
+    );
+}
+
+#[tokio::test]
+async fn an_editors_edit_before_the_join_is_taken_back() {
+    let client = client(&server().await).await;
+    client.create_if_missing("/n", "text").await.unwrap();
+    let mut document = client.open("/n").await.unwrap();
+    let edit = Edit::Insert { at: Chars(1), text: "Z".into() };
+    edit.apply(document.buffer_mut(), infinote_client::UserId::NOBODY).unwrap();
+    assert!(document.edited(edit).unwrap_err().is(ErrorCode::USER_NOT_JOINED));
+    assert_eq!(document.buffer(), "text");
+}
+
+#[tokio::test]
+async fn a_buffer_comes_back_from_a_document_that_cannot_be_opened() {
+    let client = client(&server().await).await;
+    let mut document = client.begin_open("/missing", Rope::from("mine")).unwrap();
+    assert!(document.synchronized(drop).await.unwrap_err().is(ErrorCode::NO_SUCH_NODE));
+    assert_eq!(&document.into_buffer(), "mine");
+}
+
+#[tokio::test]
+async fn nothing_is_said_into_a_link_that_is_known_to_be_dead() {
+    let server = server().await;
+    let client = client(&server).await;
+    let (mut chat, mut events) = (client.chat().await.unwrap(), client.events());
+    chat.join("x").await.unwrap();
+    server.shutdown().await.unwrap();
+    while !matches!(events.next().await.unwrap(), BrowserEvent::StatusChanged(_)) {}
+    assert!(chat.say("lost").unwrap_err().is(ErrorCode::SESSION_CLOSED));
+    assert!(chat.session().messages().all(|line| line.text() != "lost"));
 }
 
 /// A server that says what the test tells it to.

@@ -2,7 +2,7 @@
 
 use infinote_common::browser::{Browser, NewNode};
 use infinote_common::{ErrorCode, NodeId, UserStatus};
-use infinote_server::proxy::NoteEvent;
+use infinote_server::NoteEvent;
 use infinote_server::storage::MemoryStorage;
 use infinote_server::{NoteHandle, Server, ServerEvent};
 use infinote_tests::raw::{Raw, xml};
@@ -189,7 +189,7 @@ async fn a_note_that_goes_closes_its_sessions_first() {
 #[tokio::test]
 async fn subscriptions_users_and_idleness_are_reported_in_order() {
     let (server, note) = server_with("").await;
-    let (idle, mut events) = note.watch(|proxy| proxy.is_idle()).await.unwrap();
+    let (idle, mut events) = note.call(|note| Ok((note.is_idle(), note.events()))).await.unwrap();
     let mut client = Raw::connect(&server).await;
     let (opened, _) = client.join("note", "a").await;
     client.send(&opened.group, "<session-unsubscribe/>").await;

@@ -109,7 +109,7 @@ async fn both_sides_find_a_dead_link_within_15_seconds_and_an_idle_one_lives() {
     run_until(&mut document, "notice", |document| document.status() == DocumentStatus::Offline)
         .await;
     eventually("the name to be free", async || {
-        note.call(|proxy, _| Ok(proxy.subscribers().len() == 0)).await.unwrap()
+        note.call(|note| Ok(note.subscribers().len() == 0)).await.unwrap()
     })
     .await;
     assert!(start.elapsed() < Duration::from_secs(15), "on the test's own clock");
@@ -200,7 +200,8 @@ async fn only_the_same_account_can_resume() {
     let mut connections = server.server_events();
     let mut subscribe = async |history: &str, as_account: bool| {
         let mut raw = Raw::connect(&server).await;
-        let Some(infinote_server::ServerEvent::Connected(peer)) = connections.next().await else {
+        let Some(infinote_server::ServerEvent::Connected { peer, .. }) = connections.next().await
+        else {
             panic!("no connection")
         };
         if as_account {

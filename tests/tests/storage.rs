@@ -8,15 +8,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use infinote_client::{Browser, Chars, DocumentEvent, DocumentStatus, ErrorCode, NewNode, NodeId};
-use infinote_common::NodePath;
 use infinote_common::acl::Acl;
 use infinote_common::directory::Since;
+use infinote_common::{NodePath, Revision};
 use infinote_server::storage::*;
 use infinote_server::{Saving, Server};
 use infinote_tests::embedded::{builder, client, joined, run_until, run_until_text};
 use infinote_tests::raw::Raw;
 use infinote_tests::{copy_tree, eventually, fixture};
-use infinote_text::Revision;
 
 #[test]
 fn both_back_ends_conform() {
@@ -49,7 +48,7 @@ async fn version_1_opens_whole() {
     let server = start(root.path()).await;
     let client = builder(&server).password("admin", "secret").connect().await.unwrap();
     assert_eq!(client.account().name(), Some("admin"));
-    let found = client.history("/note", Since::Revision(0)).await.unwrap();
+    let found = client.history("/note", Since::Revision(Revision(0))).await.unwrap();
     let texts = [0, 1, 2, 3].map(|revision| {
         found.history.text_at(Revision(revision), &found.text).unwrap().to_string()
     });
@@ -134,7 +133,7 @@ async fn an_idle_note_is_written_unloaded_and_its_old_history_dropped() {
             .contains("one")
     );
     assert_eq!(
-        client.history("/note", Since::Revision(0)).await.unwrap().history.oldest(),
+        client.history("/note", Since::Revision(Revision(0))).await.unwrap().history.oldest(),
         Revision(3)
     );
 }

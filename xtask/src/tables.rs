@@ -40,9 +40,11 @@ fn error_code(errors: &[Row]) -> Result<String> {
         writeln!(out, "    /// {}.", capitalized(meaning))?;
         writeln!(out, "    pub const {name}: Self = Self::known({domain:?}, {code});")?;
     }
-    out.push_str("}\n\n#[rustfmt::skip]\npub(super) static MEANINGS: &[(ErrorCode, &str)] = &[\n");
+    out.push_str(
+        "}\n\n#[rustfmt::skip]\npub(super) static KNOWN: &[(ErrorCode, &str, &str)] = &[\n",
+    );
     for [_, _, name, meaning] in errors {
-        writeln!(out, "    (ErrorCode::{name}, {meaning:?}),")?;
+        writeln!(out, "    (ErrorCode::{name}, {name:?}, {meaning:?}),")?;
     }
     Ok(out + "];\n")
 }

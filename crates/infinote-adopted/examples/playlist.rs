@@ -25,7 +25,7 @@ impl Part for Change {
         })
     }
 
-    fn revert(&self) -> Option<Self> {
+    fn inverse(&self) -> Option<Self> {
         Some(match *self {
             Self::Add(at, song) => Self::Remove(at, song),
             Self::Remove(at, song) => Self::Add(at, song),

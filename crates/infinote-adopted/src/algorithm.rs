@@ -188,6 +188,7 @@ impl<O: Operation> Algorithm<O> {
 
     /// Logs a reversible request without translating or applying it, so that it can be
     /// [`translate`](Self::translate)d to states of one's choice. The buffer falls behind.
+    #[doc(hidden)]
     pub fn log_only(&mut self, request: Request<O>) -> Result<(), RequestError> {
         let (user, expected, found) =
             (request.user(), self.current.get(request.user()), request.index());

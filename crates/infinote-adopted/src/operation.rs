@@ -79,9 +79,9 @@ pub trait Operation: Clone + Debug {
     }
 
     /// The operation that takes this one back; nothing if it is not reversible.
-    fn revert(&self) -> Option<Self>;
+    fn inverse(&self) -> Option<Self>;
 
-    /// Whether it holds all that [`revert`](Self::revert) needs. If it does not, the buffer must
+    /// Whether it holds all that [`inverse`](Self::inverse) needs. If it does not, the buffer must
     /// supply the rest in [`Buffer::apply_transformed`].
     fn is_reversible(&self) -> bool {
         true

@@ -13,14 +13,14 @@ const ROOT: &str = "infinote-adopted-session-record";
 
 /// Writes a record. The caller takes the text from time to time and appends it to a file.
 #[derive(Debug)]
-pub struct Recorder {
+pub(crate) struct Recorder {
     out: Writer,
     bases: BTreeMap<UserId, StateVector>,
 }
 
 impl Recorder {
     /// Starts with `snapshot`. `bases` has the `time` of each user in it.
-    pub fn new(mut snapshot: Snapshot, bases: BTreeMap<UserId, StateVector>) -> Self {
+    pub(crate) fn new(mut snapshot: Snapshot, bases: BTreeMap<UserId, StateVector>) -> Self {
         let mut out = Writer::new();
         out.raw(&format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<{ROOT}>\n "));
         snapshot.write_all(out.open("initial"));
@@ -29,7 +29,7 @@ impl Recorder {
     }
 
     /// Notes a user who joins in the state `base`. `attributes` writes those of the session's type.
-    pub fn user(
+    pub(crate) fn user(
         &mut self,
         user: &User,
         base: &StateVector,
@@ -46,7 +46,7 @@ impl Recorder {
     }
 
     /// Notes a request that is about to be executed.
-    pub fn request<O: OperationCodec>(&mut self, request: &Request<O>) {
+    pub(crate) fn request<O: OperationCodec>(&mut self, request: &Request<O>) {
         let mut action = Writer::new();
         if request.action().write(Form::Live, &mut action).is_err() {
             return;
@@ -94,7 +94,7 @@ impl<'a, M: Model> Replay<'a, M> {
     }
 
     /// The session as far as it has been played.
-    pub fn session(&mut self) -> &mut AdoptedSession<M> {
+    pub fn session_mut(&mut self) -> &mut AdoptedSession<M> {
         &mut self.session
     }
 

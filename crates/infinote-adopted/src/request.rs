@@ -141,7 +141,7 @@ impl<O: Operation> Request<O> {
 
     /// The request that takes this one back, an odd number of own requests later.
     pub fn mirror(&self, by: u32) -> Option<Self> {
-        let reverted = self.action.operation()?.revert().filter(|_| by % 2 == 1)?;
+        let reverted = self.action.operation()?.inverse().filter(|_| by % 2 == 1)?;
         Some(self.advanced(self.user, by, Action::Do(reverted)))
     }
 

@@ -1,21 +1,20 @@
 //! The algorithm as a session of the protocol.
 
+mod local;
 mod model;
+mod protocol;
 mod remote;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 use std::time::Duration;
 
-use infinote_common::session::{SessionCore, SessionStatus, SessionType, Snapshot};
-use infinote_common::xml::{Element, Writer};
-use infinote_common::{
-    Error, ErrorCode, NodeType, Origin, PeerId, Timestamp, User, UserId, UserStatus,
-};
+use infinote_common::session::{Session, SessionCore};
+use infinote_common::{Error, Timestamp, UserId};
 pub use model::{Model, Observer};
 
 use crate::record::Recorder;
-use crate::wire::{self, Form};
+
 use crate::{Action, Algorithm, AlgorithmLimits, Direction, Request, RequestError, StateVector};
 
 /// How long a local user may see others' requests without saying so.
@@ -91,6 +90,7 @@ impl<M: Model> AdoptedSession<M> {
     }
 
     /// The same session on another document with the same content.
+    #[doc(hidden)]
     pub fn map_model<N: Model<Operation = M::Operation>>(
         self,
         map: impl FnOnce(M) -> N,
@@ -126,6 +126,7 @@ impl<M: Model> AdoptedSession<M> {
     }
 
     /// Keeps the requests of `user` from `index` on, and all that it takes to translate them.
+    #[doc(hidden)]
     pub fn hold_requests(&mut self, user: UserId, index: u32) {
         self.held = Some((user, index));
     }
@@ -179,94 +180,18 @@ impl<M: Model> AdoptedSession<M> {
     /// Starts a record of the session; see [`record`](crate::record).
     pub fn start_recording(&mut self) -> Result<(), Error> {
         self.core.check_running()?;
-        let snapshot = infinote_common::session::Session::snapshot(self);
-        self.recorder = Some(Recorder::new(snapshot, self.bases.clone()));
+        self.recorder = Some(Recorder::new(self.snapshot(), self.bases.clone()));
         Ok(())
     }
 
-    /// The recorder, to take its text from.
-    pub fn recorder(&mut self) -> Option<&mut Recorder> {
-        self.recorder.as_mut()
+    /// The record's text since the last call, to append to a file.
+    pub fn take_recording(&mut self) -> Option<String> {
+        self.recorder.as_mut().map(Recorder::take)
     }
 
     /// Ends the record, and gives its remaining text.
     pub fn stop_recording(&mut self) -> Option<String> {
         self.recorder.take().map(Recorder::finish)
-    }
-
-    /// Executes and sends a request of the local `user`.
-    pub fn submit(
-        &mut self,
-        user: UserId,
-        action: Action<M::Operation>,
-        now: Timestamp,
-    ) -> Result<(), Error> {
-        self.submit_local(user, action, 1, true, now)
-    }
-
-    /// Sends a reversible operation that the caller has applied to the model already.
-    pub fn submit_applied(
-        &mut self,
-        user: UserId,
-        operation: M::Operation,
-        now: Timestamp,
-    ) -> Result<(), Error> {
-        self.submit_local(user, Action::Do(operation), 1, false, now)
-    }
-
-    /// Undoes, or redoes, `count` requests of the local `user` in one message. If there are not
-    /// so many, it does none; if an observer vetoes one, those before it stand.
-    pub fn revert(
-        &mut self,
-        user: UserId,
-        direction: Direction,
-        count: u32,
-        now: Timestamp,
-    ) -> Result<(), Error> {
-        let possible = self.algorithm.reachable(direction, user, self.algorithm.current());
-        if count > wire::MAX_REPEAT || possible.take(count as usize).count() < count as usize {
-            return Err(direction.nothing_left().into());
-        }
-        self.submit_local(user, direction.into(), count, true, now)
-    }
-
-    fn submit_local(
-        &mut self,
-        user: UserId,
-        action: Action<M::Operation>,
-        count: u32,
-        apply: bool,
-        now: Timestamp,
-    ) -> Result<(), Error> {
-        if !self.locals.contains_key(&user) || self.core.status() != SessionStatus::Running {
-            self.core.check_running()?;
-            self.core.users().joined_from(user, Origin::Local)?;
-        }
-        let mut message = None;
-        if self.core.has_audience() {
-            action.write(Form::Live, message.insert(Writer::new()))?;
-        }
-        let (mut done, mut result) = (0, Ok(()));
-        for action in std::iter::repeat_n(action, count as usize) {
-            result =
-                self.execute(self.algorithm.generate(user, action).with_times(now, now), apply);
-            if result.is_err() {
-                break;
-            }
-            done += 1;
-        }
-        if let (1.., Some(base)) = (done, self.bases.get_mut(&user)) {
-            if let Some(message) = message {
-                let mut diff = self.algorithm.current().since(base);
-                diff.set(user, 0);
-                let out = wire::open_request(user, &diff, self.core.broadcast());
-                out.attr_if_some("num", (done > 1).then_some(done)).raw(message.as_str()).close();
-            }
-            base.clone_from(self.algorithm.current());
-            self.locals.get_mut(&user).into_iter().for_each(|local| local.report_at = None);
-            self.cleanup_when_due();
-        }
-        Ok(result?)
     }
 
     #[inline]
@@ -319,118 +244,6 @@ impl<M: Model> AdoptedSession<M> {
         self.algorithm.cleanup(
             remote.filter_map(|user| self.bases.get(&user.id())).chain(waiting).chain(&held),
         );
-    }
-}
-
-impl<M: Model> SessionType for AdoptedSession<M> {
-    fn core(&self) -> &SessionCore {
-        &self.core
-    }
-
-    fn core_mut(&mut self) -> &mut SessionCore {
-        &mut self.core
-    }
-
-    fn node_type(&self) -> NodeType {
-        self.model.node_type()
-    }
-
-    fn write_content(&self, snapshot: &mut Snapshot) {
-        for request in self.algorithm.logs().flat_map(|log| log.iter()) {
-            snapshot.push(|out| wire::write_logged(request, out));
-        }
-        self.model.write_content(snapshot);
-    }
-
-    fn read_content(&mut self, element: &Element) -> Result<(), Error> {
-        if element.name() != "sync-request" {
-            return self.model.read_content(element, self.core.users());
-        }
-        let request = wire::read_logged(element)?;
-        self.core.users().get(request.user()).ok_or(ErrorCode::NO_SUCH_USER)?;
-        self.model.check_logged(&request, self.core.users())?;
-        self.history.push(request);
-        Ok(())
-    }
-
-    fn finish_content(&mut self) -> Result<(), Error> {
-        let state = self.bases.iter().map(|(user, base)| (*user, base.get(*user))).collect();
-        let history = std::mem::take(&mut self.history);
-        self.algorithm = Algorithm::resume(self.algorithm.limits(), state, history)?;
-        Ok(())
-    }
-
-    fn handle_message(
-        &mut self,
-        from: PeerId,
-        message: &Element,
-        now: Timestamp,
-    ) -> Result<(), Error> {
-        match message.name() {
-            "request" => self.receive_request(from, message, now),
-            "invalid-request" => {
-                let reason = message.child("reason").map_or(Ok(""), Element::text)?;
-                let text = format!("the peer refused a request: {reason}");
-                Err(Error::new(ErrorCode::INVALID_REQUEST, text))
-            }
-            _ => self.model.handle_message(from, message, self.core.users()),
-        }
-    }
-
-    fn complete_join(&self, request: &mut Element) {
-        request.set_attr("time", self.algorithm.current());
-        self.model.complete_join(request);
-    }
-
-    fn write_user(&self, user: UserId, out: &mut Writer) {
-        out.attr_if_some("time", self.bases.get(&user));
-        self.model.write_user(user, out);
-    }
-
-    fn read_user(
-        &mut self,
-        user: &User,
-        attributes: &Element,
-        now: Timestamp,
-    ) -> Result<(), Error> {
-        let missing = |error: Error| Error::new(ErrorCode::MISSING_TIME, error.message());
-        let (id, mut base) = (user.id(), attributes.get::<StateVector>("time").map_err(missing)?);
-        let current = self.algorithm.current();
-        if self.core.status() == SessionStatus::Running {
-            // A joiner may be behind in traffic, but never in their own requests.
-            base.set(id, current.get(id));
-        }
-        self.model.read_user(user, attributes)?;
-        if user.is_local() {
-            let report_at = (base != *current).then_some(now + REPORT_DELAY);
-            self.locals.insert(id, Local { report_at, ..Local::default() });
-        }
-        if let Some(recorder) = &mut self.recorder {
-            recorder.user(user, &base, now, |out| self.model.write_user(id, out));
-        }
-        self.bases.insert(id, base);
-        Ok(())
-    }
-
-    fn change_status(&mut self, user: UserId, status: UserStatus, _now: Timestamp) {
-        if status == UserStatus::Unavailable {
-            self.locals.remove(&user);
-            self.model.user_left(user);
-        }
-    }
-
-    fn deadline(&self) -> Option<Timestamp> {
-        self.locals.values().filter_map(|local| local.report_at).min()
-    }
-
-    fn handle_timeout(&mut self, now: Timestamp) {
-        let due = |(user, local): (&UserId, &mut Local)| {
-            local.report_at.take_if(|at| *at <= now).map(|_| *user)
-        };
-        for user in self.locals.iter_mut().filter_map(due).collect::<Vec<_>>() {
-            // Only an observer's veto can stop a no-op.
-            _ = self.submit(user, Action::NoOp, now);
-        }
     }
 }
 

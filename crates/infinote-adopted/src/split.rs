@@ -10,8 +10,8 @@ pub trait Part: Clone + Debug {
     /// This part, moved past `against`.
     fn transform(&self, against: &Self, id: ConcurrencyId) -> Split<Self>;
 
-    /// See [`Operation::revert`].
-    fn revert(&self) -> Option<Self>;
+    /// See [`Operation::inverse`].
+    fn inverse(&self) -> Option<Self>;
 
     /// See [`Operation::is_reversible`].
     fn is_reversible(&self) -> bool {
@@ -98,8 +98,8 @@ impl<P: Part> Operation for Split<P> {
         }
     }
 
-    fn revert(&self) -> Option<Self> {
-        self.parts().iter().rev().map(P::revert).collect()
+    fn inverse(&self) -> Option<Self> {
+        self.parts().iter().rev().map(P::inverse).collect()
     }
 
     #[inline]

@@ -6,6 +6,7 @@ use infinote_common::{Error, ErrorCode, UserId};
 use crate::{Action, Operation, Request, StateVector};
 
 /// The most copies that one `<request num>` may stand for. An undo cannot reach further back.
+#[doc(hidden)]
 pub const MAX_REPEAT: u32 = 4096;
 
 /// Where an operation is written.
@@ -42,6 +43,7 @@ impl<O: OperationCodec> Action<O> {
     }
 
     /// Writes the child of a request.
+    #[doc(hidden)]
     pub fn write(&self, form: Form, out: &mut Writer) -> Result<(), Error> {
         let name = match self {
             Self::Do(operation) => return operation.write(form, out),
@@ -57,6 +59,7 @@ impl<O: OperationCodec> Action<O> {
 /// A live `<request>`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct LiveRequest<O> {
     /// Who made it.
     pub user: UserId,
@@ -86,11 +89,13 @@ impl<O: OperationCodec> LiveRequest<O> {
 
 /// Starts a live `<request>`. The caller writes the action and closes it.
 #[inline]
+#[doc(hidden)]
 pub fn open_request(user: UserId, diff: impl ToAttribute, out: &mut Writer) -> &mut Writer {
     out.open("request").attr("user", user).attr("time", diff)
 }
 
 /// Writes the `<invalid-request>` that tells a peer why its request was not executed.
+#[doc(hidden)]
 pub fn write_refusal(
     user: UserId,
     made: &StateVector,

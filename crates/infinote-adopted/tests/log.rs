@@ -17,7 +17,7 @@ impl Operation for Mark {
         Mark(self.0 * 10 + successor + i32::from(tie.id() == ConcurrencyId::Higher))
     }
 
-    fn revert(&self) -> Option<Self> {
+    fn inverse(&self) -> Option<Self> {
         Some(Mark(-self.0))
     }
 }

@@ -2,13 +2,17 @@
 //!
 //! The document lives on the editor's thread. The network only ever posts a wake-up there, and the
 //! editor applies others' edits between two of its own events. So there is no race to get wrong.
+//!
+//! `infinote-server` is here only to have a server and a second user to talk to.
 
 use std::error::Error;
 use std::ops::Range;
 use std::sync::{Arc, mpsc};
 use std::task::{Context, Poll, Wake, Waker};
 
-use infinote_client::{Chars, Chunk, Client, DocumentStatus, Edit, TextBuffer, UserId};
+use infinote_client::{
+    Chars, Chunk, Client, DocumentEvent, DocumentStatus, Edit, TextBuffer, UserId,
+};
 use infinote_server::{Server, storage::MemoryStorage};
 
 /// The editor's storage, which keeps no authors.
@@ -20,18 +24,16 @@ impl TextBuffer for EditorBuffer {
     }
 
     fn read(&self, range: Range<Chars>) -> Chunk {
-        Chunk::new(
-            &String::from_iter(&self.0[range.start.0 as usize..range.end.0 as usize]),
-            UserId::NOBODY,
-        )
+        String::from_iter(&self.0[usize::from(range.start)..range.end.into()]).as_str().into()
     }
 
     fn insert_text(&mut self, at: Chars, text: &Chunk, _by: UserId) {
-        self.0.splice(at.0 as usize..at.0 as usize, text.chars());
+        // A real editor converts `at` to its line and column here, and draws.
+        self.0.splice(usize::from(at)..at.into(), text.chars());
     }
 
-    fn erase_text(&mut self, range: Range<Chars>, _by: UserId) {
-        self.0.drain(range.start.0 as usize..range.end.0 as usize);
+    fn delete_text(&mut self, range: Range<Chars>, _by: UserId) {
+        self.0.drain(usize::from(range.start)..range.end.into());
     }
 }
 
@@ -45,6 +47,19 @@ struct PostToEditor(mpsc::Sender<EditorEvent>);
 impl Wake for PostToEditor {
     fn wake(self: Arc<Self>) {
         _ = self.0.send(EditorEvent::Network);
+    }
+}
+
+fn show(event: DocumentEvent) {
+    match event {
+        DocumentEvent::StatusChanged(status) => println!("status line: {status}"),
+        DocumentEvent::SelectionChanged(user, selection) => {
+            println!("caret of user {user}: {}", selection.caret)
+        }
+        DocumentEvent::Unplaced(text) => {
+            println!("the document has closed; save this somewhere: {text}")
+        }
+        _ => {}
     }
 }
 
@@ -75,16 +90,13 @@ fn main() -> Result<(), Box<dyn Error>> {
                 // The editor changes its buffer as it always does, and then says so.
                 let at = document.buffer().len();
                 document.buffer_mut().0.push(key);
-                document.edited(Edit::Insert {
-                    at,
-                    text: Chunk::new(&key.to_string(), UserId::NOBODY),
-                })?;
+                document.edited(Edit::Insert { at, text: key.to_string().as_str().into() })?;
             }
             EditorEvent::Network => {
                 while let Poll::Ready(Some(events)) =
                     document.poll_events(&mut Context::from_waker(&waker))
                 {
-                    println!("redraw after {} events", events.len());
+                    events.into_iter().for_each(show);
                 }
             }
         }
@@ -92,6 +104,11 @@ fn main() -> Result<(), Box<dyn Error>> {
             break;
         }
     }
+    // Before the editor exits. If it fails, the events have what to save.
+    runtime
+        .block_on(document.flush())
+        .inspect_err(|_| document.take_events().into_iter().for_each(show))?;
+
     runtime.block_on(async {
         while other.buffer().len() < Chars(12) {
             other.next_events().await;

@@ -12,9 +12,9 @@ use std::time::Duration;
 use infinote_common::browser::{Browser, BrowserStatus, NewNode};
 use infinote_common::chat::ChatSession;
 use infinote_common::directory::{Extension, Extensions, Resume, Since};
-use infinote_common::session::Session;
+
 use infinote_common::{Error, ErrorCode, NodeId, NodePath, NodeType, UserTable};
-use infinote_net::tls::random_token;
+use infinote_net::random_token;
 use infinote_net::{Clock, NetError};
 use infinote_text::{History, Rope, TextBuffer, TextSession};
 use tokio::runtime::Handle;
@@ -107,35 +107,49 @@ impl Client {
         self.shared.state().ended.clone().map_or(Ok(()), Err)
     }
 
-    /// Opens a text, for reading until a user is joined.
-    pub async fn open(&self, path: &str) -> Result<Document, Error> {
+    /// Opens a text, for reading until a user is joined. The path is a string or a [`NodePath`].
+    ///
+    /// A connection can have a note open only once; a second call fails with
+    /// [`ErrorCode::ALREADY_SUBSCRIBED`].
+    pub async fn open(&self, path: impl AsRef<str>) -> Result<Document, Error> {
         self.open_with(path, Rope::new()).await
     }
 
-    /// The same on an editor's own buffer, which is changed to hold the shared text.
+    /// The same on an editor's own buffer. **What that holds is replaced** by the shared text, so
+    /// [`merge`](crate::merge::merge) or keep unsaved changes first. On failure the buffer is dropped.
     pub async fn open_with<B: TextBuffer>(
         &self,
-        path: &str,
+        path: impl AsRef<str>,
         buffer: B,
     ) -> Result<Document<B>, Error> {
-        let mut document = self.begin_open(path.parse()?, buffer);
+        let mut document = self.begin_open(path, buffer)?;
         document.synchronized(drop).await.map(|()| document)
     }
 
     /// Like [`open_with`](Self::open_with), but returns at once, so that the document's events can
-    /// show the progress.
-    pub fn begin_open<B: TextBuffer>(&self, path: NodePath, buffer: B) -> Document<B> {
-        Document::new(self.clone(), path, buffer)
+    /// show the progress. If it then closes, [`Document::into_buffer`] gives the buffer back.
+    pub fn begin_open<B: TextBuffer>(
+        &self,
+        path: impl AsRef<str>,
+        buffer: B,
+    ) -> Result<Document<B>, Error> {
+        Ok(Document::new(self.clone(), path.as_ref().parse()?, buffer))
     }
 
-    /// Opens a text, which is created with its folders if it is missing.
-    pub async fn open_or_create(&self, path: &str) -> Result<Document, Error> {
-        self.create_if_missing(&path.parse()?, "").await?;
+    /// Opens a text, which is created with its folders if it is missing. For a buffer of one's own,
+    /// call [`create_if_missing`](Self::create_if_missing) and then [`open_with`](Self::open_with).
+    pub async fn open_or_create(&self, path: impl AsRef<str>) -> Result<Document, Error> {
+        self.create_if_missing(path.as_ref(), "").await?;
         self.open(path).await
     }
 
     /// Creates a text with its folders, unless it exists, and tells whether it did.
-    pub async fn create_if_missing(&self, path: &NodePath, content: &str) -> Result<bool, Error> {
+    pub async fn create_if_missing(
+        &self,
+        path: impl AsRef<str>,
+        content: &str,
+    ) -> Result<bool, Error> {
+        let path: NodePath = path.as_ref().parse()?;
         match self.find(path.as_str()).await {
             Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => {}
             found => return found.map(|_| false),
@@ -172,21 +186,20 @@ impl Client {
     }
 
     /// Fetches a text, which must not be open, with its changes after a point. infinoted keeps none.
-    pub async fn history(&self, path: &str, since: Since) -> Result<TextHistory, Error> {
+    pub async fn history(&self, path: impl AsRef<str>, since: Since) -> Result<TextHistory, Error> {
         let unsupported = || Error::new(ErrorCode::UNSUPPORTED, "this server keeps no history");
         self.extensions().contains(Extension::History).then_some(()).ok_or_else(unsupported)?;
         let mut resume = Resume::new(random_token());
         resume.since = Some(since);
         let subscription =
-            self.subscribe_to(Some(self.find_text(path).await?), Some(resume)).await?;
+            self.subscribe_to(Some(self.find_text(path.as_ref()).await?), Some(resume)).await?;
         let mut session =
             subscription.into_session(|core| TextSession::new(core, Rope::new())).await?;
-        let history = session
-            .update(|text, _| text.adopted_mut().model_mut().take_history())
-            .ok_or_else(unsupported)?;
+        let history =
+            session.session.adopted_mut().model_mut().take_history().ok_or_else(unsupported)?;
         Ok(TextHistory {
             text: session.session().buffer().clone(),
-            users: session.session().users().clone(),
+            users: session.users().clone(),
             history,
         })
     }

@@ -79,7 +79,7 @@ async fn services(domain: &str, name_server: Option<SocketAddr>) -> Vec<(String,
         .filter_map(|record| if let RData::SRV(srv) = &record.data { Some(srv) } else { None });
     let mut records: Vec<_> = records.filter(|srv| !srv.target.is_root()).collect();
     records.sort_by_cached_key(|srv| {
-        let draw = f64::from(infinote_net::tls::random_token().0 as u32 | 1) / f64::from(u32::MAX);
+        let draw = f64::from(infinote_net::random_token().0 as u32 | 1) / f64::from(u32::MAX);
         (srv.priority, (-draw.ln() / (f64::from(srv.weight) + 0.01) * 1e9) as u64)
     });
     records

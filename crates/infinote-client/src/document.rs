@@ -1,24 +1,27 @@
 //! An open text.
 
 mod pump;
+mod reading;
 
 use std::fmt;
 use std::future::poll_fn;
-use std::ops::{Deref, Range};
+use std::ops::Range;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
-use infinote_common::session::{JoinRequest, SyncProgress};
+use infinote_common::Progress;
+use infinote_common::session::JoinRequest;
 use infinote_common::{Error, NodePath, Timestamp, UserId};
-use infinote_net::tls::random_token;
+use infinote_net::random_token;
 use infinote_text::{Chars, Edit, Hue, Rope, Selection, TextBuffer};
 
 use self::pump::Pump;
 use crate::merge::diff;
-use crate::{Client, DocumentEvent, DocumentStatus, Replica};
+use crate::replica::Replica;
+use crate::{Client, DocumentEvent, DocumentStatus};
 
-/// A shared text, on a [`Rope`] or on an editor's own buffer. Read it through its [`Replica`], which
-/// it dereferences to. Dropping it closes it; [`flush`](Self::flush) first.
+/// A shared text, on a [`Rope`] or on an editor's own buffer. Dropping it closes it;
+/// [`flush`](Self::flush) first.
 ///
 /// Local edits apply at once. Others' edits reach the text only inside
 /// [`poll_events`](Self::poll_events) and the `async` calls, so it never changes under the editor.
@@ -29,22 +32,9 @@ pub struct Document<B: TextBuffer = Rope> {
     pump: Pump,
 }
 
-impl<B: TextBuffer> Deref for Document<B> {
-    type Target = Replica<B>;
-
-    fn deref(&self) -> &Replica<B> {
-        &self.replica
-    }
-}
-
 impl<B: TextBuffer> Document<B> {
     pub(crate) fn new(client: Client, path: NodePath, buffer: B) -> Self {
         Self { replica: Replica::new(buffer, random_token()), pump: Pump::new(client, path) }
-    }
-
-    /// Its path, which follows renames.
-    pub fn path(&self) -> &NodePath {
-        &self.pump.path
     }
 
     /// Applies what has arrived, and gives all events that have not been taken; nothing once the
@@ -93,10 +83,7 @@ impl<B: TextBuffer> Document<B> {
     }
 
     /// Waits until the text has arrived, and shows `progress` how far it is.
-    pub async fn synchronized(
-        &mut self,
-        mut progress: impl FnMut(SyncProgress),
-    ) -> Result<(), Error> {
+    pub async fn synchronized(&mut self, mut progress: impl FnMut(Progress)) -> Result<(), Error> {
         self.run_until(|replica| {
             if let Some(DocumentEvent::Progress(latest)) = replica.events_mut().last() {
                 progress(*latest);
@@ -106,7 +93,8 @@ impl<B: TextBuffer> Document<B> {
         .await
     }
 
-    /// Joins the local user, under `name 2` and so on if the name is in use.
+    /// Joins the local user, under `name 2` and so on if the name is in use. To choose a colour,
+    /// pass `JoinRequest::new(name).with("hue", hue)`.
     pub async fn join(&mut self, request: impl Into<JoinRequest>) -> Result<UserId, Error> {
         let mut looked_at = self.replica.events_mut().len();
         self.request_join(request)?;
@@ -128,7 +116,11 @@ impl<B: TextBuffer> Document<B> {
         self.act(|replica, _| replica.request_join(request.into()))
     }
 
-    /// Waits until all local edits are on the server's disk. After a time-out they are still kept.
+    /// Waits until all local edits are on the server's disk.
+    ///
+    /// It fails after [`ClientBuilder::timeout`](crate::ClientBuilder::timeout), and the edits are
+    /// then still kept. It also fails if the document closes; its events then have the text as
+    /// [`DocumentEvent::Unplaced`].
     pub async fn flush(&mut self) -> Result<(), Error> {
         self.pump.hurry();
         self.run_until(|replica| (!replica.has_unsaved_edits()).then_some(Ok(()))).await
@@ -170,7 +162,8 @@ impl<B: TextBuffer> Document<B> {
         self.replica.buffer_mut()
     }
 
-    /// Sends an edit that the editor has made in the buffer already.
+    /// Sends an edit that the editor has just made in the buffer; report each before making the
+    /// next. If it cannot be sent, as before the user has joined, it is taken back there.
     pub fn edited(&mut self, edit: Edit) -> Result<(), Error> {
         self.act(|replica, now| replica.edited(edit, now))
     }

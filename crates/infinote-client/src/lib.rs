@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod builder;
+mod chat;
 mod client;
 mod dial;
 mod document;
@@ -8,21 +9,34 @@ pub mod merge;
 pub mod replica;
 mod session;
 mod subscription;
+mod timer;
 mod url;
 
 pub use builder::ClientBuilder;
+pub use chat::Chat;
 pub use client::{Client, TextHistory};
 pub use document::Document;
-pub use infinote_common::browser::{Browser, BrowserEvent, NewNode};
-pub use infinote_common::session::JoinRequest;
-pub use infinote_common::{Error, ErrorCode, NodeId, UserId};
-pub use infinote_net::tls::{Certificate, Identity, Trust};
-pub use infinote_net::{NetError, TlsMode};
-pub use infinote_text::{Chars, Chunk, Edit, Hue, Rope, Selection, TextBuffer};
-pub use replica::{DocumentEvent, DocumentStatus, Replica};
-pub use session::{Chat, RemoteSession};
+pub use replica::events::{DocumentEvent, DocumentStatus};
+pub use session::RemoteSession;
 pub use subscription::Subscription;
 pub use url::Url;
+
+// What the calls above take and give.
+#[doc(no_inline)]
+pub use {
+    infinote_adopted::UndoState,
+    infinote_common::browser::{Browser, BrowserEvent, BrowserStatus, NewNode},
+    infinote_common::chat::{ChatKind, ChatMessage},
+    infinote_common::directory::{Extension, Extensions, Node, Since},
+    infinote_common::session::JoinRequest,
+    infinote_common::{
+        Error, ErrorCode, NodeId, NodePath, NodeType, Progress, Revision, Timestamp,
+    },
+    infinote_common::{User, UserId, UserStatus, UserTable},
+    infinote_net::tls::{Certificate, Fingerprint, Identity, Trust},
+    infinote_net::{NetError, TlsMode},
+    infinote_text::{Chars, Chunk, Edit, Hue, LineColumn, Rope, Selection, TextBuffer, Unit},
+};
 
 // Their types are in this crate's signatures, so one dependency is enough.
 pub use infinote_adopted as adopted;

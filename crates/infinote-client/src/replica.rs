@@ -3,9 +3,10 @@
 //! [`Document`](crate::Document) drives one over a [`Client`](crate::Client). To drive one yourself:
 //! subscribe with what [`Replica::resume`] gives, call [`Replica::attach`], pass on the messages in
 //! both directions, and call [`Replica::detach`] when the subscription is lost.
+//! `examples/own_transport.rs` does that.
 
 mod editing;
-mod events;
+pub(crate) mod events;
 mod link;
 mod rebase;
 
@@ -18,7 +19,7 @@ use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, Timestamp, User, UserId, UserTable};
 use infinote_text::{Edit, Hue, Revision, Rope, Selection, TextBuffer, TextSession};
 
-pub use self::events::{DocumentEvent, DocumentStatus};
+use self::events::{DocumentEvent, DocumentStatus};
 use self::link::Link;
 
 /// The request with `name`, `name 2`, `name 3` and so on for the attempts from 1.
@@ -50,6 +51,8 @@ pub struct Replica<B: TextBuffer = Rope> {
     is_synchronized: bool,
     /// How often in a row the server has ended the subscription over an edit.
     refusals: u8,
+    /// Whether it has refused a request of this subscription.
+    is_refused: bool,
     announced: DocumentStatus,
     events: Vec<DocumentEvent>,
     outgoing: Writer,
@@ -71,6 +74,7 @@ impl<B: TextBuffer> Replica<B> {
             position: None,
             is_synchronized: false,
             refusals: 0,
+            is_refused: false,
             announced: DocumentStatus::Offline,
             events: Vec::new(),
             outgoing: Writer::new(),
@@ -86,9 +90,17 @@ impl<B: TextBuffer> Replica<B> {
         self.session.as_deref_mut().unwrap_or_else(|| unreachable!("it is put back at once"))
     }
 
-    /// The text. `buffer().read_all().segments()` has its authors.
+    /// The text.
     pub fn buffer(&self) -> &B {
         self.session().buffer()
+    }
+
+    /// Gives up the text.
+    pub fn into_buffer(self) -> B {
+        self.session
+            .unwrap_or_else(|| unreachable!("it is put back at once"))
+            .into_model()
+            .into_buffer()
     }
 
     /// Everybody who is or was in the document.
@@ -154,8 +166,7 @@ impl<B: TextBuffer> Replica<B> {
     /// What to subscribe with.
     pub fn resume(&self) -> Resume {
         let mut resume = Resume::new(self.tokens.1);
-        (resume.former, resume.since) =
-            (self.tokens.0, self.revision().map(|revision| Since::Revision(revision.0)));
+        (resume.former, resume.since) = (self.tokens.0, self.revision().map(Since::Revision));
         resume
     }
 

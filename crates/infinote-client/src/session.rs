@@ -1,30 +1,32 @@
 //! A session of any type on a server.
 
 use std::future::poll_fn;
+use std::task::{Context, Poll};
 
-use infinote_common::chat::{ChatKind, ChatMessage, ChatSession};
 use infinote_common::session::{JoinRequest, Session, SessionEvent, SessionStatus, SessionType};
-use infinote_common::{Error, ErrorCode, PeerId, Timestamp, User, UserId};
+use infinote_common::{Error, ErrorCode, PeerId, Timestamp, UserId, UserTable};
 
 use crate::Subscription;
 use crate::replica::numbered;
 use crate::subscription::Incoming;
+use crate::timer::Timer;
 
 /// A chat, or a note of one's own type. Unlike a [`Document`](crate::Document), it ends with its
-/// connection. Others' changes reach it only inside calls that wait, and only
-/// [`step`](Self::step) passes on the session's events.
+/// connection: open it again after [`Client::connected`](crate::Client::connected).
+///
+/// Others' changes reach it only inside calls that wait or poll, and only [`step`](Self::step) and
+/// [`poll_step`](Self::poll_step) pass on the session's events.
 #[derive(Debug)]
 pub struct RemoteSession<S> {
-    session: S,
+    pub(crate) session: S,
     subscription: Subscription,
+    timer: Timer,
 }
-
-/// The server's chat, or a chat note.
-pub type Chat = RemoteSession<ChatSession>;
 
 impl<S: SessionType> RemoteSession<S> {
     pub(crate) async fn synchronize(subscription: Subscription, session: S) -> Result<Self, Error> {
-        let (client, mut this) = (subscription.client().clone(), Self { session, subscription });
+        let client = subscription.client().clone();
+        let mut this = Self { session, subscription, timer: Timer::default() };
         while this.session.status() != SessionStatus::Running {
             client.within(client.timeout(), this.step()).await?;
         }
@@ -36,8 +38,24 @@ impl<S: SessionType> RemoteSession<S> {
         &self.session
     }
 
-    /// Lends out the session with the time, and sends what it has to send then.
-    pub fn update<T>(&mut self, call: impl FnOnce(&mut S, Timestamp) -> T) -> T {
+    /// Everybody who is or was in it.
+    pub fn users(&self) -> &UserTable {
+        self.session.users()
+    }
+
+    /// Lends out the session with the time, and sends what it has to send then. It fails at once if
+    /// the subscription is known to have ended.
+    pub fn update<T>(
+        &mut self,
+        call: impl FnOnce(&mut S, Timestamp) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        if !self.subscription.is_open() {
+            return Err(ErrorCode::SESSION_CLOSED.into());
+        }
+        self.run(call)
+    }
+
+    fn run<T>(&mut self, call: impl FnOnce(&mut S, Timestamp) -> T) -> T {
         let result = call(&mut self.session, self.subscription.client().shared.clock.now());
         while let Some(transmit) = self.session.poll_transmit() {
             self.subscription.send(&transmit.messages);
@@ -45,18 +63,21 @@ impl<S: SessionType> RemoteSession<S> {
         result
     }
 
-    /// Waits for one message or timer, handles it, and gives what that did to the session and its
-    /// users. It fails once the session has closed. It is safe to cancel.
-    pub async fn step(&mut self) -> Result<Vec<SessionEvent>, Error> {
+    /// Handles one message or timer, and gives what that did to the session and its users. It fails
+    /// once the session has closed. It works on any thread and with any waker.
+    pub fn poll_step(
+        &mut self,
+        context: &mut Context<'_>,
+    ) -> Poll<Result<Vec<SessionEvent>, Error>> {
         if self.session.status() == SessionStatus::Closed {
-            return Err(ErrorCode::SESSION_CLOSED.into());
+            return Poll::Ready(Err(ErrorCode::SESSION_CLOSED.into()));
         }
-        let timer = self.subscription.client().shared.clock.sleep_until(self.session.deadline());
-        let incoming = tokio::select! {
-            incoming = poll_fn(|context| self.subscription.poll_next(context)) => Some(incoming),
-            () = timer => None,
-        };
-        self.update(|session, now| {
+        let incoming =
+            match self.timer.is_due(self.session.deadline(), self.subscription.client(), context) {
+                true => None,
+                false => Some(std::task::ready!(self.subscription.poll_next(context))),
+            };
+        Poll::Ready(self.run(|session, now| {
             match incoming {
                 Some(Incoming::Message(message)) => {
                     match session.receive(PeerId::HOST, &message, now) {
@@ -74,7 +95,12 @@ impl<S: SessionType> RemoteSession<S> {
                 Some(Incoming::Moved(_)) | None => session.handle_timeout(now),
             }
             Ok(std::iter::from_fn(|| session.poll_session_event()).collect())
-        })
+        }))
+    }
+
+    /// Waits for [`poll_step`](Self::poll_step). It is safe to cancel.
+    pub async fn step(&mut self) -> Result<Vec<SessionEvent>, Error> {
+        poll_fn(|context| self.poll_step(context)).await
     }
 
     /// Joins a user. If the name is in use it tries `name 2`, `name 3` and so on.
@@ -82,7 +108,7 @@ impl<S: SessionType> RemoteSession<S> {
         let (request, client) = (request.into(), self.subscription.client().clone());
         let attempts = async {
             for attempt in 1..1000 {
-                self.update(|session, _| session.request_join(numbered(&request, attempt)))?;
+                self.run(|session, _| session.request_join(numbered(&request, attempt)))?;
                 let answer = loop {
                     let mut events = self.step().await?;
                     if let Some(SessionEvent::JoinAnswered(_, answer)) = events.pop() {
@@ -96,32 +122,5 @@ impl<S: SessionType> RemoteSession<S> {
             Err(ErrorCode::USER_NAME_IN_USE.into())
         };
         client.within(client.timeout(), attempts).await
-    }
-}
-
-impl Chat {
-    /// Says something as the user that has joined. `/me ` at the start makes it an emote.
-    pub fn say(&mut self, text: &str) -> Result<(), Error> {
-        let user = self
-            .session
-            .users()
-            .iter()
-            .find(|user| user.is_local())
-            .map(User::id)
-            .ok_or(ErrorCode::USER_NOT_JOINED)?;
-        let (kind, text) = text
-            .strip_prefix("/me ")
-            .map_or((ChatKind::Normal, text), |rest| (ChatKind::Emote, rest));
-        self.update(|chat, now| chat.say(user, kind, text, now))
-    }
-
-    /// The next line, one's own included. The backlog is in the session. It is safe to cancel.
-    pub async fn next_message(&mut self) -> Result<ChatMessage, Error> {
-        loop {
-            if let Some(message) = self.session.poll_message() {
-                return Ok(message);
-            }
-            self.step().await?;
-        }
     }
 }

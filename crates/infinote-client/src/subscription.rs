@@ -143,7 +143,7 @@ impl Subscription {
     }
 
     /// The note; nothing for the server's chat.
-    pub fn node(&self) -> Option<NodeId> {
+    pub fn id(&self) -> Option<NodeId> {
         self.membership.node
     }
 
@@ -163,6 +163,10 @@ impl Subscription {
 
     pub(crate) fn own_id(&self) -> PeerId {
         self.membership.own_id
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.membership.channel.is_open()
     }
 
     pub(crate) fn send(&self, messages: &Writer) {

@@ -245,6 +245,7 @@ impl Acl {
     }
 
     /// Adds a `<sheet>`, whose account stands in the attribute `key`.
+    #[doc(hidden)]
     pub fn read_sheet(&mut self, element: &Element, key: &str) -> Result<(), Error> {
         let account: AccountId = element.get(key)?;
         if self.0.insert(account.clone(), Sheet::read(element)?).is_some() {

@@ -4,8 +4,8 @@ use futures_core::Stream;
 
 use crate::acl::{Account, AccountId, Acl, Permission};
 use crate::directory::{Credentials, Node, NodeTree, Request};
-use crate::session::{Snapshot, SyncProgress};
-use crate::{Error, ErrorCode, NodeId, NodePath, NodeType};
+use crate::session::Snapshot;
+use crate::{Error, ErrorCode, NodeId, NodePath, NodeType, Progress};
 
 /// Whether a browser can be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +29,7 @@ pub enum BrowserEvent {
     /// This browser began a request.
     RequestBegan(Request),
     /// So many children of a folder that is being explored have arrived.
-    ExploreProgress(NodeId, SyncProgress),
+    ExploreProgress(NodeId, Progress),
     /// A node was created or became known.
     NodeAdded(Node),
     /// A node, with all below it, was removed or can no longer be seen. It had this path.
@@ -95,6 +95,7 @@ impl NewNode {
     }
 
     /// The request that asks for it.
+    #[doc(hidden)]
     pub fn request(&self, parent: NodeId) -> Request {
         let (name, node_type, acl) = (self.name.clone(), self.node_type.clone(), self.acl.clone());
         Request::Add {
@@ -113,7 +114,8 @@ impl NewNode {
         Self { acl, ..self }
     }
 
-    /// The note with this content: the snapshot of a session whose users have left, or a text.
+    /// The note with this content: the snapshot of a session whose users have left, or a `Rope`
+    /// of `infinote-text`, such as `Rope::from("text")`.
     #[must_use]
     pub fn with_content(self, content: impl Into<Snapshot>) -> Self {
         Self { content: Some(content.into()), ..self }
@@ -135,6 +137,7 @@ fn accounts(answer: Answer) -> Result<Vec<Account>, Error> {
 
 /// A directory of notes: the client's view of a server, or a server's own.
 ///
+/// A path is a string or a [`NodePath`].
 /// Calls explore folders and query sheets by themselves where they need to.
 pub trait Browser: Sync {
     /// An open note.
@@ -197,9 +200,10 @@ pub trait Browser: Sync {
     }
 
     /// The node at a path such as `/notes/plan.txt`.
-    fn find(&self, path: &str) -> impl Pending<Node> {
+    fn find(&self, path: impl AsRef<str>) -> impl Pending<Node> {
+        let path = path.as_ref().parse::<NodePath>();
         async move {
-            let (path, mut node) = (path.parse::<NodePath>()?, self.node(NodeId::ROOT).await?);
+            let (path, mut node) = (path?, self.node(NodeId::ROOT).await?);
             for name in path.names().map(String::from).collect::<Vec<_>>() {
                 let folder = node.id();
                 self.request(Request::Explore(folder)).await?;
@@ -213,10 +217,11 @@ pub trait Browser: Sync {
     }
 
     /// The folder at `path`, which is created with its parents if it is missing.
-    fn ensure_folder(&self, path: &str) -> impl Pending<Node> {
+    fn ensure_folder(&self, path: impl AsRef<str>) -> impl Pending<Node> {
+        let path = path.as_ref().parse::<NodePath>();
         async move {
             let (mut reached, mut folder) = (NodePath::root(), self.node(NodeId::ROOT).await?);
-            for name in path.parse::<NodePath>()?.names().map(String::from).collect::<Vec<_>>() {
+            for name in path?.names().map(String::from).collect::<Vec<_>>() {
                 reached = reached.join(&name)?;
                 folder = match self.find(reached.as_str()).await {
                     Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => {

@@ -8,7 +8,7 @@ use std::fmt;
 use crate::xml::{Element, Writer};
 
 /// A domain and a number. The set is open: peers may send any, so compare with the constants.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct ErrorCode {
     domain: Cow<'static, str>,
     number: i32,
@@ -35,10 +35,19 @@ impl ErrorCode {
     }
 }
 
+impl fmt::Debug for ErrorCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match codes::KNOWN.iter().find(|(code, ..)| code == self) {
+            Some((_, name, _)) => f.write_str(name),
+            None => f.debug_tuple("ErrorCode").field(&self.domain).field(&self.number).finish(),
+        }
+    }
+}
+
 impl fmt::Display for ErrorCode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match codes::MEANINGS.iter().find(|(code, _)| code == self) {
-            Some((_, meaning)) => f.write_str(meaning),
+        match codes::KNOWN.iter().find(|(code, ..)| code == self) {
+            Some((.., meaning)) => f.write_str(meaning),
             None => write!(f, "error {} of {}", self.number, self.domain.escape_debug()),
         }
     }
@@ -47,7 +56,7 @@ impl fmt::Display for ErrorCode {
 /// A protocol error: a code for programs and a message for people.
 ///
 /// The message may come from a peer. `Display` escapes its control characters.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Error(Box<(ErrorCode, String)>);
 
 impl Error {
@@ -91,6 +100,12 @@ impl From<ErrorCode> for Error {
     fn from(code: ErrorCode) -> Self {
         let message = code.to_string();
         Self::new(code, message)
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Error").field(self.code()).field(&self.message()).finish()
     }
 }
 

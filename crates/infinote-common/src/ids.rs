@@ -7,10 +7,10 @@ use crate::xml::{FromAttribute, ToAttribute};
 use crate::{Error, ErrorCode};
 
 macro_rules! numeric_id {
-    ($(#[$doc:meta])* $name:ident) => {
+    ($(#[$doc:meta])* $name:ident($number:ty)) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $name(pub u32);
+        pub struct $name(pub $number);
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -20,7 +20,7 @@ macro_rules! numeric_id {
 
         impl FromAttribute for $name {
             fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
-                u32::from_attribute(value).map(Self)
+                <$number>::from_attribute(value).map(Self)
             }
         }
 
@@ -34,15 +34,21 @@ macro_rules! numeric_id {
 
 numeric_id! {
     /// A user of one session. Real users count from 1.
-    UserId
+    UserId(u32)
 }
 numeric_id! {
     /// A folder or note. It is valid for one run of one server.
-    NodeId
+    NodeId(u32)
 }
 numeric_id! {
     /// The other end of a connection. On a server it is also the connection's `sequence-id`.
-    PeerId
+    PeerId(u32)
+}
+
+numeric_id! {
+    /// How many edits a text has had since its history began.
+    #[derive(Default)]
+    Revision(u64)
 }
 
 impl UserId {

@@ -8,13 +8,17 @@ pub mod encoding;
 mod error;
 mod ids;
 mod path;
+mod progress;
 pub mod session;
 mod time;
 mod user;
 pub mod xml;
 
 pub use error::{Error, ErrorCode};
-pub use ids::{NodeId, NodeType, PeerId, Seq, UserId};
+pub use ids::{NodeId, NodeType, PeerId, Revision, Seq, UserId};
 pub use path::NodePath;
+#[doc(hidden)]
+pub use path::is_file_name;
+pub use progress::Progress;
 pub use time::Timestamp;
 pub use user::{Origin, User, UserStatus, UserTable};

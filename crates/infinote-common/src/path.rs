@@ -1,6 +1,7 @@
 //! Paths in the directory.
 
 use std::fmt;
+use std::path::{Component, Path};
 use std::str::FromStr;
 
 use crate::{Error, ErrorCode};
@@ -55,6 +56,29 @@ impl NodePath {
     }
 }
 
+/// Whether `name` stands for one plain entry of a folder on this system.
+pub fn is_file_name(name: &str) -> bool {
+    Path::new(name).components().eq([Component::Normal(name.as_ref())])
+        && (!cfg!(windows) || suits_windows(name))
+}
+
+/// Windows takes the others for devices, for streams of a file, or for another name.
+fn suits_windows(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or(name).trim_end_matches(' ').to_ascii_uppercase();
+    let is_port = |number: &str| number.chars().count() == 1 && "0123456789¹²³".contains(number);
+    let is_device = ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&stem.as_str())
+        || ["COM", "LPT"].iter().any(|port| stem.strip_prefix(port).is_some_and(is_port));
+    !is_device
+        && !name.ends_with(['.', ' '])
+        && !name.contains(|c| c < ' ' || "<>:\"\\|?*".contains(c))
+}
+
+impl AsRef<str> for NodePath {
+    fn as_ref(&self) -> &str {
+        self.as_str()
+    }
+}
+
 impl FromStr for NodePath {
     type Err = Error;
 
@@ -83,6 +107,24 @@ mod tests {
         assert!("/a/../b".parse::<NodePath>().is_err());
         assert!(path("/a").join("b/c").is_err());
         assert_eq!(path("a//b/").as_str(), "/a/b");
+    }
+
+    #[test]
+    fn windows_gets_no_devices_streams_or_aliases() {
+        for name in [
+            "nul",
+            "CON .txt",
+            "com1.a.b",
+            "LPT²",
+            "a:b",
+            ".git::$INDEX_ALLOCATION",
+            "a.",
+            "a ",
+            "a\\b",
+        ] {
+            assert!(!suits_windows(name), "{name}");
+        }
+        assert!(["null", "com", "com12", ".a b.txt", "é"].into_iter().all(suits_windows));
     }
 
     #[test]

@@ -13,9 +13,7 @@ mod join;
 mod snapshot;
 mod sync;
 
-pub use self::core::{
-    Recipient, SessionCore, SessionEvent, SessionStatus, SyncProgress, SyncStatus, Transmit,
-};
+pub use self::core::{Recipient, SessionCore, SessionEvent, SessionStatus, SyncStatus, Transmit};
 pub use join::JoinRequest;
 pub use snapshot::Snapshot;
 
@@ -97,6 +95,9 @@ pub trait Session: SessionType {
     /// Takes one message. An error during synchronisation closes the session. In a running one it
     /// leaves the content as it was; after a refused edit the two copies differ, and the subscription
     /// should end.
+    ///
+    /// A session without a host is one itself, and answers requests to join. It does not pass a
+    /// subscriber's messages on to the others.
     fn receive(&mut self, from: PeerId, message: &Element, now: Timestamp) -> Result<(), Error> {
         match self.status() {
             SessionStatus::Closed => Err(ErrorCode::SESSION_CLOSED.into()),
@@ -105,6 +106,7 @@ pub trait Session: SessionType {
             }
             SessionStatus::Running => match message.name() {
                 "sync-ack" | "sync-error" => self.core_mut().finish_outgoing_sync(from, message),
+                "user-join" if self.core().host.is_none() => join::answer(self, from, message, now),
                 "user-join" | "user-rejoin" => join::receive_join(self, from, message, now),
                 "request-failed" => join::receive_refusal(self.core_mut(), message),
                 "user-status-change" => {
@@ -190,6 +192,7 @@ pub trait Session: SessionType {
     }
 
     /// As the host, grants a `user-join` and gives the announcement for all subscribers.
+    #[doc(hidden)]
     fn admit(
         &mut self,
         request: &Element,
@@ -260,6 +263,7 @@ pub trait Session: SessionType {
 impl<S: SessionType + ?Sized> Session for S {}
 
 /// Writes a `user-status-change`.
+#[doc(hidden)]
 pub fn write_status_change(user: UserId, status: UserStatus, out: &mut Writer) {
     out.open("user-status-change").attr("id", user).attr("status", status).close();
 }

@@ -51,6 +51,13 @@ impl From<SystemTime> for Timestamp {
     }
 }
 
+/// A time that the system cannot hold gives the epoch.
+impl From<Timestamp> for SystemTime {
+    fn from(time: Timestamp) -> Self {
+        UNIX_EPOCH.checked_add(Duration::from_micros(time.0)).unwrap_or(UNIX_EPOCH)
+    }
+}
+
 impl FromAttribute for Timestamp {
     fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
         f64::from_attribute(value).map(|secs| Self((secs * 1e6).round() as u64))

@@ -1,6 +1,7 @@
 //! Users and the table of them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, btree_map};
+use std::fmt;
 
 use crate::xml::{Element, FromAttribute, ToAttribute, Writer};
 use crate::{Error, ErrorCode, PeerId, UserId};
@@ -24,6 +25,12 @@ impl UserStatus {
             Self::Inactive => "inactive",
             Self::Unavailable => "unavailable",
         }
+    }
+}
+
+impl fmt::Display for UserStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
     }
 }
 
@@ -113,6 +120,15 @@ pub struct UserTable {
     by_name: HashMap<String, UserId>,
 }
 
+impl<'a> IntoIterator for &'a UserTable {
+    type Item = &'a User;
+    type IntoIter = btree_map::Values<'a, UserId, User>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.users.values()
+    }
+}
+
 impl UserTable {
     /// The user with this id.
     pub fn get(&self, id: UserId) -> Option<&User> {
@@ -150,6 +166,7 @@ impl UserTable {
     }
 
     /// The id that a join under `name` gets: the old one if that user has left, else a new one.
+    #[doc(hidden)]
     pub fn id_for_join(&self, name: &str) -> Result<UserId, Error> {
         match self.by_name(name) {
             Some(user) if user.is_available() => {
@@ -165,6 +182,7 @@ impl UserTable {
     }
 
     /// Checks that [`insert`](Self::insert) would take `user`.
+    #[doc(hidden)]
     pub fn check(&self, user: &User) -> Result<(), Error> {
         let taken = |code, what: String| Err(Error::new(code, format!("{what} is taken")));
         if user.id == UserId::NOBODY {

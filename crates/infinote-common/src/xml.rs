@@ -14,7 +14,7 @@ mod writer;
 pub use attribute::{FromAttribute, ToAttribute};
 pub use element::Element;
 pub use file::{FileError, FileReader};
-pub use parser::{Item, Parser, XmlError, XmlLimits};
+pub use parser::{Item, Parser, XmlError, XmlLimits, parse};
 pub use writer::Writer;
 
 /// Whether XML 1.0 can carry `c`.

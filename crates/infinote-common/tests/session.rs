@@ -1,9 +1,9 @@
 //! Synchronisation and users, shown on the chat.
 #![allow(clippy::unwrap_used)]
 
+use infinote_common::Progress;
 use infinote_common::chat::{ChatKind, ChatSession};
 use infinote_common::session::*;
-use infinote_common::xml::Writer;
 use infinote_common::{ErrorCode, PeerId, Timestamp, UserId, UserStatus};
 
 const NOW: Timestamp = Timestamp::from_secs(1000);
@@ -67,10 +67,7 @@ fn several_peers_are_synchronised_and_live_messages_wait() {
     assert!(!host.has_synchronizations());
     let events: Vec<_> = std::iter::from_fn(|| host.poll_session_event()).collect();
     assert!(
-        events.contains(&SessionEvent::SyncProgress(
-            PeerId(2),
-            SyncProgress { done: 257, total: 257 }
-        ))
+        events.contains(&SessionEvent::SyncProgress(PeerId(2), Progress { done: 257, total: 257 }))
     );
     assert_eq!(events.last(), Some(&SessionEvent::SyncComplete(PeerId(2))));
 }
@@ -118,7 +115,7 @@ fn a_faulty_snapshot_is_refused_with_its_code() {
         (begin(1) + &user(0, "a"), ErrorCode::BAD_ATTRIBUTE),
     ] {
         let mut guest = guest();
-        for message in Writer::new().raw(&xml).parse().unwrap() {
+        for message in infinote_common::xml::parse(&xml).unwrap() {
             _ = guest.receive(PeerId::HOST, &message, NOW);
         }
         assert_eq!(failure(&mut guest), Some(code), "{xml}");
@@ -151,4 +148,27 @@ fn a_name_is_free_again_when_its_user_leaves() {
     chat.close(NOW);
     assert_eq!(std::iter::from_fn(|| chat.poll_session_event()).last(), Some(SessionEvent::Closed));
     assert!(chat.users().iter().all(|user| !user.is_available()));
+}
+
+#[test]
+fn a_host_answers_joins_and_a_guest_needs_its_id_to_ask() {
+    let (mut host, mut guest, id) = (host(), guest(), PeerId(7));
+    host.synchronize_to(id).unwrap();
+    pump(&mut host, PeerId::HOST, &mut guest);
+    assert!(guest.request_join("early".into()).unwrap_err().is(ErrorCode::BAD_SEQ));
+
+    guest.core_mut().set_sequence_id(id);
+    for name in ["user-a", "user-b"] {
+        guest.request_join(name.into()).unwrap();
+    }
+    pump(&mut guest, id, &mut host);
+    pump(&mut host, PeerId::HOST, &mut guest);
+    let answers =
+        std::iter::from_fn(|| guest.poll_session_event()).filter_map(|event| match event {
+            SessionEvent::JoinAnswered(_, answer) => {
+                Some(answer.map(|user| user.0).map_err(|error| error.code().clone()))
+            }
+            _ => None,
+        });
+    assert_eq!(answers.collect::<Vec<_>>(), [Err(ErrorCode::USER_NAME_IN_USE), Ok(2)]);
 }

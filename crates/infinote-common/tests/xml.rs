@@ -101,3 +101,17 @@ fn a_file_error_names_its_line() {
     assert!(read(b"<r>\n\n<e/></r>").unwrap_err().to_string().starts_with("line 3: <e> lacks"));
     assert_eq!(read(b"<r>\n<e n='1'/>").unwrap_err().to_string(), "line 2: the file is cut short");
 }
+
+#[test]
+fn a_run_of_elements_is_read_whole_or_not_at_all() {
+    let names = |xml| {
+        infinote_common::xml::parse(xml)
+            .map(|all| all.iter().map(|one| one.name()).collect::<String>())
+    };
+    assert_eq!((names(""), names("<a/> <b><c/></b>")), (Ok("".into()), Ok("ab".into())));
+    for broken in
+        ["<a/><b>", "<a/><b", "<a/></messages>", "<a/></messages><b/>", "<messages>", "<!--"]
+    {
+        assert!(names(broken).is_err(), "{broken}");
+    }
+}

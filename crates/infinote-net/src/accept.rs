@@ -1,7 +1,6 @@
 //! The server's side of the opening: STARTTLS and SASL.
 
 use std::fmt;
-use std::str::FromStr;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
@@ -11,40 +10,6 @@ use infinote_common::xml::{Element, Writer, XmlLimits};
 use crate::stream::{Opening, SASL_NAMESPACE, TLS_NAMESPACE, unexpected};
 use crate::tls::{Certificate, ServerTls};
 use crate::{Connection, NetError, Role, Transport};
-
-/// Whether a server offers and demands TLS.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum SecurityPolicy {
-    /// `no-tls`: it is not offered.
-    NoTls,
-    /// `allow-tls`: the client chooses.
-    AllowTls,
-    /// `require-tls`: nothing goes without it.
-    #[default]
-    RequireTls,
-}
-
-impl SecurityPolicy {
-    /// The name in infinoted's options.
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::NoTls => "no-tls",
-            Self::AllowTls => "allow-tls",
-            Self::RequireTls => "require-tls",
-        }
-    }
-}
-
-impl FromStr for SecurityPolicy {
-    type Err = NetError;
-
-    fn from_str(name: &str) -> Result<Self, NetError> {
-        let found = [Self::NoTls, Self::AllowTls, Self::RequireTls]
-            .into_iter()
-            .find(|p| p.as_str() == name);
-        found.ok_or(NetError::Incompatible("expected no-tls, allow-tls or require-tls"))
-    }
-}
 
 /// How a server opens streams. The default has no TLS.
 #[derive(Clone, Debug, Default)]

@@ -7,6 +7,7 @@ use tokio::time::Instant;
 
 /// Wall-clock time that never jumps: it runs on from where it was started, on tokio's clock.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub struct Clock {
     started: Instant,
     wall: Timestamp,

@@ -10,7 +10,7 @@ use infinote_common::{Error, ErrorCode};
 use crate::accept::sasl;
 use crate::stream::{Opening, TLS_NAMESPACE, unexpected};
 use crate::tls::{Identity, Trust};
-use crate::{Connection, NetError, Role, Transport};
+use crate::{Connection, Incompatibility, NetError, Role, Transport};
 
 /// Whether a client encrypts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,10 +81,10 @@ pub async fn connect(
     let mut features = exchange_headers(&mut stream, options).await?;
     let encrypt = match (features.child("starttls"), options.tls) {
         (None, TlsMode::Required) => {
-            return Err(NetError::Incompatible("the server does not offer TLS"));
+            return Err(Incompatibility::TlsNotOffered.into());
         }
         (Some(offer), TlsMode::Off) if offer.child("required").is_some() => {
-            return Err(NetError::Incompatible("the server requires TLS"));
+            return Err(Incompatibility::TlsRequired.into());
         }
         (offer, mode) => offer.is_some() && mode != TlsMode::Off,
     };
@@ -128,9 +128,7 @@ async fn log_in(
             ("PLAIN", format!("\0{name}\0{password}"))
         }
         Some(_) => {
-            return Err(NetError::Incompatible(
-                "the password was not sent, because the connection is not encrypted",
-            ));
+            return Err(Incompatibility::PasswordInClear.into());
         }
         None if offers("ANONYMOUS") => ("ANONYMOUS", name.to_owned()),
         None if offers("PLAIN") => {
@@ -139,7 +137,7 @@ async fn log_in(
                 "the server asks for a password",
             )));
         }
-        None => return Err(NetError::Incompatible("the server offers no known way to log in")),
+        None => return Err(Incompatibility::NoMechanism.into()),
     };
     stream.send(sasl(&mut Writer::new(), "auth").attr("mechanism", mechanism).close()).await?;
     let mut answer = stream.element().await?;

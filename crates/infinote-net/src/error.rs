@@ -3,8 +3,8 @@
 use std::io;
 use std::time::Duration;
 
-use infinote_common::Error;
 use infinote_common::xml::XmlError;
+use infinote_common::{Error, ErrorCode};
 
 use crate::tls::CertificateError;
 
@@ -16,7 +16,7 @@ pub enum NetError {
     #[error("the peer closed the connection")]
     Closed,
     /// The socket or TLS failed.
-    #[error("{0}")]
+    #[error(transparent)]
     Io(#[from] io::Error),
     /// The peer sent XML that is malformed or past a limit.
     #[error(transparent)]
@@ -33,8 +33,8 @@ pub enum NetError {
     #[error("the peer reported the stream error {0}")]
     Reported(String),
     /// The two sides cannot agree on encryption or on a way to log in.
-    #[error("{0}")]
-    Incompatible(&'static str),
+    #[error(transparent)]
+    Incompatible(#[from] Incompatibility),
     /// The server's certificate is not acceptable.
     #[error(transparent)]
     Certificate(#[from] CertificateError),
@@ -47,6 +47,37 @@ pub enum NetError {
     /// The peer reads too slowly.
     #[error("more than the limit of {0} bytes are waiting for the peer")]
     OutboxFull(usize),
+}
+
+/// For programs that want one error type. Only a refused login keeps a code of its own.
+impl From<NetError> for Error {
+    fn from(error: NetError) -> Self {
+        let code = match &error {
+            NetError::Login(refusal) => refusal.code().clone(),
+            NetError::Certificate(_) => ErrorCode::BAD_CERTIFICATE,
+            NetError::TimedOut(_) => ErrorCode::TIMED_OUT,
+            _ => ErrorCode::DISCONNECTED,
+        };
+        Self::new(code, error.to_string())
+    }
+}
+
+/// What a client and a server cannot agree on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[non_exhaustive]
+pub enum Incompatibility {
+    /// The client requires TLS.
+    #[error("the server does not offer TLS")]
+    TlsNotOffered,
+    /// The client has TLS switched off.
+    #[error("the server requires TLS")]
+    TlsRequired,
+    /// The client has a password, and may not send it in the clear.
+    #[error("the password was not sent, because the connection is not encrypted")]
+    PasswordInClear,
+    /// The server offers neither SASL ANONYMOUS nor PLAIN.
+    #[error("the server offers no known way to log in")]
+    NoMechanism,
 }
 
 impl NetError {

@@ -3,6 +3,7 @@
 mod accept;
 mod clock;
 mod connect;
+mod crypto;
 mod error;
 mod events;
 mod messages;
@@ -11,10 +12,13 @@ mod stream;
 pub mod tls;
 mod transport;
 
-pub use accept::{AcceptOptions, Anonymous, Gatekeeper, Login, SecurityPolicy, accept};
+pub use accept::{AcceptOptions, Anonymous, Gatekeeper, Login, accept};
 pub use clock::Clock;
 pub use connect::{ConnectOptions, TlsMode, connect};
-pub use error::NetError;
+pub use crypto::random_token;
+#[doc(hidden)]
+pub use crypto::sha256;
+pub use error::{Incompatibility, NetError};
 pub use events::{EventHub, Events};
 pub use messages::{Connection, MessageReader, MessageWriter, Role, Tap};
 pub use outbox::{Channel, Outbox};

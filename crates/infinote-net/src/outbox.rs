@@ -216,6 +216,7 @@ impl Channel {
     }
 
     /// Sends messages whose text is `start` and then `rest`. The start is not copied.
+    #[doc(hidden)]
     pub fn send_shared(&self, start: &[Arc<str>], rest: &Writer) {
         self.update(|state| {
             let queue = match state.transfer(&self.group) {
@@ -227,6 +228,7 @@ impl Channel {
     }
 
     /// Says that the peer awaits a snapshot, so that [`close`](Self::close) has to cancel it.
+    #[doc(hidden)]
     pub fn announce_snapshot(&self) {
         self.set_snapshot(None);
     }

@@ -1,30 +1,32 @@
 //! A user of the server itself, who corrects a typing mistake as soon as anybody makes it.
 
-use infinote_client::{Browser, Chars, Chunk, Client, Edit, Error, NewNode, NodeId};
-use infinote_server::proxy::NoteEvent;
+use infinote_client::Client;
 use infinote_server::storage::MemoryStorage;
-use infinote_server::{NoteHandle, Server};
-use infinote_text::TextEvent;
+use infinote_server::{
+    Browser, Chars, Error, NewNode, NodeId, NoteEvent, NoteHandle, Server, TextEvent,
+};
 
 async fn correct(note: NoteHandle) -> Result<(), Error> {
-    let (bot, ((), mut events)) = (note.join("corrector").await?, note.watch(|_| ()).await?);
+    let mut events = note.events().await?;
+    let bot = note.join("corrector").await?;
     let user = bot.id();
-    loop {
+    while let Some(event) = events.next().await {
+        if !matches!(event, NoteEvent::Text(TextEvent::Edited(by, _)) if by != user) {
+            continue;
+        }
         // Reading and editing are one call, so that nobody types in between.
-        note.call(move |proxy, now| {
-            let text = proxy.text()?.buffer().to_string();
-            let Some(at) = text.find("teh ").map(|byte| Chars::of(&text[..byte]) + Chars(1)) else {
-                return Ok(());
-            };
-            proxy.edit(user, Edit::Delete { at, text: Chunk::new("eh", user) }, now)?;
-            proxy.edit(user, Edit::Insert { at, text: Chunk::new("he", user) }, now)
+        note.call(move |note| {
+            let text = note.text()?.to_string();
+            for (byte, _) in text.match_indices("teh ") {
+                let at = Chars::of(&text[..byte]) + Chars(1);
+                note.delete(user, at..at + Chars(2))?;
+                note.insert(user, at, "he")?;
+            }
+            Ok(())
         })
         .await?;
-        while !matches!(
-            events.next().await.ok_or(infinote_common::ErrorCode::SESSION_CLOSED)?,
-            NoteEvent::Text(TextEvent::Edited(..))
-        ) {}
     }
+    Ok(())
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -32,12 +34,16 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     let url = listener.local_addr()?.to_string();
     let server = Server::builder(MemoryStorage::default()).listener(listener).start().await?;
-    tokio::spawn(correct(server.add_and_subscribe(NodeId::ROOT, NewNode::text("draft")).await?.1));
+    let (_, note) = server.add_and_subscribe(NodeId::ROOT, NewNode::text("draft")).await?;
+    tokio::spawn(correct(note));
 
     let mut document = Client::connect(&url).await?.open("/draft").await?;
     document.join("user-a").await?;
+    while document.users().by_name("corrector").is_none() {
+        document.next_events().await.ok_or("the document has closed")?;
+    }
     document.insert(Chars(0), "teh end of teh line")?;
-    while document.buffer().to_string() != "the end of the line" {
+    while document.buffer() != "the end of the line" {
         document.next_events().await.ok_or("the document has closed")?;
     }
     println!("{}", document.buffer());

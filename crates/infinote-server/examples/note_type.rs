@@ -1,13 +1,15 @@
 //! A type of note of one's own, on the server and on its clients: a counter with per-user undo.
 
-use infinote_adopted::wire::{Form, OperationCodec};
-use infinote_adopted::{Action, AdoptedSession, AlgorithmLimits, Buffer, Model, Operation, Tie};
-use infinote_client::{Browser, Client, NewNode, NodeId};
-use infinote_common::session::{SessionCore, Snapshot};
-use infinote_common::xml::{Element, Writer};
-use infinote_common::{Error, ErrorCode, NodeType, UserId, UserTable};
+use infinote_client::Client;
+use infinote_server::adopted::wire::{Form, OperationCodec};
+use infinote_server::adopted::{
+    Action, AdoptedSession, AlgorithmLimits, Buffer, Model, Operation, Tie,
+};
+use infinote_server::common::session::{SessionCore, Snapshot};
+use infinote_server::common::xml::{Element, Writer};
+use infinote_server::common::{Error, ErrorCode, NodeType, UserId, UserTable};
 use infinote_server::storage::MemoryStorage;
-use infinote_server::{NotePlugin, NoteType, Server};
+use infinote_server::{Browser, HostedType, NewNode, NodeId, NotePlugin, Server};
 
 #[derive(Clone, Debug)]
 struct Add(i64);
@@ -17,7 +19,7 @@ impl Operation for Add {
         self.clone()
     }
 
-    fn revert(&self) -> Option<Self> {
+    fn inverse(&self) -> Option<Self> {
         Some(Self(self.0.wrapping_neg()))
     }
 }
@@ -86,7 +88,7 @@ impl NotePlugin for Counters {
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (listener, storage) =
         (tokio::net::TcpListener::bind("127.0.0.1:0").await?, MemoryStorage::default());
-    let (url, counters) = (listener.local_addr()?.to_string(), NoteType::custom(Counters));
+    let (url, counters) = (listener.local_addr()?.to_string(), HostedType::custom(Counters));
     let server = Server::builder(storage.clone())
         .note_types([counters.clone()])
         .listener(listener)
@@ -115,11 +117,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let server = Server::builder(storage).note_types([counters]).start().await?;
     let note = server.subscribe(server.find("/votes").await?.id()).await?;
-    let stored = note
-        .call(|proxy, now| {
-            proxy.with_session(now, |session: &mut AdoptedSession<Counter>| session.model().0)
-        })
-        .await?;
+    let stored = note.call(|note| Ok(note.session::<AdoptedSession<Counter>>()?.model().0)).await?;
     assert_eq!(stored, 7);
     println!("after a restart the counter is {stored}");
     Ok(())

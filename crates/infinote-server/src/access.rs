@@ -4,31 +4,55 @@ pub(crate) mod login;
 pub(crate) mod password;
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 
 use infinote_common::Error;
 use infinote_common::acl::Account;
-use infinote_net::tls::{Identity, ServerTls};
+use infinote_net::tls::{Certificate, Identity, ServerTls};
+
+/// What a client wants to log in with.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct LoginAttempt {
+    /// The name that it gave.
+    pub name: String,
+    /// The password that it gave.
+    pub password: String,
+    /// Where it comes from, if it is a socket.
+    pub address: Option<SocketAddr>,
+    /// Its certificate, which has been verified.
+    pub certificate: Option<Certificate>,
+}
+
+impl fmt::Debug for LoginAttempt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LoginAttempt").field("name", &self.name).finish_non_exhaustive()
+    }
+}
 
 /// The answer of an [`Authenticator`].
-type Verdict<'a> = Pin<Box<dyn Future<Output = Result<Account, Error>> + Send + 'a>>;
+pub type Verdict<'a> = Pin<Box<dyn Future<Output = Result<Account, Error>> + Send + 'a>>;
 
-/// Checks names and passwords against something of the embedding program's. An async closure of
-/// the name and the password is one.
+/// Checks logins against something of the embedding program's. An async function of a
+/// [`LoginAttempt`] is one.
 pub trait Authenticator: Send + Sync + 'static {
     /// Gives the account to act as, which may be the default one or one that the server has never
     /// heard of. `ErrorCode::WRONG_CREDENTIALS` makes Gobby ask again.
-    fn authenticate(&self, name: String, password: String) -> Verdict<'_>;
+    ///
+    /// The server does not store such an account, and lists it from its first login until the server
+    /// stops. Its sheets are stored, so its id must stay the same.
+    fn authenticate(&self, attempt: LoginAttempt) -> Verdict<'_>;
 }
 
 impl<F, R> Authenticator for F
 where
-    F: Fn(String, String) -> R + Send + Sync + 'static,
+    F: Fn(LoginAttempt) -> R + Send + Sync + 'static,
     R: Future<Output = Result<Account, Error>> + Send + 'static,
 {
-    fn authenticate(&self, name: String, password: String) -> Verdict<'_> {
-        Box::pin(self(name, password))
+    fn authenticate(&self, attempt: LoginAttempt) -> Verdict<'_> {
+        Box::pin(self(attempt))
     }
 }
 

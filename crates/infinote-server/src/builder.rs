@@ -12,7 +12,7 @@ use crate::directory::{self, Directory, DirectoryHandle};
 use crate::recovery::recover;
 use crate::shared::{Phase, Setting, Shared, blocking};
 use crate::storage::Storage;
-use crate::{Access, Hooks, Limits, NoteType, Saving, Server};
+use crate::{Access, Hooks, HostedType, Limits, Saving, Server};
 
 /// The settings of a [`Server`] that is yet to start.
 pub struct ServerBuilder {
@@ -21,7 +21,7 @@ pub struct ServerBuilder {
     access: Access,
     limits: Limits,
     saving: Saving,
-    note_types: Vec<NoteType>,
+    note_types: Vec<HostedType>,
     hooks: Vec<Arc<dyn Hooks>>,
 }
 
@@ -34,7 +34,7 @@ impl ServerBuilder {
             access,
             limits,
             saving,
-            note_types: vec![NoteType::text(), NoteType::chat()],
+            note_types: vec![HostedType::text(), HostedType::chat()],
             hooks,
         }
     }
@@ -66,7 +66,7 @@ impl ServerBuilder {
 
     /// Hosts these types of note, in place of text and chat.
     #[must_use]
-    pub fn note_types(self, note_types: impl IntoIterator<Item = NoteType>) -> Self {
+    pub fn note_types(self, note_types: impl IntoIterator<Item = HostedType>) -> Self {
         Self { note_types: note_types.into_iter().collect(), ..self }
     }
 

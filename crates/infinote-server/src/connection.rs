@@ -34,6 +34,8 @@ const GRACE: Duration = Duration::from_secs(2);
 pub(crate) struct Route {
     pub channel: Channel,
     pub note: mpsc::WeakUnboundedSender<Command>,
+    /// Whether the subscriber has opted in to the extension `history`, and so knows `<closing>`.
+    pub takes_reasons: bool,
 }
 
 impl Route {
@@ -51,7 +53,8 @@ pub(crate) async fn serve(
 ) {
     // Id 0 is the host's.
     let id = PeerId((shared.counters.peers.increment() % u64::from(u32::MAX)) as u32 + 1);
-    let mut peer = Peer { id, address, login_name: String::new(), certificate: None };
+    let (login_name, certificate, account) = Default::default();
+    let mut peer = Peer { id, address, login_name, certificate, account };
     let admitted = match shared.admission.admit(address, &shared.limits) {
         // Boxed, so that the handshake's memory is freed when it is over.
         Ok(place) => {
@@ -60,12 +63,12 @@ pub(crate) async fn serve(
         Err(error) => Err(error.to_string()),
     };
     match admitted {
-        Ok((_place, (connection, proof))) => {
-            converse(&shared, Arc::new(peer), connection, proof).await
-        }
+        Ok((_place, (connection, proof))) => converse(&shared, peer, connection, proof).await,
         Err(cause) => {
             tracing::info!(%peer, %cause, "connection rejected");
-            shared.events.emit(|| ServerEvent::Rejected(peer.clone(), cause.clone()));
+            shared
+                .events
+                .emit(|| ServerEvent::Rejected { peer: peer.clone(), cause: cause.clone() });
         }
     }
 }
@@ -88,14 +91,12 @@ async fn log_in(
     (peer.login_name, peer.certificate) = (login.name, login.certificate);
 
     connection.writer.set_patience(shared.limits.stall_time);
-    let tap = |direction| shared.hooks.get().iter().find_map(|hooks| hooks.tap(peer, direction));
-    tap(Traffic::Received).into_iter().for_each(|tap| connection.reader.set_tap(tap));
-    tap(Traffic::Sent).into_iter().for_each(|tap| connection.writer.set_tap(tap));
+
     Ok((connection, proof))
 }
 
-async fn converse(shared: &Shared, peer: Arc<Peer>, connection: Connection, proof: Proof) {
-    let Connection { mut reader, writer, .. } = connection;
+async fn converse(shared: &Shared, peer: Peer, connection: Connection, proof: Proof) {
+    let Connection { mut reader, mut writer, .. } = connection;
     let outbox = Outbox::new(Role::Server, shared.limits.outbox_bytes);
     let mut router = Router {
         shared,
@@ -104,10 +105,15 @@ async fn converse(shared: &Shared, peer: Arc<Peer>, connection: Connection, proo
         routes: HashMap::new(),
         credit: Arc::new(Semaphore::new(CREDIT)),
     };
-    let (client, client_outbox) = (peer.clone(), outbox.clone());
-    shared.directory.post(move |directory| directory.connect(client, client_outbox, proof));
+    let client_outbox = outbox.clone();
+    let connected =
+        shared.directory.call(move |directory| directory.connect(peer, client_outbox, proof));
+    let Ok(peer) = Box::pin(connected).await else { return };
+    let tap = |direction| shared.hooks.get().iter().find_map(|hooks| hooks.tap(&peer, direction));
+    tap(Traffic::Received).into_iter().for_each(|tap| reader.set_tap(tap));
+    tap(Traffic::Sent).into_iter().for_each(|tap| writer.set_tap(tap));
     shared.counters.logins.increment();
-    shared.events.emit(|| ServerEvent::Connected((*peer).clone()));
+    shared.events.emit(|| ServerEvent::Connected { peer: (*peer).clone() });
 
     let mut writing = pin!(outbox.write_to(writer));
     let (cause, is_writing) = {
@@ -130,11 +136,9 @@ async fn converse(shared: &Shared, peer: Arc<Peer>, connection: Connection, proo
     if !left {
         tracing::warn!(%peer, %cause, "connection ended");
     }
-    shared.events.emit(|| {
-        ServerEvent::Disconnected(
-            (*peer).clone(),
-            (!matches!(cause, NetError::Closed)).then(|| cause.to_string()),
-        )
+    shared.events.emit(|| ServerEvent::Disconnected {
+        peer: (*peer).clone(),
+        cause: (!matches!(cause, NetError::Closed)).then(|| cause.to_string()),
     });
     if is_writing && timeout(GRACE, writing).await.is_ok() && !left {
         Box::pin(reader.linger()).await;

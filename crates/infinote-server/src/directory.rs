@@ -28,8 +28,8 @@ use self::names::Names;
 use self::notes::OpenNote;
 pub(crate) use self::task::{DirectoryHandle, run};
 use crate::access::login::Proof;
-use crate::shared::Shared;
-use crate::{NoteHandle, NoteType, Peer};
+use crate::shared::{Shared, stopped};
+use crate::{HostedType, NoteHandle, Peer};
 
 /// The client whose request is being served. The server's own requests have none.
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +43,7 @@ pub(crate) struct Directory {
     tree: NodeTree,
     names: Names,
     last_id: NodeId,
-    pub note_types: Vec<NoteType>,
+    pub note_types: Vec<HostedType>,
     clients: BTreeMap<PeerId, Client>,
     accounts: Accounts,
     notes: HashMap<NodeId, OpenNote>,
@@ -54,7 +54,7 @@ pub(crate) struct Directory {
 
 impl Directory {
     /// Reads the accounts and the root's sheets. This blocks.
-    pub fn load(shared: Arc<Shared>, note_types: Vec<NoteType>) -> Result<Self, Error> {
+    pub fn load(shared: Arc<Shared>, note_types: Vec<HostedType>) -> Result<Self, Error> {
         let (tree, names, clients, notes, uploads) = Default::default();
         let accounts = Accounts::load(&shared)?;
         let mut directory = Self {
@@ -77,11 +77,18 @@ impl Directory {
         &self.tree
     }
 
-    pub fn connect(&mut self, peer: Arc<Peer>, outbox: Outbox, proof: Proof) {
+    /// Welcomes a client, and gives it with its account.
+    pub fn connect(
+        &mut self,
+        peer: Peer,
+        outbox: Outbox,
+        proof: Proof,
+    ) -> Result<Arc<Peer>, Error> {
         if !self.shared.is_running() {
-            return outbox.close(None);
+            return Err(stopped());
         }
-        let mut client = Client::new(peer.clone(), outbox, self.log_in(&peer, proof));
+        let peer = Arc::new(Peer { account: self.log_in(&peer, proof), ..peer });
+        let mut client = Client::new(peer.clone(), outbox);
         let mut welcome = Welcome::new(peer.id);
         welcome.note_types =
             self.note_types.iter().map(|note_type| note_type.name().clone()).collect();
@@ -90,9 +97,10 @@ impl Directory {
             .get(NodeId::ROOT)
             .map(|root| client.view_of(root).acl().clone())
             .unwrap_or_default();
-        (welcome.account, welcome.extensions) = (client.account.clone(), Extensions::all());
+        (welcome.account, welcome.extensions) = (client.peer.account.clone(), Extensions::all());
         client.tell(None, &Notice::Welcome(welcome));
         self.clients.insert(peer.id, client);
+        Ok(peer)
     }
 
     pub fn disconnect(&mut self, peer: PeerId) {
@@ -175,7 +183,7 @@ impl Directory {
         self.shared.browser_events.emit(|| event.clone());
     }
 
-    fn note_type(&self, name: &NodeType) -> Option<NoteType> {
+    fn note_type(&self, name: &NodeType) -> Option<HostedType> {
         self.note_types.iter().find(|note_type| note_type.name() == name).cloned()
     }
 
@@ -183,20 +191,19 @@ impl Directory {
     fn check(&self, asker: Option<Asker>, id: NodeId, permission: Permission) -> Result<(), Error> {
         self.tree.get(id)?;
         let Some(asker) = asker else { return Ok(()) };
-        let account = self.clients.get(&asker.peer).ok_or(ErrorCode::DISCONNECTED)?.account.id();
-        if !can_reach(&self.tree, account, id) {
-            Err(Error::new(
-                ErrorCode::PERMISSION_DENIED,
-                format!("you lack {} above this node", Permission::ExploreNode),
-            ))
+        let account =
+            self.clients.get(&asker.peer).ok_or(ErrorCode::DISCONNECTED)?.peer.account.id();
+        let lacking = if !can_reach(&self.tree, account, id) {
+            format!("{} above this node", Permission::ExploreNode)
         } else if !self.tree.allows(id, account, permission) {
-            Err(Error::new(
-                ErrorCode::PERMISSION_DENIED,
-                format!("you lack the permission {permission}"),
-            ))
+            format!("the permission {permission}")
         } else {
-            Ok(())
-        }
+            return Ok(());
+        };
+        // A name without a password is a guest's, which people do not expect.
+        let who =
+            if account.is_default() { "you are not logged in to an account, and" } else { "you" };
+        Err(Error::new(ErrorCode::PERMISSION_DENIED, format!("{who} lack {lacking}")))
     }
 }
 

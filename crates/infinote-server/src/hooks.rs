@@ -1,35 +1,13 @@
 //! How an embedding program watches and steers a server.
 
-use std::fmt;
-use std::net::SocketAddr;
+use std::sync::Arc;
 
-use infinote_common::{Error, NodePath, PeerId};
-use infinote_net::tls::Certificate;
+use infinote_adopted::Action;
+use infinote_common::{Error, NodePath, User};
+use infinote_net::Tap;
+use infinote_text::TextOperation;
 
-use crate::NoteHandle;
-
-/// A connection.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Peer {
-    /// Its id, which no other connection of this server gets.
-    pub id: PeerId,
-    /// Where it comes from, if it is a socket.
-    pub address: Option<SocketAddr>,
-    /// The name that it logged in under. Without a password this proves nothing.
-    pub login_name: String,
-    /// Its certificate, which has been verified.
-    pub certificate: Option<Certificate>,
-}
-
-impl fmt::Display for Peer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.address {
-            Some(address) => address.fmt(f),
-            None => write!(f, "connection {}", self.id),
-        }
-    }
-}
+use crate::{Note, NoteHandle, Peer};
 
 /// Which way bytes go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,76 +18,77 @@ pub enum Traffic {
     Sent,
 }
 
+/// A user who wants to join a note.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct JoinAttempt<'a> {
+    /// The note; nothing for the server's chat, and for a note that is being uploaded.
+    pub note: Option<&'a NodePath>,
+    /// The connection; nothing for a user of the server itself.
+    pub peer: Option<&'a Peer>,
+    /// The name to write under, which need not be that of the peer's account.
+    pub name: &'a str,
+}
+
+/// A request of a client on a text, before it is executed.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct RequestAttempt<'a> {
+    /// The note.
+    pub note: &'a NodePath,
+    /// The connection.
+    pub peer: &'a Peer,
+    /// Who made it.
+    pub user: &'a User,
+    /// An edit, a caret move, an undo or a redo, as the client sent it. Its positions are in the
+    /// client's text, and a deletion does not know what it deletes.
+    pub action: &'a Action<TextOperation>,
+    /// How many edits of others the client had not seen.
+    pub lag: u64,
+}
+
 /// Calls that a server makes in the midst of its work, so they must be quick. A panic in one takes
 /// down only the note or connection that it was called for.
 pub trait Hooks: Send + Sync + 'static {
-    /// Whether a user may join a note. The peer is nothing for a local user, and the path for the
-    /// server's chat.
-    fn allow_join(
-        &self,
-        _note: Option<&NodePath>,
-        _peer: Option<&Peer>,
-        _name: &str,
-    ) -> Result<(), Error> {
+    /// Whether a user may join. The client is told the error, and can try another name.
+    fn allow_join(&self, _attempt: &JoinAttempt<'_>) -> Result<(), Error> {
         Ok(())
     }
 
-    /// Whether to execute a request on a text from a peer who had missed `lag` edits. A refusal ends
-    /// that subscription.
-    fn allow_request(&self, _peer: &Peer, _lag: u64) -> Result<(), Error> {
+    /// Whether to execute a request. The client has applied it already, so a refusal ends its
+    /// subscription. Gobby's text then turns read-only. Our client sends the edit again, and after
+    /// four refusals closes the document with the error and hands over its text.
+    ///
+    /// The first content of a note is no request: the permission `can-sync-in` governs that.
+    fn allow_request(&self, _attempt: &RequestAttempt<'_>) -> Result<(), Error> {
         Ok(())
     }
 
-    /// A note has been loaded or created. It stays in memory while a clone of `note` lives.
-    fn note_opened(&self, _note: &NoteHandle) {}
+    /// A note has been loaded or created, and nobody has edited it since. So [`Note::events`] misses
+    /// nothing here. The note stays in memory while a clone of `handle` lives.
+    fn note_opened(&self, _handle: &NoteHandle, _note: &Note<'_>) {}
 
     /// Asked twice for each connection that has logged in: whether to see its decrypted bytes. The
     /// tap is dropped when the connection ends.
-    fn tap(&self, _peer: &Peer, _direction: Traffic) -> Option<infinote_net::Tap> {
+    fn tap(&self, _peer: &Peer, _direction: Traffic) -> Option<Tap> {
         None
     }
 }
 
-/// Something that happened to a server. Changes to its directory are the events of its `Browser`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ServerEvent {
-    /// A client has logged in.
-    Connected(Peer),
-    /// Its connection has ended; with the cause, unless it just left.
-    Disconnected(Peer, Option<String>),
-    /// A connection ended before it had logged in, for this cause.
-    Rejected(Peer, String),
-    /// A message in a note, or in the server's chat, was refused.
-    #[non_exhaustive]
-    Refused {
-        /// Who sent it.
-        peer: Peer,
-        /// The note.
-        note: Option<NodePath>,
-        /// Why.
-        error: Error,
-        /// The start of its XML.
-        xml: String,
-    },
-}
+impl<H: Hooks + ?Sized> Hooks for Arc<H> {
+    fn allow_join(&self, attempt: &JoinAttempt<'_>) -> Result<(), Error> {
+        (**self).allow_join(attempt)
+    }
 
-/// Figures for monitoring.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Stats {
-    /// Connections now, logged in or not.
-    pub connections: u64,
-    /// Notes in memory now.
-    pub open_notes: u64,
-    /// Notes that cannot be written now.
-    pub failing_notes: u64,
-    /// Logins since the start.
-    pub logins: u64,
-    /// Failed logins since the start.
-    pub failed_logins: u64,
-    /// Edits of texts since the start.
-    pub edits: u64,
-    /// Refused session messages since the start.
-    pub refusals: u64,
+    fn allow_request(&self, attempt: &RequestAttempt<'_>) -> Result<(), Error> {
+        (**self).allow_request(attempt)
+    }
+
+    fn note_opened(&self, handle: &NoteHandle, note: &Note<'_>) {
+        (**self).note_opened(handle, note);
+    }
+
+    fn tap(&self, peer: &Peer, direction: Traffic) -> Option<Tap> {
+        (**self).tap(peer, direction)
+    }
 }

@@ -4,23 +4,35 @@ mod access;
 mod builder;
 mod connection;
 mod directory;
+mod events;
 mod hooks;
+mod hosted_type;
 mod limits;
 mod note;
-mod note_type;
+mod peer;
 pub mod proxy;
 mod recovery;
 mod server;
 mod shared;
 pub mod storage;
 
-pub use access::{Access, Authenticator};
+pub use access::{Access, Authenticator, LoginAttempt, Verdict};
 pub use builder::ServerBuilder;
-pub use hooks::{Hooks, Peer, ServerEvent, Stats, Traffic};
+pub use events::{NoteEvent, ServerEvent, Stats};
+pub use hooks::{Hooks, JoinAttempt, RequestAttempt, Traffic};
+pub use hosted_type::{HostedType, NotePlugin};
 pub use limits::{Limits, Saving};
-pub use note::{LocalUser, NoteHandle, WeakNoteHandle};
-pub use note_type::{NotePlugin, NoteType};
-pub use server::Server;
+pub use note::{LocalUser, Note, NoteHandle, WeakNoteHandle};
+pub use peer::Peer;
+pub use server::{Listening, Server};
+
+// What nearly every embedding program needs.
+#[doc(no_inline)]
+pub use infinote_common::browser::{Browser, BrowserEvent, NewNode};
+#[doc(no_inline)]
+pub use infinote_common::{Error, ErrorCode, NodeId, NodePath, UserId};
+#[doc(no_inline)]
+pub use infinote_text::{Chars, Edit, Rope, TextEvent};
 
 // Their types are in this crate's signatures, so one dependency is enough.
 pub use infinote_adopted as adopted;

@@ -2,6 +2,8 @@
 
 mod handle;
 mod keeper;
+mod lent;
+mod local_user;
 mod location;
 mod start;
 mod subscribers;
@@ -9,24 +11,25 @@ mod task;
 
 use std::sync::Arc;
 
-pub use handle::{LocalUser, NoteHandle, WeakNoteHandle};
+pub use handle::{NoteHandle, WeakNoteHandle};
 use infinote_common::directory::Since;
 use infinote_common::xml::Element;
-use infinote_common::{Error, PeerId, Timestamp};
-use infinote_net::{Channel, EventHub};
+use infinote_common::{Error, PeerId};
+use infinote_net::Channel;
+pub use lent::Note;
+pub use local_user::LocalUser;
 pub(crate) use location::Location;
 pub(crate) use start::{Start, run};
 use tokio::sync::OwnedSemaphorePermit;
 
 use crate::Peer;
-use crate::proxy::{NoteEvent, SessionProxy, SubscribeOptions};
+use crate::proxy::SubscribeOptions;
 
 /// Hears how something ended.
 pub(crate) type Done = Box<dyn FnOnce(Result<(), Error>) + Send>;
 
 /// Runs in the note's task, and gives what to do once its changes are in the journal.
-pub(crate) type Call =
-    Box<dyn FnOnce(&mut SessionProxy, &EventHub<NoteEvent>, Timestamp) -> Done + Send>;
+pub(crate) type Call = Box<dyn FnOnce(&mut Note<'_>) -> Done + Send>;
 
 pub(crate) struct Subscribe {
     pub peer: Arc<Peer>,
@@ -44,6 +47,8 @@ pub(crate) enum Command {
     /// The peer's channel is closed already.
     Disconnect(PeerId),
     SetMayJoin(PeerId, bool),
+    /// A subscriber acts as another account now.
+    UpdatePeer(Arc<Peer>),
     Call(Call),
     /// Asks whether the note has been loaded and can be written.
     Check(Done),

@@ -1,82 +1,41 @@
 //! One note with its subscribers. It does no I/O and reads no clock, so it can be simulated.
 //!
-//! After each call, in this order: store what [`SessionProxy::take_records`] gives, send what
+//! A [`Server`](crate::Server) drives one for each open note. To drive one yourself, after each
+//! call and in this order:
+//! store what [`SessionProxy::take_records`] gives, send what
 //! [`SessionProxy::poll_output`] gives, and drain [`SessionProxy::poll_event`].
 
+mod gate;
 mod hosted;
+mod local;
 mod output;
 mod relayed;
 mod text;
 mod upload;
 
-use std::any::Any;
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 
-use infinote_common::chat::ChatMessage;
 use infinote_common::directory::Token;
-use infinote_common::session::{JoinRequest, SessionType};
-use infinote_common::xml::{Element, Writer};
-use infinote_common::{
-    Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserStatus, UserTable,
-};
-use infinote_text::{Change, Edit, Revision, TextEvent, TextModel};
 
+use infinote_common::xml::{Element, Writer};
+use infinote_common::{Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserTable};
+use infinote_text::Change;
+
+pub use self::gate::Gate;
 pub(crate) use self::hosted::Factory;
 pub use self::hosted::Image;
 use self::hosted::{Context, Fault, Hosted};
 pub use self::output::Output;
-use self::relayed::Relayed;
+
 pub(crate) use self::relayed::RelayedFactory;
 pub use self::text::HistoryQuery;
-use self::text::Sequenced;
+
 pub(crate) use self::text::{TextFactory, is_newer_record};
 pub use self::upload::Upload;
 use crate::limits::check_limit;
 use crate::storage::StoredNote;
-use crate::{Limits, NoteType};
-
-/// Something that happened in a note.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum NoteEvent {
-    /// A connection subscribed.
-    Subscribed(PeerId),
-    /// A subscription ended.
-    Unsubscribed(PeerId),
-    /// The note has no subscriber and no local user now (`true`), or has one again.
-    IdleChanged(bool),
-    /// A user joined, or came back.
-    UserJoined(User),
-    /// A user's status changed.
-    UserStatusChanged(UserId, UserStatus),
-    /// A text, a selection or a colour changed.
-    Text(TextEvent),
-    /// A line was added to a chat.
-    Chat(ChatMessage),
-    /// A note of another type changed.
-    Changed,
-    /// A message of this peer was refused. The text is the start of its XML.
-    Refused(PeerId, Error, String),
-    /// The note was written to its file.
-    Saved,
-    /// The note was removed. No event follows.
-    Removed,
-}
-
-/// Vetoes on what peers do in one note.
-pub trait Gate: Send {
-    /// Whether a user of this name may join.
-    fn allow_join(&self, _origin: Origin, _name: &str) -> Result<(), Error> {
-        Ok(())
-    }
-
-    /// Whether to execute a request on a text from a peer who had missed `lag` edits. A refusal ends
-    /// the subscription.
-    fn allow_request(&self, _peer: PeerId, _lag: u64) -> Result<(), Error> {
-        Ok(())
-    }
-}
+use crate::{HostedType, Limits, NoteEvent};
 
 /// How a peer subscribes.
 #[derive(Clone, Debug)]
@@ -119,12 +78,16 @@ pub struct SessionProxy {
 
 impl SessionProxy {
     /// An empty note.
-    pub fn new(note_type: &NoteType, limits: Limits) -> Self {
+    pub fn new(note_type: &HostedType, limits: Limits) -> Self {
         Self::hosting(note_type.factory.empty(&limits), limits)
     }
 
     /// A stored note, with its journal replayed.
-    pub fn load(note_type: &NoteType, stored: &StoredNote, limits: Limits) -> Result<Self, Error> {
+    pub fn load(
+        note_type: &HostedType,
+        stored: &StoredNote,
+        limits: Limits,
+    ) -> Result<Self, Error> {
         Ok(Self::hosting(note_type.factory.load(stored, &limits)?, limits))
     }
 
@@ -142,7 +105,7 @@ impl SessionProxy {
     }
 
     /// Lets `gate` veto joins and requests.
-    pub fn set_gate(&mut self, gate: impl Gate + 'static) {
+    pub(crate) fn set_gate(&mut self, gate: impl Gate + 'static) {
         self.context.gate = Some(Box::new(gate));
     }
 
@@ -267,11 +230,11 @@ impl SessionProxy {
             subscriber.reports_left = subscriber.reports_left.saturating_sub(1);
             let mut xml = Writer::new();
             message.into_iter().for_each(|message| message.write(&mut xml));
-            self.context.events.push_back(NoteEvent::Refused(
+            self.context.events.push_back(NoteEvent::Refused {
                 peer,
-                error.clone(),
-                xml.as_str().chars().take(300).collect(),
-            ));
+                error: error.clone(),
+                xml: xml.as_str().chars().take(300).collect(),
+            });
         }
         if fatal {
             self.unsubscribe(peer, &error, now);
@@ -308,66 +271,6 @@ impl SessionProxy {
         self.hosted.join(origin, request, seq, &mut self.context)
     }
 
-    /// Joins a user of the server itself.
-    pub fn join_local(&mut self, request: JoinRequest, now: Timestamp) -> Result<UserId, Error> {
-        let mut request = request.into_element();
-        self.hosted.complete_join(&mut request);
-        self.context.now = now;
-        self.join(Origin::Local, &request, None).inspect(|_| self.settle(now))
-    }
-
-    /// Changes the status of a local user. [`UserStatus::Unavailable`] leaves.
-    pub fn set_user_status(
-        &mut self,
-        user: UserId,
-        status: UserStatus,
-        now: Timestamp,
-    ) -> Result<(), Error> {
-        self.users().joined_from(user, Origin::Local)?;
-        self.context.now = now;
-        self.hosted.set_local_status(user, status, &mut self.context).inspect(|()| self.settle(now))
-    }
-
-    fn sequenced(&self) -> Option<&Sequenced> {
-        (&*self.hosted as &dyn Any).downcast_ref()
-    }
-
-    /// The text with its selections and colours, if the note is a text.
-    pub fn text(&self) -> Result<&TextModel, Error> {
-        self.sequenced().map(Sequenced::model).ok_or_else(wrong_type)
-    }
-
-    /// The revision of the text, if the note is one.
-    pub fn revision(&self) -> Option<Revision> {
-        self.sequenced().map(Sequenced::revision)
-    }
-
-    /// Changes a text as the local `user`.
-    pub fn edit(&mut self, user: UserId, edit: Edit, now: Timestamp) -> Result<(), Error> {
-        self.users().joined_from(user, Origin::Local)?;
-        self.context.now = now;
-        let text: &mut Sequenced =
-            (&mut *self.hosted as &mut dyn Any).downcast_mut().ok_or_else(wrong_type)?;
-        text.edit_locally(user, edit, &mut self.context).inspect(|()| self.settle(now))
-    }
-
-    /// Lends out the session of a chat or of a note of one's own type, and passes on what it sends.
-    pub fn with_session<S, T>(
-        &mut self,
-        now: Timestamp,
-        call: impl FnOnce(&mut S) -> T,
-    ) -> Result<T, Error>
-    where
-        S: SessionType + Send + 'static,
-    {
-        self.context.now = now;
-        let relayed: &mut Relayed<S> =
-            (&mut *self.hosted as &mut dyn Any).downcast_mut().ok_or_else(wrong_type)?;
-        let result = relayed.lend(call, &mut self.context);
-        self.settle(now);
-        Ok(result)
-    }
-
     fn settle(&mut self, now: Timestamp) {
         while let Some((peer, error)) = self.context.expelled.pop() {
             self.refuse(peer, Fault::Fatal(error), None, now);
@@ -396,13 +299,13 @@ impl SessionProxy {
     }
 
     /// Hears that the records taken so far are being made durable.
-    pub fn begin_sync(&mut self) {
-        self.hosted.begin_sync();
+    pub fn begin_flush(&mut self) {
+        self.hosted.begin_flush();
     }
 
     /// Hears that they are, and acknowledges them to the peers who asked for that.
-    pub fn end_sync(&mut self) {
-        self.hosted.end_sync(&mut self.context);
+    pub fn end_flush(&mut self) {
+        self.hosted.end_flush(&mut self.context);
     }
 
     /// The note as it is now, for a snapshot. For a text this costs next to nothing.
@@ -419,10 +322,6 @@ impl SessionProxy {
     pub fn poll_event(&mut self) -> Option<NoteEvent> {
         self.context.events.pop_front()
     }
-}
-
-fn wrong_type() -> Error {
-    Error::new(ErrorCode::UNKNOWN_TYPE, "the note is of another type")
 }
 
 impl fmt::Debug for SessionProxy {

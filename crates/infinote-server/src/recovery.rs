@@ -4,10 +4,10 @@ use infinote_common::{Error, NodePath};
 
 use crate::proxy::SessionProxy;
 use crate::storage::{NodeKey, Storage};
-use crate::{Limits, NoteType};
+use crate::{HostedType, Limits};
 
 /// A note that fails here is left as it is, and fails again for whoever opens it.
-pub(crate) fn recover(storage: &dyn Storage, note_types: &[NoteType], limits: Limits) {
+pub(crate) fn recover(storage: &dyn Storage, note_types: &[HostedType], limits: Limits) {
     let mut folders = vec![NodePath::root()];
     while let Some(folder) = folders.pop() {
         for entry in storage.list(&folder).unwrap_or_default() {
@@ -29,7 +29,7 @@ pub(crate) fn recover(storage: &dyn Storage, note_types: &[NoteType], limits: Li
 fn write_out(
     storage: &dyn Storage,
     note: &NodeKey,
-    note_type: &NoteType,
+    note_type: &HostedType,
     limits: Limits,
 ) -> Result<(), Error> {
     let stored = storage.load(note)?;

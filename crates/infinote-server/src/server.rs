@@ -1,6 +1,7 @@
 //! A running server.
 
 mod browser;
+mod listening;
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -11,14 +12,16 @@ use infinote_common::acl::{Account, AccountId};
 use infinote_common::browser::{BrowserEvent, BrowserStatus};
 use infinote_common::directory::Request;
 use infinote_common::{Error, PeerId};
-use infinote_net::{Events, Transport, tune_socket};
+use infinote_net::{Events, Transport};
 use tokio::net::TcpListener;
-use tokio::task::{AbortHandle, JoinHandle};
+use tokio::task::JoinHandle;
+
+pub use self::listening::Listening;
 
 use crate::note::Command;
 use crate::shared::{Phase, Shared};
 use crate::storage::Storage;
-use crate::{Access, Hooks, NoteHandle, NoteType, ServerBuilder, ServerEvent, Stats, connection};
+use crate::{Access, Hooks, HostedType, NoteHandle, ServerBuilder, ServerEvent, Stats, connection};
 
 /// A running server, and the [`Browser`](infinote_common::browser::Browser) of its own directory.
 ///
@@ -51,9 +54,9 @@ impl Drop for Running {
 }
 
 impl Server {
-    /// Begins to set up a server on `storage`.
-    pub fn builder(storage: impl Storage) -> ServerBuilder {
-        ServerBuilder::new(Box::new(storage))
+    /// Begins to set up a server on a [`Storage`], boxed or not.
+    pub fn builder(storage: impl Into<Box<dyn Storage>>) -> ServerBuilder {
+        ServerBuilder::new(storage.into())
     }
 
     pub(crate) fn new(shared: Arc<Shared>, directory: JoinHandle<()>) -> Self {
@@ -65,9 +68,9 @@ impl Server {
         &self.0.shared
     }
 
-    /// Accepts connections until the server stops or the handle is aborted.
-    pub fn listen(&self, listener: TcpListener) -> AbortHandle {
-        tokio::spawn(accept_all(self.shared().clone(), listener)).abort_handle()
+    /// Accepts connections until the server stops, or [`Listening::stop`] is called.
+    pub fn listen(&self, listener: TcpListener) -> Listening {
+        Listening::start(self.shared().clone(), listener)
     }
 
     /// Serves a stream that the caller has accepted. The address is for limits and logs.
@@ -101,12 +104,13 @@ impl Server {
 
     /// Replaces all hooks. They are not told of the notes that are open; see
     /// [`open_notes`](Self::open_notes).
-    pub fn set_hooks(&self, hooks: Vec<Arc<dyn Hooks>>) {
-        self.shared().hooks.set(hooks);
+    pub fn set_hooks(&self, hooks: impl IntoIterator<Item = Arc<dyn Hooks>>) {
+        self.shared().hooks.set(Arc::from_iter(hooks));
     }
 
     /// Changes which types of note can be created and opened. Those that are open stay.
-    pub fn set_note_types(&self, note_types: Vec<NoteType>) {
+    pub fn set_note_types(&self, note_types: impl IntoIterator<Item = HostedType>) {
+        let note_types = Vec::from_iter(note_types);
         self.shared().directory.post(|directory| directory.note_types = note_types);
     }
 
@@ -146,29 +150,6 @@ impl Server {
         match phase.wait_for(|phase| matches!(phase, Phase::Stopped(_))).await.as_deref() {
             Ok(Phase::Stopped(result)) => result.clone(),
             _ => Ok(()),
-        }
-    }
-}
-
-async fn accept_all(shared: Arc<Shared>, listener: TcpListener) {
-    loop {
-        let accepted = tokio::select! {
-            biased;
-            () = shared.stopping() => return,
-            accepted = listener.accept() => accepted,
-        };
-        match accepted {
-            Ok((socket, address)) => {
-                // A socket that cannot be tuned works all the same, or fails at its first read.
-                _ = tune_socket(&socket);
-                let address = SocketAddr::new(address.ip().to_canonical(), address.port());
-                tokio::spawn(connection::serve(shared.clone(), Box::new(socket), Some(address)));
-            }
-            Err(error) => {
-                tracing::error!(%error, "cannot accept a connection");
-                // Mostly a want of file descriptors, which trying at once does not mend.
-                tokio::time::sleep(Duration::from_millis(200)).await;
-            }
         }
     }
 }

@@ -3,6 +3,7 @@
 mod account;
 pub mod conformance;
 mod files;
+pub mod formats;
 mod memory;
 
 use std::fmt;
@@ -78,6 +79,7 @@ impl fmt::Display for NodeKey {
 
 /// A child of a folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Entry {
     /// Its name.
     pub name: String,
@@ -87,8 +89,16 @@ pub struct Entry {
     pub acl: Result<Acl, StorageError>,
 }
 
+impl Entry {
+    /// A child with these sheets.
+    pub fn new(name: &str, node_type: NodeType, acl: Result<Acl, StorageError>) -> Self {
+        Self { name: name.into(), node_type, acl }
+    }
+}
+
 /// A note as it is stored.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct StoredNote {
     /// The content at the last snapshot.
     pub content: Vec<u8>,
@@ -100,11 +110,29 @@ pub struct StoredNote {
     pub warnings: Vec<String>,
 }
 
+impl StoredNote {
+    /// A note without warnings.
+    pub fn new(content: Vec<u8>, state: Option<String>, journal: Vec<String>) -> Self {
+        Self { content, state, journal, warnings: Vec::new() }
+    }
+}
+
+impl<S: Storage> From<S> for Box<dyn Storage> {
+    fn from(storage: S) -> Self {
+        Box::new(storage)
+    }
+}
+
 /// A back end, in whole operations. Check one with [`conformance::run`].
 ///
 /// The calls may block; the server makes them on tokio's blocking pool. Apart from
 /// [`append`](Self::append), a change is atomic, and durable when its call returns. Calls for one
 /// note do not overlap, but for [`sync`](Self::sync) beside `append` or `history`.
+///
+/// Contents, states and records are opaque, and can hold any character, line ends and NUL too.
+/// [`formats`] turns sheets and accounts into text and back. A call on a node or folder that is
+/// missing fails with [`StorageError::NotFound`], and one that would replace a node with
+/// [`StorageError::Exists`].
 pub trait Storage: Send + Sync + 'static {
     /// The children of a folder, in any order.
     fn list(&self, folder: &NodePath) -> Result<Vec<Entry>, StorageError>;
@@ -122,6 +150,7 @@ pub trait Storage: Send + Sync + 'static {
     fn load(&self, note: &NodeKey) -> Result<StoredNote, StorageError>;
 
     /// Replaces the content. With a `state` the note has a journal, whose records now become history.
+    /// Without one it is a note that never has a journal.
     fn snapshot(
         &self,
         note: &NodeKey,
@@ -150,7 +179,8 @@ pub trait Storage: Send + Sync + 'static {
     /// The sheets of the root.
     fn root_acl(&self) -> Result<Acl, StorageError>;
 
-    /// Replaces all sheets of a node, or of the root.
+    /// Replaces all sheets of a node, or of the root. The server never creates two nodes with one
+    /// path; if infinoted has, they share their sheets.
     fn set_acl(&self, path: &NodePath, acl: &Acl) -> Result<(), StorageError>;
 
     /// All accounts.

@@ -45,6 +45,10 @@ pub(crate) fn check_range(range: &Range<Chars>, len: Chars) -> Result<(), TextEr
 ///
 /// A session checks every position before it calls, so these calls cannot fail. A buffer that
 /// does not keep authors may give [`UserId::NOBODY`] for all its text.
+///
+/// Each change comes while the buffer still holds the text that its positions refer to. So this is
+/// where an editor converts them to its own lines and columns; [`Unit`](crate::Unit) counts columns.
+/// By the time an event reports a change, others may have followed.
 pub trait TextBuffer {
     /// The length of the text.
     fn len(&self) -> Chars;
@@ -65,8 +69,8 @@ pub trait TextBuffer {
     /// Inserts `text`, which is not empty, on behalf of the user `by`.
     fn insert_text(&mut self, at: Chars, text: &Chunk, by: UserId);
 
-    /// Erases a range, which is not empty, on behalf of the user `by`.
-    fn erase_text(&mut self, range: Range<Chars>, by: UserId);
+    /// Deletes a range, which is not empty, on behalf of the user `by`.
+    fn delete_text(&mut self, range: Range<Chars>, by: UserId);
 }
 
 impl TextBuffer for Rope {
@@ -83,7 +87,7 @@ impl TextBuffer for Rope {
         _ = self.insert(at, text);
     }
 
-    fn erase_text(&mut self, range: Range<Chars>, _by: UserId) {
-        _ = self.remove(range);
+    fn delete_text(&mut self, range: Range<Chars>, _by: UserId) {
+        _ = self.delete(range);
     }
 }

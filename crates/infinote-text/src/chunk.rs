@@ -121,7 +121,7 @@ impl Chunk {
                 .collect();
         }
         let mut rope = Rope::from(self.clone());
-        _ = rope.remove(range);
+        _ = rope.delete(range);
         rope.into()
     }
 
@@ -155,6 +155,7 @@ impl Chunk {
 
     /// The same text with U+FFFD for each U+0000, which Gobby cannot take.
     #[must_use]
+    #[doc(hidden)]
     pub fn without_nul(&self) -> Self {
         let has_nul = match &self.0 {
             Text::Short { text, .. } => text.contains('\0'),
@@ -195,6 +196,13 @@ impl Default for Chunk {
     #[inline]
     fn default() -> Self {
         Self(Text::Short { text: ArrayString::new(), author: UserId::NOBODY, chars: 0 })
+    }
+}
+
+/// Text that nobody wrote.
+impl From<&str> for Chunk {
+    fn from(text: &str) -> Self {
+        Self::new(text, UserId::NOBODY)
     }
 }
 

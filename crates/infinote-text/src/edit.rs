@@ -69,7 +69,7 @@ impl Edit {
         match self {
             _ if self.text().is_empty() => {}
             Self::Insert { at, text } => buffer.insert_text(*at, text, by),
-            Self::Delete { .. } => buffer.erase_text(self.replaced(), by),
+            Self::Delete { .. } => buffer.delete_text(self.replaced(), by),
         }
         Ok(())
     }

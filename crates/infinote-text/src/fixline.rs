@@ -81,7 +81,7 @@ impl<B: TextBuffer> FixlineBuffer<B> {
         self.absorb();
         let end = self.editor.len();
         if self.shown > self.lines {
-            self.editor.erase_text(end - (self.shown - self.lines)..end, UserId::NOBODY);
+            self.editor.delete_text(end - (self.shown - self.lines)..end, UserId::NOBODY);
         } else if self.shown < self.lines {
             let mut missing = self.tail.slice(self.shown..self.lines);
             missing.append(&line_ends(self.lines - self.shown - missing.len(), UserId::NOBODY));
@@ -146,11 +146,11 @@ impl<B: TextBuffer> TextBuffer for FixlineBuffer<B> {
         self.correct();
     }
 
-    fn erase_text(&mut self, range: Range<Chars>, by: UserId) {
+    fn delete_text(&mut self, range: Range<Chars>, by: UserId) {
         let body = self.body();
         self.tail = self.tail.without(range.start - body..range.end - body);
         if range.start < body {
-            self.editor.erase_text(range.start..range.end.min(body), by);
+            self.editor.delete_text(range.start..range.end.min(body), by);
         }
         self.correct();
     }

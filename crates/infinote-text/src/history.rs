@@ -1,34 +1,10 @@
 //! The linear history that a sequencing server keeps of a text.
 
-use std::fmt;
-
 use infinote_common::directory::Token;
-use infinote_common::xml::{Element, FromAttribute, ToAttribute, Writer};
-use infinote_common::{Error, ErrorCode, Timestamp, UserId};
+use infinote_common::xml::{Element, Writer};
+use infinote_common::{Error, ErrorCode, Revision, Timestamp, UserId};
 
 use crate::{Chunk, Edit, Rope};
-
-/// How many edits a text has had since its history began.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Revision(pub u64);
-
-impl fmt::Display for Revision {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl FromAttribute for Revision {
-    fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
-        u64::from_attribute(value).map(Self)
-    }
-}
-
-impl ToAttribute for Revision {
-    fn to_attribute(&self, out: &mut String) {
-        self.0.to_attribute(out);
-    }
-}
 
 /// What one request did to the text.
 #[derive(Clone, Debug, PartialEq, Eq)]

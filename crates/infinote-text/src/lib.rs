@@ -7,11 +7,12 @@ mod fixline;
 mod history;
 mod hue;
 mod model;
-mod note;
+mod note_file;
 mod operation;
 mod rope;
 mod selection;
 mod session;
+mod snapshot;
 mod units;
 mod words;
 
@@ -19,10 +20,12 @@ pub use buffer::{TextBuffer, TextError};
 pub use chunk::Chunk;
 pub use edit::Edit;
 pub use fixline::FixlineBuffer;
-pub use history::{Change, History, Revision};
+pub use history::{Change, History};
 pub use hue::Hue;
+#[doc(no_inline)]
+pub use infinote_common::Revision;
 pub use model::{TextEvent, TextModel};
-pub use note::{Author, Note};
+pub use note_file::{Author, NoteFile};
 pub use operation::TextOperation;
 pub use rope::{AuthorRun, AuthorRuns, Rope, Segment, Segments};
 pub use selection::Selection;

@@ -77,7 +77,7 @@ impl<B: TextBuffer> TextModel<B> {
     }
 
     /// The same users on another buffer.
-    pub fn map_buffer<C>(self, map: impl FnOnce(B) -> C) -> TextModel<C> {
+    pub(crate) fn map_buffer<C>(self, map: impl FnOnce(B) -> C) -> TextModel<C> {
         let Self { buffer, max_len, selections, hues, events, history } = self;
         TextModel { buffer: map(buffer), max_len, selections, hues, events, history }
     }
@@ -152,13 +152,13 @@ impl<B: TextBuffer> TextModel<B> {
     }
 
     /// Applies a checked deletion, and gives the text that the buffer had there.
-    fn erase(&mut self, step: &Step, by: UserId) -> Chunk {
+    fn delete(&mut self, step: &Step, by: UserId) -> Chunk {
         let range = step.at()..step.at() + step.len();
         if range.is_empty() {
             return Chunk::default();
         }
         let text = self.buffer.read(range.clone());
-        self.buffer.erase_text(range, by);
+        self.buffer.delete_text(range, by);
         self.edited(Edit::Delete { at: step.at(), text: text.clone() }, by);
         text
     }
@@ -180,7 +180,7 @@ impl<B: TextBuffer> Buffer for TextModel<B> {
                     self.buffer.insert_text(*at, text, by);
                     self.edited(Edit::Insert { at: *at, text: text.clone() }, by);
                 }
-                _ => _ = self.erase(step, by),
+                _ => _ = self.delete(step, by),
             }
         }
         Ok(())
@@ -197,52 +197,17 @@ impl<B: TextBuffer> Buffer for TextModel<B> {
         let known = steps.iter().map(Step::len).chain(taken).fold(Chars(0), |sum, len| sum + len);
         self.check(steps)?;
         let at = match original.steps() {
-            [Step::Erase { at, len, .. }] if *len == known => *at,
+            [Step::BlindDelete { at, len, .. }] if *len == known => *at,
             _ => return Err(RequestError::Irreversible.into()),
         };
         let mut whole = Chunk::default();
         let applied = steps.iter().map(|step| {
-            let text = self.erase(step, by);
+            let text = self.delete(step, by);
             whole.append(&step.recover(&text));
             Step::Delete { at: step.at(), text }
         });
         let applied = TextOperation(Kind::Steps(applied.collect()));
         Ok(Reversible { original: Edit::Delete { at, text: whole }.into(), applied })
-    }
-}
-
-impl Chunk {
-    /// Adds the text to a snapshot. Its segments are written when their turn comes.
-    pub fn write_snapshot(self, snapshot: &mut Snapshot) {
-        let mut done = Chars(0);
-        snapshot.push_lazy(self.segments().count(), move |out| {
-            if let Some(segment) = self.segments_in(done..self.len()).next() {
-                out.open("sync-segment").attr("author", segment.author).text(segment.text).close();
-                done += segment.len;
-            }
-        });
-    }
-}
-
-impl History {
-    /// Adds the history to a snapshot. Its changes are written when their turn comes.
-    pub fn write_snapshot(self, snapshot: &mut Snapshot) {
-        snapshot.push(|out| {
-            _ = out.open("history").attr("epoch", self.epoch).attr("rev", self.revision).close()
-        });
-        let mut changes = self.changes.into_iter();
-        snapshot.push_lazy(changes.len(), move |out| {
-            changes.next().into_iter().for_each(|change| change.write(out))
-        });
-    }
-}
-
-/// The content of a new note, which nobody wrote.
-impl From<Rope> for Snapshot {
-    fn from(text: Rope) -> Self {
-        let mut snapshot = Snapshot::default();
-        Chunk::from(text).by(UserId::NOBODY).write_snapshot(&mut snapshot);
-        snapshot
     }
 }
 

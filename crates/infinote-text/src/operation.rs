@@ -24,8 +24,8 @@ pub(crate) enum Kind {
 impl TextOperation {
     /// A deletion that does not know its text, as it arrives from a peer. It becomes reversible when
     /// it is executed.
-    pub fn erase(at: Chars, len: Chars) -> Self {
-        Self(Kind::Steps(Step::Erase { at, len, taken: None }.into()))
+    pub fn blind_delete(at: Chars, len: Chars) -> Self {
+        Self(Kind::Steps(Step::BlindDelete { at, len, taken: None }.into()))
     }
 
     /// What it does to the text, in order. Empty edits and deletions without their text are left out.
@@ -34,6 +34,7 @@ impl TextOperation {
     }
 
     /// If it is one edit: where that is, how much it removes, and how much it adds.
+    #[doc(hidden)]
     pub fn extent(&self) -> Option<(Chars, Chars, Chars)> {
         let [step] = self.steps() else { return None };
         Some(if step.is_insert() {
@@ -103,9 +104,9 @@ impl Operation for TextOperation {
             (self.transform(other, Tie::new(id)), other.transform(self, Tie::new(id.opposite())));
     }
 
-    fn revert(&self) -> Option<Self> {
+    fn inverse(&self) -> Option<Self> {
         let Kind::Steps(steps) = &self.0 else { return None };
-        steps.revert().map(|steps| Self(Kind::Steps(steps)))
+        steps.inverse().map(|steps| Self(Kind::Steps(steps)))
     }
 
     #[inline]

@@ -89,8 +89,8 @@ impl Rope {
         fits.then_some(()).ok_or(TextError::TooLong)
     }
 
-    /// Removes a range.
-    pub fn remove(&mut self, range: Range<Chars>) -> Result<(), TextError> {
+    /// Deletes a range.
+    pub fn delete(&mut self, range: Range<Chars>) -> Result<(), TextError> {
         check_range(&range, self.len())?;
         self.0.remove(range.start.0..range.end.0);
         Ok(())
@@ -133,12 +133,12 @@ impl Rope {
     }
 
     /// A position in another unit. Past the end it gives the end.
-    pub fn to_unit(&self, at: Chars, unit: Unit) -> usize {
+    pub fn to_offset(&self, at: Chars, unit: Unit) -> usize {
         self.prefix(Unit::Chars, at.0 as usize).get(unit) as usize
     }
 
     /// The character that holds `offset`. Past the end it gives the end.
-    pub fn from_unit(&self, offset: usize, unit: Unit) -> Chars {
+    pub fn at_offset(&self, offset: usize, unit: Unit) -> Chars {
         Chars(self.prefix(unit, offset).chars)
     }
 
@@ -150,13 +150,13 @@ impl Rope {
     }
 
     /// The position of a line and column. Past the end of a line, or of the text, it gives that end.
-    pub fn from_line_column(&self, place: LineColumn, unit: Unit) -> Chars {
+    pub fn at_line_column(&self, place: LineColumn, unit: Unit) -> Chars {
         let offset = (self.line_start(place.line).get(unit) as usize).saturating_add(place.column);
         let line_end = match place.line < self.line_count() - 1 {
             true => Chars(self.line_start(place.line + 1).chars - 1),
             false => self.len(),
         };
-        self.from_unit(offset, unit).min(line_end)
+        self.at_offset(offset, unit).min(line_end)
     }
 
     fn prefix(&self, unit: Unit, offset: usize) -> Summary {
@@ -187,6 +187,17 @@ impl PartialEq for Rope {
 }
 
 impl Eq for Rope {}
+
+/// Compares the text alone.
+impl PartialEq<str> for Rope {
+    fn eq(&self, text: &str) -> bool {
+        self.len_in(Unit::Bytes) == text.len()
+            && self
+                .segments()
+                .try_fold(text, |rest, segment| rest.strip_prefix(segment.text))
+                .is_some()
+    }
+}
 
 impl fmt::Display for Rope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

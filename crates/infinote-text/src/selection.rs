@@ -65,6 +65,7 @@ impl Selection {
     }
 
     /// Writes the attributes `caret` and `selection`.
+    #[doc(hidden)]
     pub fn write(self, out: &mut Writer) {
         let length = i64::from(self.anchor.0) - i64::from(self.caret.0);
         out.attr("caret", self.caret)

@@ -28,6 +28,10 @@ struct Local {
 /// A shared text. Local edits apply at once, and are queued for the peers.
 ///
 /// Joining, synchronising and messages are in [`Session`](infinote_common::session::Session).
+///
+/// **Sessions that talk to each other converge only while at most two users edit at once.** With
+/// more, the protocol's rules can leave them with different texts, and nothing reports that. Put a
+/// server between them, or its core: `SessionProxy` of `infinote-server`, which does no I/O either.
 #[derive(Debug)]
 pub struct TextSession<B: TextBuffer = Rope> {
     inner: AdoptedSession<TextModel<B>>,
@@ -122,11 +126,15 @@ impl<B: TextBuffer> TextSession<B> {
         self.inner.submit(user, Action::Do(edit.into()), now)
     }
 
-    /// Sends an edit of the local `user` that the editor has made in the buffer already.
+    /// Sends an edit of the local `user` that the editor has just made in the buffer. If it cannot
+    /// be sent, it is taken back there.
     pub fn edited(&mut self, user: UserId, edit: Edit, now: Timestamp) -> Result<(), Error> {
         check_range(&edit.inverse().replaced(), self.buffer().len())?;
         if !edit.text().is_empty() {
-            self.inner.submit_applied(user, edit.clone().into(), now)?;
+            if let Err(error) = self.inner.submit_applied(user, edit.clone().into(), now) {
+                edit.inverse().apply(self.buffer_mut(), user)?;
+                return Err(error);
+            }
             self.inner.model_mut().edited(edit, user);
         }
         Ok(())
@@ -160,14 +168,13 @@ impl<B: TextBuffer> TextSession<B> {
         Ok(())
     }
 
-    /// Undoes the latest word or group of the local `user`, and tells how many requests that was.
-    /// It is 0 if there is nothing to undo.
-    pub fn undo(&mut self, user: UserId, now: Timestamp) -> Result<u32, Error> {
+    /// Undoes the latest word or group of the local `user`, and tells whether there was one.
+    pub fn undo(&mut self, user: UserId, now: Timestamp) -> Result<bool, Error> {
         self.revert_group(user, Direction::Undo, now)
     }
 
-    /// Redoes what [`undo`](Self::undo) undid last.
-    pub fn redo(&mut self, user: UserId, now: Timestamp) -> Result<u32, Error> {
+    /// Redoes what [`undo`](Self::undo) undid last, and tells whether there was anything.
+    pub fn redo(&mut self, user: UserId, now: Timestamp) -> Result<bool, Error> {
         self.revert_group(user, Direction::Redo, now)
     }
 
@@ -200,11 +207,11 @@ impl<B: TextBuffer> TextSession<B> {
         user: UserId,
         direction: Direction,
         now: Timestamp,
-    ) -> Result<u32, Error> {
+    ) -> Result<bool, Error> {
         let count =
             self.with_grouping(user, |grouping, algorithm| grouping.size(algorithm, direction))?;
         let count = count.min(infinote_adopted::wire::MAX_REPEAT);
-        self.inner.revert(user, direction, count, now).map(|()| count)
+        self.inner.revert(user, direction, count, now).map(|()| count > 0)
     }
 
     fn local(&mut self, user: UserId) -> Result<&mut Local, Error> {

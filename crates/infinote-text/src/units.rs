@@ -18,6 +18,26 @@ impl Chars {
     }
 }
 
+impl From<u32> for Chars {
+    fn from(count: u32) -> Self {
+        Self(count)
+    }
+}
+
+impl From<Chars> for usize {
+    fn from(chars: Chars) -> Self {
+        chars.0 as usize
+    }
+}
+
+impl TryFrom<usize> for Chars {
+    type Error = std::num::TryFromIntError;
+
+    fn try_from(count: usize) -> Result<Self, Self::Error> {
+        count.try_into().map(Self)
+    }
+}
+
 impl Add for Chars {
     type Output = Self;
 

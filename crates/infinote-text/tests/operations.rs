@@ -75,7 +75,7 @@ fn translate(
                 continue 'steps;
             }
         }
-        operation = operation.revert().unwrap();
+        operation = operation.inverse().unwrap();
         state.set(me, algorithm.log(me).unwrap().next_associated(state.get(me)).unwrap());
     }
     known.insert((me, to.to_string()), operation.clone());
@@ -133,7 +133,7 @@ fn edit_together(seed: u64, users: u32, undo_percent: u32, cache: usize) -> Opti
         } else {
             let insert = random.bool();
             Action::Do(match random_edit(&mut random, site.model.buffer(), user, insert) {
-                Edit::Delete { at, text } => TextOperation::erase(at, text.len()),
+                Edit::Delete { at, text } => TextOperation::blind_delete(at, text.len()),
                 insertion => insertion.into(),
             })
         };
@@ -165,15 +165,15 @@ proptest! {
         let (mut random, text) = (fastrand::Rng::with_seed(seed), Rope::from(text.as_str()));
         let [a, b] = [1, 2].map(|user| random_operation(&mut random, &text, UserId(user)));
         let moved = past(&a, UserId(1), &b, UserId(2));
-        prop_assert_eq!(applied(&text, &[&b, &moved, &moved.revert().unwrap()]), applied(&text, &[&b]));
-        prop_assert_eq!(moved.revert().unwrap().revert().unwrap(), moved);
+        prop_assert_eq!(applied(&text, &[&b, &moved, &moved.inverse().unwrap()]), applied(&text, &[&b]));
+        prop_assert_eq!(moved.inverse().unwrap().inverse().unwrap(), moved);
     }
 
     #[test]
     fn a_deletion_recovers_the_text_that_others_took(seed: u64) {
         let (mut random, text) = (fastrand::Rng::with_seed(seed), Rope::from("abcdefghijklmnopqrstuvwxyz"));
         let (at, len) = (Chars(random.u32(..4)), Chars(random.u32(..20)));
-        let (original, mut model) = (TextOperation::erase(at, len), TextModel::new(text.clone()));
+        let (original, mut model) = (TextOperation::blind_delete(at, len), TextModel::new(text.clone()));
         let mut moved = original.clone();
         for _ in 0..5 {
             let other = random_operation(&mut random, model.buffer(), UserId(2));

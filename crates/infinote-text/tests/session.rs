@@ -45,14 +45,23 @@ fn undo_goes_by_word_across_what_others_type() {
     for at in [10, 9] {
         session.delete(A, Chars(at)..Chars(at + 1), NOW).unwrap();
     }
-    for (count, text) in [(2, "> one  two!"), (4, "> one  "), (5, "> "), (0, "> ")] {
-        assert_eq!((session.undo(A, NOW), session.buffer().to_string()), (Ok(count), text.into()));
+    for (undid, text) in [(true, "> one  two!"), (true, "> one  "), (true, "> "), (false, "> ")] {
+        assert_eq!((session.undo(A, NOW), session.buffer().to_string()), (Ok(undid), text.into()));
     }
-    assert_eq!((session.redo(A, NOW), session.buffer().to_string()), (Ok(5), "> one  ".into()));
+    assert_eq!((session.redo(A, NOW), session.buffer().to_string()), (Ok(true), "> one  ".into()));
     assert!(
         sent(&mut session)
             .ends_with(r#"<request user="1" time="" num="5"><redo-caret/></request>"#)
     );
+}
+
+#[test]
+fn an_editors_edit_that_cannot_be_sent_is_taken_back() {
+    let (mut session, stranger) = (session("text"), UserId(9));
+    let edit = Edit::Insert { at: Chars(1), text: "Z".into() };
+    edit.apply(session.buffer_mut(), stranger).unwrap();
+    assert!(session.edited(stranger, edit, NOW).unwrap_err().is(ErrorCode::NO_SUCH_USER));
+    assert_eq!((session.buffer().to_string(), sent(&mut session)), ("text".into(), "".into()));
 }
 
 #[test]
@@ -200,15 +209,15 @@ proptest! {
 
     #[test]
     fn a_note_is_read_back_whole(runs in prop::collection::vec((0..3u32, "[\\x00-\\x20<&é😀]{1,9}"), 0..8)) {
-        let mut note = Note::default();
+        let mut note = NoteFile::default();
         for (author, text) in runs {
             note.text.insert_str(note.text.len(), &text, UserId(author)).unwrap();
             let name = format!("<\"{author}&é");
-            note.authors.extend((author > 0).then(|| (UserId(author), Author { hue: Hue::for_name(&name), name })));
+            note.authors.extend((author > 0).then(|| (UserId(author), Author::new(&name, Hue::for_name(&name)))));
         }
         let mut file = Vec::new();
         note.write(&mut file).unwrap();
-        prop_assert_eq!(Note::read(&file).unwrap(), note);
+        prop_assert_eq!(NoteFile::read(&file).unwrap(), note);
     }
 }
 
@@ -225,9 +234,9 @@ fn a_note_saved_by_an_editor_reads_the_same_or_names_the_cause() {
         utf16("\u{feff}"),
         utf16(""),
     ] {
-        assert_eq!(Note::read(&bytes).unwrap().text.to_string(), "é\n<");
+        assert_eq!(NoteFile::read(&bytes).unwrap().text.to_string(), "é\n<");
     }
-    let error = |file: String| Note::read(file.as_bytes()).unwrap_err().to_string();
+    let error = |file: String| NoteFile::read(file.as_bytes()).unwrap_err().to_string();
     assert_eq!(
         error(file.replace("id=\"1\"", "id=\"2\"")),
         "line 5: the author 1 has no <user> before the text"

@@ -163,7 +163,7 @@ impl Dispatcher {
 async fn list(context: &Arc<Context>, uri: &str) -> Result<Value> {
     let (path, client) =
         (Place::new(context.clone(), uri.into())?.on_server().clone(), context.client().await?);
-    let mut nodes = client.explore(client.find(path.as_str()).await?.id()).await?;
+    let mut nodes = client.explore(client.find(&path).await?.id()).await?;
     nodes.sort_by_cached_key(|node| (!node.is_folder(), node.name().to_lowercase()));
     let describe = |node: &infinote_common::directory::Node| {
         let uri = context.url.with_path(path.join(node.name())?).to_string();

@@ -2,11 +2,11 @@
 
 use std::fs;
 use std::io::Write;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use infinote_common::NodePath;
 use infinote_common::encoding::FileEncoding;
+use infinote_common::{NodePath, is_file_name};
 
 pub fn home() -> Result<PathBuf> {
     std::env::home_dir().context("there is no home folder; set HOME")
@@ -54,18 +54,16 @@ pub fn below(folder: &Path, path: &NodePath) -> Result<PathBuf> {
     path.names().try_fold(folder.to_owned(), |folder, name| child(&folder, name))
 }
 
-/// Some file systems ignore case, and dots and spaces at the end of a name.
+/// Some file systems ignore case, invisible characters, and dots and spaces at the end of a name.
 pub fn is_reserved(name: &str) -> bool {
-    let name = name.trim_end_matches(['.', ' ']).to_ascii_lowercase();
+    let is_invisible = |c| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
+    let name = name.replace(is_invisible, "").trim_end_matches(['.', ' ']).to_ascii_lowercase();
     [".git", "git~1", ".infinote"].contains(&name.as_str()) || name.starts_with(".infinote-")
 }
 
 pub fn child(folder: &Path, name: &str) -> Result<PathBuf> {
     ensure!(!is_reserved(name), "nothing is written into {name}");
-    ensure!(
-        Path::new(name).components().eq([Component::Normal(name.as_ref())]),
-        "{name:?} cannot be a file name here"
-    );
+    ensure!(is_file_name(name), "{name:?} cannot be a file name here");
     let child = folder.join(name);
     ensure!(!child.is_symlink(), "{child:?} is a symbolic link");
     Ok(child)
@@ -91,8 +89,8 @@ pub fn replace_if(
     readers: Readers,
     is_wanted: impl Fn() -> bool,
 ) -> Result<bool> {
-    let temporary = path
-        .with_file_name(format!(".infinote-{:x}.tmp", infinote_net::tls::random_token().0 as u64));
+    let temporary =
+        path.with_file_name(format!(".infinote-{:x}.tmp", infinote_net::random_token().0 as u64));
     let write = || {
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
         let mut options = fs::File::options();

@@ -9,9 +9,10 @@ use std::io::{BufRead, BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use data_encoding::HEXLOWER;
 use infinote_client::Url;
 use infinote_common::NodePath;
-use infinote_net::tls::sha256;
+use infinote_net::sha256;
 use serde::{Deserialize, Serialize};
 
 use crate::files::{self, Readers};
@@ -98,8 +99,7 @@ impl Folder {
 
     fn base_file(&self, path: &NodePath) -> PathBuf {
         let digest = sha256(&[self.url.to_string().as_bytes(), b"\n", path.as_str().as_bytes()]);
-        let name: String = digest[..16].iter().map(|byte| format!("{byte:02x}")).collect();
-        self.root.join(".infinote/bases").join(name)
+        self.root.join(".infinote/bases").join(HEXLOWER.encode(&digest[..16]))
     }
 
     pub fn base(&self, path: &NodePath) -> Result<Option<String>> {
@@ -152,8 +152,8 @@ pub fn keep_in(folder: &Path, path: &NodePath, content: &[u8]) -> Result<PathBuf
     let is_plain = |c: &char| c.is_alphanumeric() || ".-_".contains(*c);
     let name: String =
         path.names().next_back().unwrap_or_default().chars().filter(is_plain).take(50).collect();
-    let [a, b, c, d, ..] = sha256(&[path.as_str().as_bytes(), content]);
-    let file = folder.join(format!("{:08x}-{name}", u32::from_be_bytes([a, b, c, d])));
+    let digest = sha256(&[path.as_str().as_bytes(), content]);
+    let file = folder.join(format!("{}-{name}", HEXLOWER.encode(&digest[..4])));
     files::replace(&file, content, Readers::Owner)?;
     eprintln!("infinote: the local text of {:?} is kept in {file:?}", path.as_str());
     Ok(file)

@@ -9,10 +9,11 @@ use infinote_client::{
     Certificate, Client, ClientBuilder, Document, Identity, NetError, Rope, TlsMode, Trust, Url,
 };
 use infinote_common::{ErrorCode, NodePath};
+use infinote_net::Incompatibility;
 use infinote_net::tls::Fingerprint;
 
 use crate::files;
-use crate::terminal::Progress;
+use crate::terminal::ProgressBar;
 
 #[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Connection")]
@@ -127,7 +128,7 @@ impl Remote {
             eprintln!("infinote: first contact, so this certificate is trusted from now on: {pin}");
         }
         result.map_err(|error| match error {
-            NetError::Incompatible(cause) if cause.contains("not offer TLS") => {
+            NetError::Incompatible(Incompatibility::TlsNotOffered) => {
                 anyhow::Error::new(error).context("pass --no-tls to go without encryption")
             }
             NetError::Io(ref cause) if cause.to_string().contains("CertificateRequired") => {
@@ -142,7 +143,7 @@ impl Remote {
 /// Opens a text, with a progress bar if that takes long.
 pub async fn open(client: &Client, path: &NodePath) -> Result<Document> {
     let (mut document, bar) =
-        (client.begin_open(path.clone(), Rope::new()), Progress::new(path.as_str()));
+        (client.begin_open(path, Rope::new())?, ProgressBar::new(path.as_str()));
     document.synchronized(|progress| bar.show(progress)).await?;
     document.take_events();
     Ok(document)

@@ -20,9 +20,8 @@ mod settings;
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
-use infinote_server::Server;
 use infinote_server::storage::FileStorage;
-use tokio::task::AbortHandle;
+use infinote_server::{Listening, Server};
 
 use self::config::{Config, Purpose};
 pub use self::flags::Flags;
@@ -44,9 +43,10 @@ pub fn run(flags: &Flags) -> Result<()> {
 struct Running {
     server: Server,
     config: Config,
-    listeners: Vec<AbortHandle>,
+    listeners: Vec<Listening>,
     plugins: Plugins,
-    _announcement: Option<announce::Announcement>,
+    address: SocketAddr,
+    announcement: Option<announce::Announcement>,
 }
 
 async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
@@ -63,14 +63,14 @@ async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
     if let Some(address) = config.metrics_address {
         metrics::serve(address, server.clone()).await?;
     }
-    let (listeners, _announcement) =
+    let (listeners, announcement) =
         (listen::accept(&server, listeners), announce::start(&config, address));
     print_banner(&config, address, flags);
     #[cfg(unix)]
     let _pid_file = daemon::detach(flags, log)?;
     notify_systemd("READY=1");
 
-    let mut running = Running { server, config, listeners, plugins, _announcement };
+    let mut running = Running { server, config, listeners, plugins, address, announcement };
     while signals.next().await == Signal::Reload {
         match running.reload(flags, log).await {
             Ok(()) => tracing::info!("The configuration has been reloaded"),
@@ -93,14 +93,8 @@ impl Running {
             has_moved.then(|| listen::bind(new.listen_address, new.port)).transpose()?;
         log.reopen(&new)?;
         new.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        if (&new.root, new.limits, new.saving, new.metrics_address)
-            != (&old.root, old.limits, old.saving, old.metrics_address)
-        {
-            tracing::warn!(
-                "The root directory, limits, saving and the metrics address change only with a restart"
-            );
-            (new.root, new.limits, new.saving, new.metrics_address) =
-                (old.root.clone(), old.limits, old.saving, old.metrics_address);
+        for key in new.keep_fixed_keys(old) {
+            tracing::warn!("{key} changes only with a restart");
         }
         self.plugins.stop().await;
         self.plugins = match Plugins::start(&new.plugins, &self.server).await {
@@ -114,12 +108,17 @@ impl Running {
         };
         self.server.set_access(new.security.access.clone());
         self.server.set_note_types(new.plugins.note_types.clone());
+        let must_announce = listeners.is_some() || new.mdns != old.mdns;
         if let Some(listeners) = listeners {
-            self._announcement =
-                announce::start(&new, listeners.first().context("no listener")?.local_addr()?);
+            self.address = listeners.first().context("no listener")?.local_addr()?;
             std::mem::replace(&mut self.listeners, listen::accept(&self.server, listeners))
-                .iter()
-                .for_each(AbortHandle::abort);
+                .into_iter()
+                .for_each(Listening::stop);
+        }
+        if must_announce {
+            // The old one goes first, as it withdraws the same name.
+            self.announcement = None;
+            self.announcement = announce::start(&new, self.address);
         }
         self.config = new;
         Ok(())

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
-use infinote_common::session::SyncProgress;
+use indicatif::ProgressStyle;
+use infinote_common::Progress;
 
 fn escaped(text: &str, keep: fn(char) -> bool) -> String {
     // Direction overrides can make one name pass for another.
@@ -37,21 +37,21 @@ pub fn print_line(line: impl std::fmt::Display) -> io::Result<()> {
 
 /// A bar on standard error, if that is a terminal, for work that takes more than a moment.
 #[derive(Clone)]
-pub struct Progress(ProgressBar);
+pub struct ProgressBar(indicatif::ProgressBar);
 
-impl Progress {
+impl ProgressBar {
     pub fn new(what: &str) -> Self {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         Self(
-            ProgressBar::no_length()
+            indicatif::ProgressBar::no_length()
                 .with_style(style)
                 .with_message(visible(what))
                 .with_finish(indicatif::ProgressFinish::AndClear),
         )
     }
 
-    pub fn show(&self, progress: SyncProgress) {
+    pub fn show(&self, progress: Progress) {
         if self.0.elapsed() > Duration::from_millis(300) {
             self.0.update(|state| {
                 state.set_len(progress.total as u64);

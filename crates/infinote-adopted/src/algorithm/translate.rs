@@ -210,7 +210,8 @@ impl<O: Operation> Translator<O> {
             match step.kind {
                 StepKind::Fold => {}
                 StepKind::Mirror => {
-                    frame.operation = frame.operation.revert().ok_or(RequestError::Irreversible)?;
+                    frame.operation =
+                        frame.operation.inverse().ok_or(RequestError::Irreversible)?;
                 }
                 StepKind::Transform { original } => {
                     let (other, key, result) = (logs[step.slot].user(), frame.key, finished.take());

@@ -216,7 +216,7 @@ impl<O: Operation> View<O> {
     ) -> Result<O, RequestError> {
         match (action, reverts) {
             (Action::Do(operation), _) => Ok(operation.clone()),
-            (_, Some(index)) => self.row(index)?.effect.revert().ok_or(RequestError::Irreversible),
+            (_, Some(index)) => self.row(index)?.effect.inverse().ok_or(RequestError::Irreversible),
             (_, None) => Err(RequestError::NothingToUndo),
         }
     }
@@ -243,7 +243,7 @@ impl<O: Operation> View<O> {
                 }
                 Some(index) => {
                     let own =
-                        self.own_at(index, number)?.revert().ok_or(RequestError::Irreversible)?;
+                        self.own_at(index, number)?.inverse().ok_or(RequestError::Irreversible)?;
                     match self.cancels(index, number) {
                         true => Cell { form: self.form(number, piece, index)?, own },
                         false => Cell { form: transform(&form, piece.user, &own, user), own },
@@ -292,7 +292,7 @@ impl<O: Operation> View<O> {
             let row = self.row(index)?;
             match row.cell(number) {
                 Some(cell) if reversed => {
-                    return cell.own.revert().ok_or(RequestError::Irreversible);
+                    return cell.own.inverse().ok_or(RequestError::Irreversible);
                 }
                 Some(cell) => return Ok(cell.own.clone()),
                 None => {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use infinote_common::browser::{BrowserEvent, BrowserStatus};
 use infinote_common::directory::{self, Extension, Notice, Request};
 use infinote_common::{Error, ErrorCode, NodeId};
-use infinote_net::tls::random_token;
+use infinote_net::random_token;
 use infinote_net::{Connection, MessageReader, NetError, Outbox, Role, connect};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use infinote_common::Progress;
 use infinote_common::acl::{Account, AccountId};
 use infinote_common::browser::{Answer, BrowserEvent, BrowserStatus};
 use infinote_common::directory::{self, Extensions, Node, NodeTree, Request, Resume, Welcome};
-use infinote_common::session::SyncProgress;
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, ErrorCode, NodeId, PeerId};
 use infinote_net::{Channel, EventHub, Outbox};
@@ -22,7 +22,7 @@ pub(crate) enum Reply {
 pub(super) struct Pending {
     pub request: Request,
     pub resume: Option<Resume>,
-    pub progress: SyncProgress,
+    pub progress: Progress,
     pub accounts: Vec<Account>,
     pub reply: oneshot::Sender<Result<Reply, Error>>,
 }
@@ -106,7 +106,7 @@ impl State {
             .for_each(|pending| _ = pending.reply.send(Err(cause.clone())));
         for feed in std::mem::take(&mut self.groups).into_values() {
             feed.push(Incoming::Lost(cause.clone()));
-            feed.node.into_iter().for_each(|node| self.emit(BrowserEvent::Unsubscribed(node)));
+            feed.close().into_iter().for_each(|node| self.emit(BrowserEvent::Unsubscribed(node)));
         }
     }
 
@@ -135,13 +135,7 @@ impl State {
         self.emit(BrowserEvent::RequestBegan(request.clone()));
         self.pending.insert(
             self.next_seq,
-            Pending {
-                request,
-                resume,
-                progress: SyncProgress::default(),
-                accounts: Vec::new(),
-                reply,
-            },
+            Pending { request, resume, progress: Progress::default(), accounts: Vec::new(), reply },
         );
         self.next_seq = self.next_seq.wrapping_add(1);
         Ok(answer)

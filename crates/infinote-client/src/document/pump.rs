@@ -8,10 +8,11 @@ use infinote_common::browser::Browser;
 use infinote_common::{Error, ErrorCode, NodePath, Timestamp};
 use infinote_text::TextBuffer;
 use tokio::task::JoinHandle;
-use tokio::time::Sleep;
 
+use crate::replica::Replica;
 use crate::subscription::Incoming;
-use crate::{Client, DocumentEvent, DocumentStatus, Replica, Subscription};
+use crate::timer::Timer;
+use crate::{Client, DocumentEvent, DocumentStatus, Subscription};
 
 /// infinoted acknowledges nothing, so it is asked to save this long after an edit.
 const SAVE_DELAY: Duration = Duration::from_secs(2);
@@ -46,7 +47,7 @@ pub(super) struct Pump {
     /// For infinoted: when to ask for a save, and the one under way with the count that it covers.
     save_at: Option<Timestamp>,
     saving: Option<Job<u32>>,
-    timer: Option<(Timestamp, Pin<Box<Sleep>>)>,
+    timer: Timer,
     waker: Option<Waker>,
 }
 
@@ -92,7 +93,9 @@ impl Pump {
                 continue;
             }
             self.save_on_infinoted(replica, context);
-            if !self.is_timer_due(replica, context) {
+            let save_at = self.save_at.filter(|_| self.saving.is_none());
+            let deadline = replica.deadline().into_iter().chain(save_at).min();
+            if !self.timer.is_due(deadline, &self.client, context) {
                 self.waker = Some(context.waker().clone());
                 return has_heard;
             }
@@ -184,7 +187,7 @@ impl Pump {
         if let Some(Ok(count)) = finished(&mut self.saving, context) {
             replica.acknowledge(count);
         }
-        let note = self.subscription.as_ref().and_then(Subscription::node);
+        let note = self.subscription.as_ref().and_then(Subscription::id);
         let Some(note) = note
             .filter(|_| replica.status() == DocumentStatus::Saving && replica.revision().is_none())
         else {
@@ -200,25 +203,5 @@ impl Pump {
             self.save_at = None;
             self.save_on_infinoted(replica, context);
         }
-    }
-
-    fn is_timer_due<B: TextBuffer>(
-        &mut self,
-        replica: &Replica<B>,
-        context: &mut Context<'_>,
-    ) -> bool {
-        let deadline = replica
-            .deadline()
-            .into_iter()
-            .chain(self.save_at.filter(|_| self.saving.is_none()))
-            .min();
-        self.timer.take_if(|(set_for, _)| Some(*set_for) != deadline);
-        let Some(deadline) = deadline else { return false };
-        let (_, timer) = self.timer.get_or_insert_with(|| {
-            let _runtime = self.client.shared.runtime.enter();
-            (deadline, Box::pin(tokio::time::sleep(deadline.since(self.client.shared.clock.now()))))
-        });
-        let is_due = timer.as_mut().poll(context).is_ready();
-        self.timer.take_if(|_| is_due).is_some()
     }
 }

@@ -24,14 +24,19 @@ pub(super) fn requests(edit: Edit, user: UserId) -> Vec<Edit> {
 }
 
 impl<B: TextBuffer> Replica<B> {
+    /// The local user, if they can edit.
+    fn writer(&self) -> Result<UserId, Error> {
+        self.closed_by().cloned().map_or(Ok(()), Err)?;
+        self.user.ok_or_else(|| {
+            Error::new(ErrorCode::USER_NOT_JOINED, "join the document before editing it")
+        })
+    }
+
     fn as_user<T>(
         &mut self,
         call: impl FnOnce(&mut TextSession<B>, UserId) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        self.closed_by().cloned().map_or(Ok(()), Err)?;
-        let user = self.user.ok_or_else(|| {
-            Error::new(ErrorCode::USER_NOT_JOINED, "join the document before editing it")
-        })?;
+        let user = self.writer()?;
         let result = call(self.session_mut(), user);
         self.settle();
         result
@@ -62,8 +67,13 @@ impl<B: TextBuffer> Replica<B> {
         self.session_mut().buffer_mut()
     }
 
-    /// Sends an edit that the editor has made in the buffer already.
+    /// Sends an edit that the editor has just made in the buffer. If it cannot be sent, it is
+    /// taken back there.
     pub fn edited(&mut self, edit: Edit, now: Timestamp) -> Result<(), Error> {
+        if let Err(error) = self.writer() {
+            edit.inverse().apply(self.buffer_mut(), UserId::NOBODY)?;
+            return Err(error);
+        }
         self.as_user(|session, user| match &requests(edit, user)[..] {
             [only] => session.edited(user, only.clone(), now),
             parts => grouped(session, user, |session| {
@@ -90,12 +100,12 @@ impl<B: TextBuffer> Replica<B> {
 
     /// Undoes the user's latest word or group, and tells whether there was one.
     pub fn undo(&mut self, now: Timestamp) -> Result<bool, Error> {
-        self.as_user(|session, user| Ok(session.undo(user, now)? > 0))
+        self.as_user(|session, user| session.undo(user, now))
     }
 
     /// Redoes what was undone last, and tells whether there was anything.
     pub fn redo(&mut self, now: Timestamp) -> Result<bool, Error> {
-        self.as_user(|session, user| Ok(session.redo(user, now)? > 0))
+        self.as_user(|session, user| session.redo(user, now))
     }
 
     /// Starts a group of edits that are undone together. Groups nest.

@@ -1,7 +1,7 @@
 //! What a document tells its editor.
 
 use infinote_adopted::UndoState;
-use infinote_common::session::SyncProgress;
+use infinote_common::Progress;
 use infinote_common::{Error, NodePath, UserId};
 use infinote_text::{Edit, Rope, Selection};
 
@@ -31,6 +31,12 @@ impl DocumentStatus {
     }
 }
 
+impl std::fmt::Display for DocumentStatus {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
 /// Something that happened to a document.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -51,7 +57,7 @@ pub enum DocumentEvent {
     /// The status has changed.
     StatusChanged(DocumentStatus),
     /// So much of the text has arrived.
-    Progress(SyncProgress),
+    Progress(Progress),
     /// The text is the server's, with the local edits merged in. Read all users again.
     #[non_exhaustive]
     Synchronized {

@@ -47,7 +47,7 @@ impl<B: TextBuffer> Replica<B> {
     /// Hears that the subscription is lost.
     pub fn detach(&mut self) {
         if self.closed_by().is_none() {
-            (self.link, self.attempt) = (Link::Detached, 0);
+            (self.link, self.attempt, self.is_refused) = (Link::Detached, 0, false);
             self.outgoing.clear();
             self.session_mut().core_mut().set_audience(false);
             self.settle();
@@ -107,8 +107,9 @@ impl<B: TextBuffer> Replica<B> {
     fn hear_reason(&mut self, why: Error) {
         if why.is(ErrorCode::NO_SUCH_NODE) {
             self.close(why);
-        } else if [ErrorCode::INVALID_REQUEST, ErrorCode::LIMIT_EXCEEDED, ErrorCode::STORAGE_FAILED]
-            .contains(why.code())
+        } else if self.is_refused
+            || [ErrorCode::INVALID_REQUEST, ErrorCode::LIMIT_EXCEEDED, ErrorCode::STORAGE_FAILED]
+                .contains(why.code())
         {
             self.start_over(why);
         }
@@ -148,7 +149,7 @@ impl<B: TextBuffer> Replica<B> {
                 self.note_revision(message.optional("rev")?);
             }
             // Our server gives its reason in `closing`. infinoted mostly means a caret move.
-            "invalid-request" => {}
+            "invalid-request" => self.is_refused = true,
             _ => {
                 let attempt = self.attempt;
                 if let Some(answer) = receive_and_join(self.session_mut(), message, attempt, now) {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::xml::{Element, FromAttribute, ToAttribute, Writer};
-use crate::{Error, ErrorCode, Timestamp};
+use crate::{Error, ErrorCode, Revision, Timestamp};
 
 /// A feature that a server announces in its welcome, and a client switches on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -90,9 +90,10 @@ impl ToAttribute for Token {
 
 /// A point in a text's history.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Since {
     /// After so many edits.
-    Revision(u64),
+    Revision(Revision),
     /// At this time.
     Time(Timestamp),
 }

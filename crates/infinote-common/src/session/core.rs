@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::Snapshot;
 use crate::xml::{Element, Writer};
-use crate::{Error, ErrorCode, PeerId, UserId, UserStatus, UserTable};
+use crate::{Error, ErrorCode, PeerId, Progress, UserId, UserStatus, UserTable};
 
 /// The stages of a session, in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,20 +19,12 @@ pub enum SessionStatus {
     Closed,
 }
 
-/// How many elements of a snapshot have passed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct SyncProgress {
-    /// Elements so far.
-    pub done: usize,
-    /// Elements in all.
-    pub total: usize,
-}
-
 /// How a synchronisation stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum SyncStatus {
     /// Elements are being sent or received.
-    InProgress(SyncProgress),
+    InProgress(Progress),
     /// Everything is sent, and the receiver has not answered yet.
     AwaitingAck,
 }
@@ -42,7 +34,7 @@ pub enum SyncStatus {
 #[non_exhaustive]
 pub enum SessionEvent {
     /// A synchronisation with this peer began or went on.
-    SyncProgress(PeerId, SyncProgress),
+    SyncProgress(PeerId, Progress),
     /// It succeeded.
     SyncComplete(PeerId),
     /// It failed or was cancelled.
@@ -91,7 +83,7 @@ pub struct SessionCore {
     pub(super) events: VecDeque<SessionEvent>,
     pub(super) host: Option<PeerId>,
     /// Nothing before `sync-begin` and after `sync-end`.
-    pub(super) incoming: Option<SyncProgress>,
+    pub(super) incoming: Option<Progress>,
     pub(super) sequence_id: Option<PeerId>,
     pub(super) next_join: u32,
     pub(super) joins: Vec<u32>,
@@ -185,6 +177,7 @@ impl SessionCore {
     }
 
     /// Takes the oldest [`SessionEvent::JoinAnswered`] out of the events, and leaves the others.
+    #[doc(hidden)]
     pub fn take_join_answer(&mut self) -> Option<Result<UserId, Error>> {
         let index =
             self.events.iter().position(|event| matches!(event, SessionEvent::JoinAnswered(..)))?;

@@ -32,6 +32,7 @@ impl JoinRequest {
     }
 
     /// As a host, checks the common attributes of a `user-join` and picks the user's id.
+    #[doc(hidden)]
     pub fn user_for(request: &Element, users: &UserTable, origin: Origin) -> Result<User, Error> {
         let name: String = request.get("name")?;
         let id = users.id_for_join(&name)?;
@@ -44,9 +45,10 @@ impl JoinRequest {
     }
 }
 
-impl From<&str> for JoinRequest {
-    fn from(name: &str) -> Self {
-        Self::new(name)
+/// An active user of this name.
+impl<T: AsRef<str>> From<T> for JoinRequest {
+    fn from(name: T) -> Self {
+        Self::new(name.as_ref())
     }
 }
 
@@ -55,6 +57,10 @@ pub(super) fn request<S: SessionType + ?Sized>(
     request: JoinRequest,
 ) -> Result<u32, Error> {
     session.core().check_running()?;
+    if session.core().sequence_id.is_none() {
+        let message = "the answer cannot be recognised without `SessionCore::set_sequence_id`";
+        return Err(Error::new(ErrorCode::BAD_SEQ, message));
+    }
     let number = session.core().next_join;
     let mut request = request.with("seq", number).into_element();
     session.complete_join(&mut request);
@@ -70,6 +76,21 @@ fn take_answered(core: &mut SessionCore, message: &Element) -> Option<u32> {
     let seq = message.get::<Seq>("seq").ok().filter(|seq| Some(seq.peer) == core.sequence_id)?;
     let index = core.joins.iter().position(|number| *number == seq.number)?;
     Some(core.joins.swap_remove(index))
+}
+
+/// As the host, answers the `user-join` of a subscriber.
+pub(super) fn answer<S: SessionType + ?Sized>(
+    session: &mut S,
+    from: PeerId,
+    request: &Element,
+    now: Timestamp,
+) -> Result<(), Error> {
+    let seq = Seq::answering(from, request)?;
+    match session.admit(request, Origin::Peer(from), seq, now) {
+        Ok((_, announcement)) => _ = session.core_mut().broadcast().raw(announcement.as_str()),
+        Err(error) => session.core_mut().send(from, |out| error.write("request-failed", seq, out)),
+    }
+    Ok(())
 }
 
 pub(super) fn receive_join<S: SessionType + ?Sized>(

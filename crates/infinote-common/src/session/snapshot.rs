@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use super::SyncProgress;
+use crate::Progress;
 use crate::xml::Writer;
 
 const PART_BYTES: usize = 32 << 10;
@@ -18,9 +18,9 @@ enum Source {
 #[derive(Default)]
 pub struct Snapshot {
     sources: VecDeque<Source>,
-    progress: SyncProgress,
+    progress: Progress,
     begun: bool,
-    observer: Option<Box<dyn FnMut(SyncProgress) + Send>>,
+    observer: Option<Box<dyn FnMut(Progress) + Send>>,
 }
 
 impl Snapshot {
@@ -48,7 +48,7 @@ impl Snapshot {
 
     /// Tells `observer` of the progress after each part.
     #[must_use]
-    pub fn on_progress(self, observer: impl FnMut(SyncProgress) + Send + 'static) -> Self {
+    pub fn on_progress(self, observer: impl FnMut(Progress) + Send + 'static) -> Self {
         Self { observer: Some(Box::new(observer)), ..self }
     }
 
@@ -97,7 +97,7 @@ impl Snapshot {
     }
 
     /// How much has been written.
-    pub fn progress(&self) -> SyncProgress {
+    pub fn progress(&self) -> Progress {
         self.progress
     }
 }

@@ -1,8 +1,8 @@
 //! Receiving a snapshot.
 
-use super::{Session, SessionEvent, SessionStatus, SessionType, SyncProgress};
+use super::{Session, SessionEvent, SessionStatus, SessionType};
 use crate::xml::Element;
-use crate::{Error, ErrorCode, Origin, PeerId, Timestamp, User};
+use crate::{Error, ErrorCode, Origin, PeerId, Progress, Timestamp, User};
 
 pub(super) fn receive<S: SessionType + ?Sized>(
     session: &mut S,
@@ -34,11 +34,11 @@ fn step<S: SessionType + ?Sized>(
     let progress = match (message.name(), session.core().incoming) {
         ("sync-begin", None) => {
             let total = message.optional("num-messages")?.ok_or(ErrorCode::SYNC_COUNT_MISSING)?;
-            SyncProgress { done: 0, total }
+            Progress { done: 0, total }
         }
         ("sync-begin", Some(_)) => return Err(ErrorCode::SYNC_SECOND_BEGIN.into()),
         (_, None) => return Err(ErrorCode::SYNC_BEGIN_EXPECTED.into()),
-        ("sync-end", Some(SyncProgress { done, total })) if done == total => {
+        ("sync-end", Some(Progress { done, total })) if done == total => {
             session.finish_content()?;
             let core = session.core_mut();
             (core.status, core.incoming) = (SessionStatus::Running, None);
@@ -47,10 +47,10 @@ fn step<S: SessionType + ?Sized>(
             return Ok(());
         }
         ("sync-end", _) => return Err(ErrorCode::SYNC_ENDED_EARLY.into()),
-        (_, Some(SyncProgress { done, total })) if done == total => {
+        (_, Some(Progress { done, total })) if done == total => {
             return Err(ErrorCode::SYNC_END_EXPECTED.into());
         }
-        (name, Some(SyncProgress { done, total })) => {
+        (name, Some(Progress { done, total })) => {
             if name == "sync-user" {
                 let user = User::read(message, Origin::Peer(from))?;
                 if session.users().get(user.id()).is_some() {
@@ -60,7 +60,7 @@ fn step<S: SessionType + ?Sized>(
             } else {
                 session.read_content(message)?;
             }
-            SyncProgress { done: done + 1, total }
+            Progress { done: done + 1, total }
         }
     };
     let core = session.core_mut();

@@ -88,6 +88,7 @@ impl Element {
     }
 
     /// Roughly how many bytes of memory the element takes.
+    #[doc(hidden)]
     pub fn size(&self) -> usize {
         let attributes = self.attributes.iter().map(|(key, value)| 48 + key.len() + value.len());
         let children = self.children.iter().map(Self::size);

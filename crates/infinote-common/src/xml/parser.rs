@@ -62,6 +62,21 @@ pub enum Item {
     Close,
 }
 
+/// Reads whole elements that stand one after the other, as a [`Writer`](super::Writer) leaves them.
+pub fn parse(xml: &str) -> Result<Vec<Element>, XmlError> {
+    let mut parser = Parser::new(XmlLimits::for_files(), &[]);
+    ["<messages>", xml, "</messages>"].iter().for_each(|part| parser.feed(part.as_bytes()));
+    let mut elements = Vec::new();
+    loop {
+        match parser.next_item()? {
+            Some(Item::Element(element)) => elements.push(element),
+            Some(Item::Open(_)) => {}
+            Some(Item::Close) if parser.pending().is_empty() => return Ok(elements),
+            _ => return Err(malformed("an element is not complete")),
+        }
+    }
+}
+
 /// An incremental parser. The root and the named containers directly inside it are not built up:
 /// their children come one by one, so that a long envelope or file costs no memory.
 #[derive(Debug)]

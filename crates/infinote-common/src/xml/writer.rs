@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::{Element, Item, Parser, ToAttribute, XmlError, XmlLimits};
+use super::{Element, ToAttribute, XmlError};
 
 /// A run of elements as text.
 ///
@@ -106,11 +106,13 @@ impl Writer {
     }
 
     /// Takes what has been written. Open elements stay open.
+    #[doc(hidden)]
     pub fn take_text(&mut self) -> String {
         std::mem::take(&mut self.out)
     }
 
     /// Makes room for so many more bytes.
+    #[doc(hidden)]
     pub fn reserve(&mut self, bytes: usize) {
         self.out.reserve(bytes);
     }
@@ -129,16 +131,7 @@ impl Writer {
 
     /// Reads the elements back, for delivery inside one process.
     pub fn parse(&self) -> Result<Vec<Element>, XmlError> {
-        let mut parser = Parser::new(XmlLimits::for_files(), &[]);
-        parser.feed(b"<messages>");
-        parser.feed(self.out.as_bytes());
-        let mut elements = Vec::new();
-        while let Some(item) = parser.next_item()? {
-            if let Item::Element(element) = item {
-                elements.push(element);
-            }
-        }
-        Ok(elements)
+        super::parse(&self.out)
     }
 
     #[inline]

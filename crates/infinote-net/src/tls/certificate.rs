@@ -31,15 +31,12 @@ impl FromStr for Fingerprint {
     type Err = CertificateError;
 
     fn from_str(text: &str) -> Result<Self, CertificateError> {
-        let digits: Option<Vec<u32>> =
-            text.trim().chars().filter(|c| *c != ':').map(|c| c.to_digit(16)).collect();
-        let digits = digits.filter(|digits| digits.len() == 64);
-        let digits = digits.ok_or_else(|| {
-            invalid("not a SHA-256 fingerprint", "expected 64 hexadecimal digits")
-        })?;
-        Ok(Self(std::array::from_fn(|index| {
-            (digits[2 * index] * 16 + digits[2 * index + 1]) as u8
-        })))
+        let bytes =
+            data_encoding::HEXLOWER_PERMISSIVE.decode(text.trim().replace(':', "").as_bytes());
+        let digest = bytes.ok().and_then(|bytes| bytes.try_into().ok());
+        digest
+            .map(Self)
+            .ok_or_else(|| invalid("not a SHA-256 fingerprint", "expected 64 hexadecimal digits"))
     }
 }
 
@@ -86,7 +83,7 @@ impl Certificate {
 
     /// Its SHA-256.
     pub fn fingerprint(&self) -> Fingerprint {
-        Fingerprint(super::sha256(&[&self.der]))
+        Fingerprint(crate::sha256(&[&self.der]))
     }
 
     /// Whose it is, as infinoted spells it: `O=Example,CN=user-a`, in the certificate's own order.
@@ -141,10 +138,7 @@ fn attribute(attribute: &AttributeTypeAndValue<'_>) -> String {
         other => other,
     };
     let Ok(value) = attribute.as_str() else {
-        return format!(
-            "{key}=#{}",
-            attribute.as_slice().iter().map(|byte| format!("{byte:02x}")).collect::<String>()
-        );
+        return format!("{key}=#{}", data_encoding::HEXLOWER.encode(attribute.as_slice()));
     };
     let mut text = format!("{key}=");
     for (index, c) in value.char_indices() {

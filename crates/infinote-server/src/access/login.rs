@@ -7,7 +7,7 @@ use infinote_common::acl::Account;
 use infinote_common::{Error, ErrorCode};
 use infinote_net::{Gatekeeper, Login};
 
-use super::{Access, password};
+use super::{Access, LoginAttempt, password};
 use crate::Peer;
 use crate::shared::{Shared, blocking};
 
@@ -31,15 +31,15 @@ impl Doorman<'_> {
         self.shared.has_password_accounts.load(Ordering::Relaxed)
     }
 
-    async fn check(&self, name: String, given: String) -> Result<Proof, Error> {
+    async fn check(&self, attempt: LoginAttempt) -> Result<Proof, Error> {
         if self.has_password_accounts() {
-            let wanted = name.clone();
+            let wanted = attempt.name.clone();
             let account = self
                 .shared
                 .directory
                 .call(move |directory| Ok(directory.password_account(&wanted)))
                 .await?;
-            let (candidate, given) = (account.clone(), given.clone());
+            let (candidate, given) = (account.clone(), attempt.password.clone());
             let _turn = self.shared.admission.hashing_turn().await;
             match (
                 blocking(move || Ok(password::verify(&given, candidate.as_ref()))).await?,
@@ -53,13 +53,17 @@ impl Doorman<'_> {
             }
         }
         if self.access.is_open()
-            || self.access.password.as_ref().is_some_and(|shared| password::equal(&given, shared))
+            || self
+                .access
+                .password
+                .as_ref()
+                .is_some_and(|shared| password::equal(&attempt.password, shared))
         {
             return Ok(Proof::None);
         }
         let authenticator =
             self.access.authenticator.as_ref().ok_or(ErrorCode::WRONG_CREDENTIALS)?;
-        let account = authenticator.authenticate(name, given).await?;
+        let account = authenticator.authenticate(attempt).await?;
         Ok(if account.id().is_default() { Proof::None } else { Proof::External(account) })
     }
 }
@@ -76,14 +80,16 @@ impl Gatekeeper for Doorman<'_> {
     }
 
     async fn admit(&self, mut login: Login) -> Result<(Login, Proof), Error> {
-        let Some(given) = login.password.take() else { return Ok((login, Proof::None)) };
-        let attempt = self.shared.admission.login_attempt(self.peer.address).await;
-        match self.check(login.name.clone(), given).await {
+        let Some(password) = login.password.take() else { return Ok((login, Proof::None)) };
+        let (name, address, certificate) =
+            (login.name.clone(), self.peer.address, login.certificate.clone());
+        let turn = self.shared.admission.login_attempt(address).await;
+        match self.check(LoginAttempt { name, password, address, certificate }).await {
             Ok(proof) => Ok((login, proof)),
             Err(error) => {
                 tracing::warn!(peer = %self.peer, name = ?login.name, %error, "login failed");
                 self.shared.counters.failed_logins.increment();
-                attempt.fail().await;
+                turn.fail().await;
                 Err(error)
             }
         }

@@ -2,7 +2,7 @@
 
 use argon2::{Argon2, PasswordHasher, PasswordVerifier};
 use infinote_common::{Error, ErrorCode};
-use infinote_net::tls::sha256;
+use infinote_net::sha256;
 use subtle::ConstantTimeEq;
 
 use crate::storage::StoredAccount;
@@ -40,9 +40,7 @@ pub(crate) fn verify(given: &str, account: Option<&StoredAccount>) -> bool {
 }
 
 fn from_hex(text: &str) -> Option<[u8; 32]> {
-    let bytes =
-        (0..32).map(|index| u8::from_str_radix(text.get(2 * index..2 * index + 2)?, 16).ok());
-    bytes.collect::<Option<Vec<u8>>>()?.try_into().ok()
+    data_encoding::HEXLOWER_PERMISSIVE.decode(text.as_bytes()).ok()?.try_into().ok()
 }
 
 #[cfg(test)]

@@ -8,7 +8,8 @@ use infinote_common::acl::{Account, AccountId, Acl, Permission, Sheet};
 use infinote_common::browser::{Answer, BrowserEvent};
 use infinote_common::directory::{Credentials, Notice};
 use infinote_common::{Error, ErrorCode, NodeId, PeerId};
-use infinote_net::tls::{Certificate, SigningRequest, random_token};
+use infinote_net::random_token;
+use infinote_net::tls::{Certificate, SigningRequest};
 
 use super::names::check_name;
 use super::sheets::{revoke, storable};
@@ -130,7 +131,11 @@ impl Directory {
 
     fn announce_account(&mut self, account: &Account, creator: Option<PeerId>) {
         for client in self.clients.values_mut().filter(|client| Some(client.peer.id) != creator) {
-            if self.tree.allows(NodeId::ROOT, client.account.id(), Permission::QueryAccountList) {
+            if self.tree.allows(
+                NodeId::ROOT,
+                client.peer.account.id(),
+                Permission::QueryAccountList,
+            ) {
                 client.tell(None, &Notice::AccountAdded(account.clone()));
             }
         }
@@ -140,7 +145,7 @@ impl Directory {
     pub(super) fn list_accounts(&mut self, asker: Option<Asker>) -> Result<Vec<Account>, Error> {
         self.check(asker, NodeId::ROOT, Permission::QueryAccountList)?;
         let own = asker
-            .map(|asker| self.client(asker).map(|client| client.account.id().clone()))
+            .map(|asker| self.client(asker).map(|client| client.peer.account.id().clone()))
             .transpose()?;
         let others = self.accounts.all().filter(|account| Some(&account.id) != own.as_ref());
         let accounts: Vec<Account> = others.map(StoredAccount::account).collect();
@@ -281,11 +286,11 @@ impl Directory {
             let follows = !client.queried.is_empty()
                 || self.tree.allows(
                     NodeId::ROOT,
-                    client.account.id(),
+                    client.peer.account.id(),
                     Permission::QueryAccountList,
                 );
-            if client.account.id() == id {
-                client.account = Account::default();
+            if client.peer.account.id() == id {
+                client.set_account(Account::default());
                 revoke(client, &self.tree);
             } else if own.is_none() && !follows {
                 continue;
@@ -302,9 +307,10 @@ impl Directory {
             account.or(id.is_default().then(Account::default)).ok_or(ErrorCode::NO_SUCH_ACCOUNT)?;
         let client = self.clients.get_mut(&peer).ok_or(ErrorCode::DISCONNECTED)?;
         // Gobby aborts if it is switched to the account that it has.
-        if std::mem::replace(&mut client.account, account.clone()).id() == id {
+        if client.peer.account.id() == id {
             return Ok(());
         }
+        client.set_account(account.clone());
         let known = client
             .explored
             .iter()

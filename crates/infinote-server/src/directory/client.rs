@@ -6,7 +6,7 @@ use std::sync::Arc;
 use infinote_common::acl::{Account, Acl};
 use infinote_common::directory::{self, Extensions, Node, Notice};
 use infinote_common::xml::Writer;
-use infinote_common::{NodeId, Seq};
+use infinote_common::{Error, ErrorCode, NodeId, Seq};
 use infinote_net::{Channel, Outbox};
 
 use super::subscriptions::Offer;
@@ -21,7 +21,7 @@ pub(super) struct Client {
     /// Notices that wait for the client to accept the chat; a removal just then can abort Gobby.
     held: Writer,
     log_allowance: u8,
-    pub account: Account,
+
     pub extensions: Extensions,
     pub explored: HashSet<NodeId>,
     /// The nodes of which it gets all sheets.
@@ -32,7 +32,7 @@ pub(super) struct Client {
 }
 
 impl Client {
-    pub fn new(peer: Arc<Peer>, outbox: Outbox, account: Account) -> Self {
+    pub fn new(peer: Arc<Peer>, outbox: Outbox) -> Self {
         let (extensions, explored, queried, offers, routes) = Default::default();
         let (channel, held) = (outbox.channel(directory::GROUP), Writer::new());
         Self {
@@ -41,13 +41,17 @@ impl Client {
             channel,
             held,
             log_allowance: 20,
-            account,
             extensions,
             explored,
             queried,
             offers,
             routes,
         }
+    }
+
+    pub fn set_account(&mut self, account: Account) {
+        self.peer = Arc::new(Peer { account, ..(*self.peer).clone() });
+        self.routes.values().for_each(|route| route.send(Command::UpdatePeer(self.peer.clone())));
     }
 
     pub fn tell(&mut self, seq: Option<Seq>, notice: &Notice) {
@@ -70,7 +74,7 @@ impl Client {
     }
 
     pub fn visible_sheets(&self, id: NodeId, acl: &Acl) -> Acl {
-        if self.queried.contains(&id) { acl.clone() } else { acl.seen_by(self.account.id()) }
+        if self.queried.contains(&id) { acl.clone() } else { acl.seen_by(self.peer.account.id()) }
     }
 
     pub fn view_of(&self, node: &Node) -> Node {
@@ -87,8 +91,13 @@ impl Client {
     }
 
     /// The `session-close` is in the outbox when this returns, ahead of whatever explains it.
-    pub fn end_subscription(&mut self, note: Option<NodeId>) {
+    pub fn end_subscription(&mut self, note: Option<NodeId>, why: &Error) {
         if let Some(route) = self.routes.remove(&note) {
+            if route.takes_reasons {
+                let mut closing = Writer::new();
+                why.write("closing", None, &mut closing);
+                route.channel.send(&closing);
+            }
             route.channel.close();
             route.send(Command::Disconnect(self.peer.id));
         }
@@ -96,7 +105,8 @@ impl Client {
     }
 
     /// Forgets nodes that the client can no longer see.
-    pub fn forget(&mut self, nodes: &HashSet<NodeId>) {
+    pub fn forget(&mut self, nodes: &HashSet<NodeId>, why: &str) {
+        let why = Error::new(ErrorCode::NO_SUCH_NODE, why);
         self.explored.retain(|id| !nodes.contains(id));
         self.queried.retain(|id| !nodes.contains(id));
         let notes =
@@ -105,6 +115,6 @@ impl Client {
             .copied()
             .collect::<Vec<_>>()
             .into_iter()
-            .for_each(|id| self.end_subscription(Some(id)));
+            .for_each(|id| self.end_subscription(Some(id), &why));
     }
 }

@@ -112,14 +112,14 @@ fn tell_of_move(
         .any(|note| moved.contains(note) && client.is_subscribed(Some(*note)));
     let follows = client.extensions.contains(Extension::Move)
         && client.knows(old)
-        && can_reach(tree, client.account.id(), id);
+        && can_reach(tree, client.peer.account.id(), id);
     let notice = Notice::Moved { id, parent, name: new.name().into() };
     if follows && (has_open || answer.is_some() || client.knows(new)) {
         reveal(client, tree, parent, id);
         super::sheets::revoke(client, tree);
         return client.tell(answer.flatten(), &notice);
     }
-    client.forget(moved);
+    client.forget(moved, "the note has been moved");
     if client.knows(old) {
         client.tell(None, &Notice::Removed(id));
     }

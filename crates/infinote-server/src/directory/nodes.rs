@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
+use infinote_common::Progress;
 use infinote_common::acl::{Acl, Permission};
 use infinote_common::browser::{BrowserEvent, NewNode};
 use infinote_common::directory::{Node, Notice};
-use infinote_common::session::SyncProgress;
 use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, NodeId, NodeType, PeerId};
 
@@ -45,7 +45,7 @@ impl Directory {
             }
             self.emit(BrowserEvent::NodeAdded(node));
         }
-        self.emit(BrowserEvent::ExploreProgress(folder, SyncProgress { done: total, total }));
+        self.emit(BrowserEvent::ExploreProgress(folder, Progress { done: total, total }));
         Ok(())
     }
 
@@ -197,7 +197,7 @@ impl Directory {
         self.tree.remove(id)?.iter().for_each(|node| self.names.remove(node));
         for client in self.clients.values_mut() {
             let own = asker.filter(|asker| asker.peer == client.peer.id);
-            client.forget(&gone);
+            client.forget(&gone, "the note has been removed");
             if own.is_some() || client.knows(&node) {
                 client.tell(own.and_then(|own| own.seq), &Notice::Removed(id));
             }

@@ -10,7 +10,7 @@ use super::Directory;
 use crate::note::{self, Location, Start};
 use crate::shared::stopped;
 use crate::storage::{NodeKey, Storage, StorageError};
-use crate::{NoteHandle, NoteType, WeakNoteHandle};
+use crate::{HostedType, NoteHandle, WeakNoteHandle};
 
 pub(super) struct OpenNote {
     note: WeakNoteHandle,
@@ -36,7 +36,7 @@ impl Directory {
             return Ok(running);
         }
         let Some(id) = id else {
-            let (chat, _) = self.spawn(None, NoteType::chat(), Location::default(), Start::Empty);
+            let (chat, _) = self.spawn(None, HostedType::chat(), Location::default(), Start::Empty);
             return Ok(self.chat.insert(chat).clone());
         };
         let key = self.key(self.tree.note(id)?)?;
@@ -52,7 +52,7 @@ impl Directory {
     pub(super) fn start(
         &mut self,
         id: NodeId,
-        note_type: NoteType,
+        note_type: HostedType,
         location: Location,
         start: Start,
     ) -> NoteHandle {
@@ -64,7 +64,7 @@ impl Directory {
     fn spawn(
         &self,
         id: Option<NodeId>,
-        note_type: NoteType,
+        note_type: HostedType,
         location: Location,
         start: Start,
     ) -> (NoteHandle, JoinHandle<()>) {

@@ -117,7 +117,7 @@ impl Directory {
 
 /// Ends whatever the client may no longer do. It must hear of the cause only afterwards.
 pub(super) fn revoke(client: &mut Client, tree: &NodeTree) {
-    let account = client.account.id().clone();
+    let account = client.peer.account.id().clone();
     let may = |id, permission| may(tree, &account, id, permission);
     client.explored.retain(|id| may(*id, Permission::ExploreNode));
     client.queried.retain(|id| may(*id, Permission::QueryAcl));
@@ -130,7 +130,10 @@ pub(super) fn revoke(client: &mut Client, tree: &NodeTree) {
                     .send(Command::SetMayJoin(client.peer.id, may(id, Permission::JoinUser)));
             }
             None if may(NodeId::ROOT, Permission::SubscribeChat) => {}
-            _ => client.end_subscription(note),
+            _ => client.end_subscription(
+                note,
+                &Error::new(ErrorCode::PERMISSION_DENIED, "you may no longer read this"),
+            ),
         }
     }
 }

@@ -6,7 +6,7 @@ use infinote_common::directory::{Extension, Node, Notice, Resume, Token};
 use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, NodeId, PeerId, Seq};
 use infinote_net::Channel;
-use infinote_net::tls::sha256;
+use infinote_net::sha256;
 
 use super::{Asker, Directory};
 use crate::NoteHandle;
@@ -174,7 +174,11 @@ impl Directory {
         let asker = Asker { peer, seq };
         let offer = self.take_offer(asker, note).map_err(|error| self.refuse(asker, error)).ok()?;
         let group = group(note, !matches!(offer, Offer::New { subscribe: false, .. }));
-        let channel = self.client(asker).ok()?.outbox.channel(&group);
+        let client = self.client(asker).ok()?;
+        let channel = client.outbox.channel(&group);
+        let is_upload = matches!(offer, Offer::New { upload: true, .. });
+        let resume =
+            resume.filter(|_| client.extensions.contains(Extension::History) && !is_upload);
         let handle = match offer {
             Offer::Existing(handle) => {
                 channel.announce_snapshot();
@@ -196,7 +200,8 @@ impl Directory {
                 .ok()?,
             Offer::New { node, .. } => self.create_subscribed(asker, &node, &channel, resume)?,
         };
-        let route = Route { channel, note: handle.commands.downgrade() };
+        let route =
+            Route { channel, note: handle.commands.downgrade(), takes_reasons: resume.is_some() };
         self.client(asker).ok()?.routes.insert(note, route.clone());
         Some((group, route))
     }
@@ -212,10 +217,11 @@ impl Directory {
         let may_join =
             note.id().is_none_or(|id| self.check(Some(asker), id, Permission::JoinUser).is_ok());
         let client = self.client(asker)?;
-        let resume = resume.filter(|_| client.extensions.contains(Extension::History));
+
         // Under another account the same token names another subscription.
         let source = |token: Token| {
-            let digest = sha256(&[&token.0.to_le_bytes(), client.account.id().as_str().as_bytes()]);
+            let digest =
+                sha256(&[&token.0.to_le_bytes(), client.peer.account.id().as_str().as_bytes()]);
             Token(u64::from_le_bytes(std::array::from_fn(|index| digest[index])).into())
         };
         let subscription = SubscribeOptions {
@@ -272,8 +278,9 @@ impl Directory {
             .note_type(node.node_type())
             .filter(|_| self.shared.is_running())
             .ok_or(ErrorCode::UNKNOWN_TYPE)?;
-        let (peer, account) =
-            self.client(asker).map(|client| (client.peer.clone(), client.account.id().clone()))?;
+        let (peer, account) = self
+            .client(asker)
+            .map(|client| (client.peer.clone(), client.peer.account.id().clone()))?;
         let inherited = || {
             self.tree.allows(node.parent().unwrap_or(NodeId::ROOT), &account, Permission::JoinUser)
         };

@@ -1,17 +1,13 @@
 //! An open note, for the embedding program.
 
-use std::ops::Range;
-
 use infinote_common::session::JoinRequest;
-use infinote_common::{
-    Error, ErrorCode, NodeId, NodePath, NodeType, Timestamp, UserId, UserStatus,
-};
-use infinote_net::{EventHub, Events};
-use infinote_text::{Chars, Chunk, Edit, Rope};
+use infinote_common::{Error, ErrorCode, NodeId, NodePath, NodeType};
+use infinote_net::Events;
+use infinote_text::Rope;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Command, Done, Location};
-use crate::proxy::{NoteEvent, SessionProxy};
+use super::{Command, Done, LocalUser, Location, Note};
+use crate::NoteEvent;
 
 /// An open note. It stays in memory while a clone of this lives.
 #[derive(Clone, Debug)]
@@ -96,40 +92,30 @@ impl NoteHandle {
         self.weak.clone()
     }
 
-    async fn run<T: Send + 'static>(
+    /// Runs `call` in the note's task, with nothing else in between, so that it can read and then
+    /// edit. It must be quick. Its edits stand even if it then fails, and are in the journal when
+    /// this returns.
+    pub async fn call<T: Send + 'static>(
         &self,
-        call: impl FnOnce(&mut SessionProxy, &EventHub<NoteEvent>, Timestamp) -> Result<T, Error>
-        + Send
-        + 'static,
+        call: impl FnOnce(&mut Note<'_>) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
         let (sender, answer) = oneshot::channel();
-        self.send(Command::Call(Box::new(|proxy, events, now| {
-            let result = call(proxy, events, now);
+        self.send(Command::Call(Box::new(|note| {
+            let result = call(note);
             Box::new(|stored| _ = sender.send(stored.and(result)))
         })));
         answer.await.map_err(|_| closed())?
     }
 
-    /// Runs `call` in the note's task, with nothing else in between, so that it can read and then
-    /// edit. It returns when the edits are in the journal. It must be quick.
-    pub async fn call<T: Send + 'static>(
-        &self,
-        call: impl FnOnce(&mut SessionProxy, Timestamp) -> Result<T, Error> + Send + 'static,
-    ) -> Result<T, Error> {
-        self.run(|proxy, _, now| call(proxy, now)).await
-    }
-
-    /// What `look` sees of the note now, and all events from exactly then on.
-    pub async fn watch<T: Send + 'static>(
-        &self,
-        look: impl FnOnce(&mut SessionProxy) -> T + Send + 'static,
-    ) -> Result<(T, Events<NoteEvent>), Error> {
-        self.run(|proxy, events, _| Ok((look(proxy), events.listen()))).await
+    /// The events from now on. To have the text that they start from, take both in one
+    /// [`call`](Self::call).
+    pub async fn events(&self) -> Result<Events<NoteEvent>, Error> {
+        self.call(|note| Ok(note.events())).await
     }
 
     /// The text, if the note is one.
     pub async fn text(&self) -> Result<Rope, Error> {
-        self.call(|proxy, _| Ok(proxy.text()?.buffer().clone())).await
+        self.call(|note| note.text().cloned()).await
     }
 
     /// Writes the note to its file.
@@ -139,49 +125,7 @@ impl NoteHandle {
 
     /// Joins a user of the server itself.
     pub async fn join(&self, request: impl Into<JoinRequest>) -> Result<LocalUser, Error> {
-        let (request, note) = (request.into(), self.clone());
-        self.call(|proxy, now| Ok(LocalUser { id: proxy.join_local(request, now)?, note })).await
-    }
-}
-
-/// A user of the server itself, who leaves when this is dropped.
-///
-/// Others may type between two calls. To edit by what the text says, use [`NoteHandle::call`].
-#[derive(Debug)]
-pub struct LocalUser {
-    id: UserId,
-    note: NoteHandle,
-}
-
-impl LocalUser {
-    /// The user's id.
-    pub fn id(&self) -> UserId {
-        self.id
-    }
-
-    /// Inserts into a text.
-    pub async fn insert(&self, at: Chars, text: &str) -> Result<(), Error> {
-        let (user, text) = (self.id, Chunk::new(text, self.id));
-        self.note.call(move |proxy, now| proxy.edit(user, Edit::Insert { at, text }, now)).await
-    }
-
-    /// Deletes from a text.
-    pub async fn delete(&self, range: Range<Chars>) -> Result<(), Error> {
-        let user = self.id;
-        let delete = move |proxy: &mut SessionProxy, now| {
-            let (at, text) = (range.start, proxy.text()?.buffer().slice(range)?);
-            proxy.edit(user, Edit::Delete { at, text }, now)
-        };
-        self.note.call(delete).await
-    }
-}
-
-impl Drop for LocalUser {
-    fn drop(&mut self) {
-        let user = self.id;
-        self.note.send(Command::Call(Box::new(move |proxy, _, now| {
-            _ = proxy.set_user_status(user, UserStatus::Unavailable, now);
-            Box::new(drop)
-        })));
+        let (request, handle) = (request.into(), self.clone());
+        self.call(|note| Ok(LocalUser { id: note.join(request)?, note: handle })).await
     }
 }

@@ -162,7 +162,7 @@ impl Keeper {
             && self.next_sync <= now
         {
             (self.unsynced, self.next_sync) = (false, now + SYNC_INTERVAL);
-            proxy.begin_sync();
+            proxy.begin_flush();
             self.syncing =
                 Some(tokio::task::spawn_blocking(self.job(|storage, key| storage.sync(key))));
         }
@@ -176,7 +176,7 @@ impl Keeper {
             .unwrap_or_else(|panic| Err(Error::new(ErrorCode::STORAGE_FAILED, panic.to_string())));
         self.syncing = None;
         match result {
-            Ok(()) => proxy.end_sync(),
+            Ok(()) => proxy.end_flush(),
             Err(error) => self.fail(&error, Vec::new()),
         }
     }
@@ -211,8 +211,8 @@ impl Keeper {
         }
         (self.unjournaled, self.journal_bytes, self.save_at, self.unsynced) =
             (None, 0, None, false);
-        proxy.begin_sync();
-        proxy.end_sync();
+        proxy.begin_flush();
+        proxy.end_flush();
         Ok(())
     }
 

@@ -14,7 +14,7 @@ use super::task::Task;
 use super::{Command, NoteHandle};
 use crate::proxy::{Image, SessionProxy, Upload};
 use crate::shared::{Shared, blocking};
-use crate::{NoteType, Peer};
+use crate::{HostedType, Peer};
 
 pub(crate) enum Start {
     /// A note that is not stored.
@@ -28,7 +28,7 @@ pub(crate) enum Start {
 pub(crate) async fn run(
     shared: Arc<Shared>,
     note: NoteHandle,
-    note_type: NoteType,
+    note_type: HostedType,
     start: Start,
     mut commands: UnboundedReceiver<Command>,
 ) {
@@ -97,7 +97,7 @@ pub(crate) async fn run(
 async fn load(
     shared: &Arc<Shared>,
     note: &NoteHandle,
-    note_type: NoteType,
+    note_type: HostedType,
 ) -> Result<(SessionProxy, Option<usize>), Error> {
     let (shared, location) = (shared.clone(), note.weak.location.clone());
     blocking(move || {

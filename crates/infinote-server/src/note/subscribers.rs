@@ -3,13 +3,15 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
-use infinote_common::{Error, Origin, PeerId};
+use infinote_adopted::Action;
+use infinote_common::{Error, ErrorCode, Origin, PeerId, User};
 use infinote_net::Channel;
+use infinote_text::TextOperation;
 
 use super::Location;
-use crate::Peer;
 use crate::proxy::{Gate, Output};
 use crate::shared::Shared;
+use crate::{JoinAttempt, Peer, RequestAttempt};
 
 /// Closes every subscription when it goes, even by a panic.
 #[derive(Default)]
@@ -42,6 +44,10 @@ impl Subscribers {
         self.links().0.insert(peer.id, (peer, channel));
     }
 
+    pub fn update(&self, peer: Arc<Peer>) {
+        self.links().0.entry(peer.id).and_modify(|(known, _)| *known = peer);
+    }
+
     pub fn remove(&self, peer: PeerId) {
         self.links().0.remove(&peer);
     }
@@ -67,16 +73,21 @@ impl Gate for Subscribers {
     fn allow_join(&self, origin: Origin, name: &str) -> Result<(), Error> {
         let peer = if let Origin::Peer(peer) = origin { self.peer(peer) } else { None };
         let path = self.location.key().map(|key| key.path);
-        self.shared
-            .hooks
-            .get()
-            .iter()
-            .try_for_each(|hooks| hooks.allow_join(path.as_ref(), peer.as_deref(), name))
+        let attempt = JoinAttempt { note: path.as_ref(), peer: peer.as_deref(), name };
+        self.shared.hooks.get().iter().try_for_each(|hooks| hooks.allow_join(&attempt))
     }
 
-    fn allow_request(&self, peer: PeerId, lag: u64) -> Result<(), Error> {
+    fn allow_request(
+        &self,
+        peer: PeerId,
+        user: &User,
+        action: &Action<TextOperation>,
+        lag: u64,
+    ) -> Result<(), Error> {
         let hooks = self.shared.hooks.get();
         let Some(peer) = hooks.first().and_then(|_| self.peer(peer)) else { return Ok(()) };
-        hooks.iter().try_for_each(|hooks| hooks.allow_request(&peer, lag))
+        let key = self.location.key().ok_or(ErrorCode::NO_SUCH_NODE)?;
+        let attempt = RequestAttempt { note: &key.path, peer: &peer, user, action, lag };
+        hooks.iter().try_for_each(|hooks| hooks.allow_request(&attempt))
     }
 }

@@ -10,10 +10,10 @@ use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::keeper::Keeper;
 use super::subscribers::Subscribers;
-use super::{Command, Done, NoteHandle, Subscribe, WeakNoteHandle};
-use crate::ServerEvent;
-use crate::proxy::{NoteEvent, SessionProxy};
+use super::{Command, Done, Note, NoteHandle, Subscribe, WeakNoteHandle};
+use crate::proxy::SessionProxy;
 use crate::shared::{Shared, stopped};
+use crate::{NoteEvent, ServerEvent};
 
 /// So many commands share one write to the journal and one to each socket.
 const BATCH: usize = 512;
@@ -39,10 +39,11 @@ impl Task {
         subscribers: Subscribers,
     ) -> Self {
         proxy.set_gate(subscribers.clone());
-        if note.id().is_some() {
-            shared.hooks.get().iter().for_each(|hooks| hooks.note_opened(&note));
-        }
         let (weak, events) = (note.downgrade(), EventHub::default());
+        if note.id().is_some() {
+            let lent = Note { proxy: &mut proxy, events: &events, now: shared.clock.now() };
+            shared.hooks.get().iter().for_each(|hooks| hooks.note_opened(&note, &lent));
+        }
         Self {
             shared,
             note: weak,
@@ -103,11 +104,13 @@ impl Task {
                 Command::Message(peer, message, _credit) => self.proxy.receive(peer, &message, now),
                 Command::Disconnect(peer) => self.proxy.disconnect(peer, now),
                 Command::SetMayJoin(peer, may_join) => self.proxy.set_may_join(peer, may_join, now),
+                Command::UpdatePeer(peer) => self.subscribers.update(peer),
                 Command::Subscribe(subscribe) => Box::pin(self.subscribe(*subscribe)).await,
                 Command::Call(call) => {
                     // A watcher must not get events for what it has seen already.
                     self.commit().await;
-                    let done = call(&mut self.proxy, &self.events, now);
+                    let done =
+                        call(&mut Note { proxy: &mut self.proxy, events: &self.events, now });
                     self.commit().await;
                     done(self.keeper.health());
                 }
@@ -177,7 +180,7 @@ impl Task {
             NoteEvent::Changed => self.keeper.touch(),
             NoteEvent::IdleChanged(true) => self.keeper.save_soon(),
             NoteEvent::Unsubscribed(peer) => self.subscribers.remove(*peer),
-            NoteEvent::Refused(peer, error, xml) => {
+            NoteEvent::Refused { peer, error, xml } => {
                 let (Some(peer), note) = (self.subscribers.peer(*peer), self.note.path()) else {
                     return;
                 };

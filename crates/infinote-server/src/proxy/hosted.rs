@@ -85,9 +85,9 @@ pub(crate) trait Hosted: Any + Send {
         Vec::new()
     }
 
-    fn begin_sync(&mut self) {}
+    fn begin_flush(&mut self) {}
 
-    fn end_sync(&mut self, _context: &mut Context) {}
+    fn end_flush(&mut self, _context: &mut Context) {}
 }
 
 /// A session that is being uploaded.

@@ -13,6 +13,7 @@ const SHARE_BYTES: usize = 8 << 10;
 
 /// Something to send to one peer in the note's group.
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Output {
     /// Messages, whose text is the shared parts and then the rest.
     Messages(Vec<Arc<str>>, Writer),
@@ -20,6 +21,17 @@ pub enum Output {
     Snapshot(Snapshot),
     /// The end of the subscription.
     Close,
+}
+
+impl Output {
+    /// Writes it as messages, all at once.
+    pub fn write(self, out: &mut Writer) {
+        match self {
+            Self::Messages(shared, rest) => _ = out.raw(&shared.concat()).raw(rest.as_str()),
+            Self::Snapshot(mut snapshot) => snapshot.write_all(out),
+            Self::Close => _ = out.open("session-close").close(),
+        }
+    }
 }
 
 #[derive(Debug, Default)]

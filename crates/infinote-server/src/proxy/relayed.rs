@@ -55,6 +55,10 @@ impl<S: SessionType + Send + 'static> Incoming for Relayed<S> {
 }
 
 impl<S: SessionType + Send + 'static> Relayed<S> {
+    pub fn session(&self) -> &S {
+        &self.session
+    }
+
     pub fn lend<T>(&mut self, call: impl FnOnce(&mut S) -> T, context: &mut Context) -> T {
         let result = call(&mut self.session);
         self.drain(true, context);

@@ -263,7 +263,7 @@ impl Hosted for Sequenced {
         self.ledger.take_records()
     }
 
-    fn begin_sync(&mut self) {
+    fn begin_flush(&mut self) {
         let revision = self.revision();
         for viewer in self.viewers.iter_mut().flatten().filter(|viewer| viewer.source.is_some()) {
             if std::mem::replace(&mut viewer.acknowledged, viewer.requests) != viewer.requests {
@@ -272,7 +272,7 @@ impl Hosted for Sequenced {
         }
     }
 
-    fn end_sync(&mut self, context: &mut Context) {
+    fn end_flush(&mut self, context: &mut Context) {
         for (viewer, revision) in self.syncing.drain(..) {
             context.outputs.write(viewer.peer, |out| {
                 _ = out.open("ack").attr("count", viewer.requests).attr("rev", revision).close()

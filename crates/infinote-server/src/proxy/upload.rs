@@ -9,9 +9,10 @@ use infinote_common::{Error, ErrorCode, Origin, PeerId, Timestamp};
 use super::hosted::Incoming;
 use super::{Gate, SessionProxy, SubscribeOptions};
 use crate::limits::check_limit;
-use crate::{Limits, NoteType};
+use crate::{HostedType, Limits};
 
 /// Receives the snapshot of a new note. The caller answers it with `sync-ack` or `sync-error`.
+#[doc(hidden)]
 pub struct Upload {
     incoming: Box<dyn Incoming>,
     peer: PeerId,
@@ -21,7 +22,7 @@ pub struct Upload {
 
 impl Upload {
     /// Awaits the `sync-begin` of `peer`.
-    pub fn new(note_type: &NoteType, peer: PeerId, limits: Limits) -> Self {
+    pub fn new(note_type: &HostedType, peer: PeerId, limits: Limits) -> Self {
         Self { incoming: note_type.factory.incoming(peer, &limits), peer, limits, bytes: 0 }
     }
 

@@ -5,17 +5,21 @@ use std::ops::ControlFlow;
 use infinote_common::acl::{AccountId, Acl, Permission, Sheet};
 use infinote_common::{NodePath, NodeType, Timestamp};
 
-use super::{NodeKey, Storage, StorageError, StoredAccount};
+use super::{NodeKey, Storage, StorageError, StoredAccount, formats};
 
 type Outcome = Result<(), StorageError>;
 
 /// Tests a back end. `new` gives an empty storage for each part of the suite.
 ///
+/// # Errors
+///
+/// If a call fails that should not.
+///
 /// # Panics
 ///
-/// If the back end gives a wrong result. A call that fails and should not is returned as an error.
+/// If the back end gives a wrong result. The message names the rule that it breaks.
 pub fn run<S: Storage>(mut new: impl FnMut() -> S) -> Outcome {
-    let parts = [nodes, journals, moves, sheets_and_accounts];
+    let parts = [nodes, neighbours, journals, moves, sheets_and_accounts];
     parts.into_iter().try_for_each(|part| part(&new()))
 }
 
@@ -40,6 +44,10 @@ fn listing(
     Ok(listing)
 }
 
+fn names(storage: &dyn Storage, folder: &str) -> Result<Vec<String>, StorageError> {
+    Ok(listing(storage, folder)?.into_iter().map(|(name, ..)| name).collect())
+}
+
 fn history(
     storage: &dyn Storage,
     note: &NodeKey,
@@ -59,35 +67,69 @@ fn nodes(storage: &dyn Storage) -> Outcome {
         key("/日本 語/.a&b.InfText", NodeType::TEXT),
         key(&format!("/日本 語/{long}"), NodeType::CHAT),
     ];
-    assert!(matches!(storage.create(&notes[0], &Acl::new(), b""), Err(StorageError::NotFound(_))));
+    let orphan = storage.create(&notes[0], &Acl::new(), b"");
+    assert!(matches!(orphan, Err(StorageError::NotFound(_))), "create needs the folder");
     storage.create(&folder, &private(), b"")?;
     for note in &notes {
         storage.create(note, &private(), b"first \xff")?;
-        assert!(matches!(storage.create(note, &Acl::new(), b""), Err(StorageError::Exists(_))));
+        let again = storage.create(note, &Acl::new(), b"");
+        assert!(matches!(again, Err(StorageError::Exists(_))), "create replaces nothing");
+        let loaded = storage.load(note)?;
         assert_eq!(
-            (storage.load(note)?.content, storage.load(note)?.state),
-            (b"first \xff".into(), None)
+            (loaded.content, loaded.state),
+            (b"first \xff".into(), None),
+            "load gives what create got"
         );
+        storage.snapshot(note, b"second", None)?;
+        assert_eq!(storage.load(note)?.content, b"second", "snapshot replaces the content");
         storage.snapshot(note, b"second", Some("state"))?;
     }
-    assert_eq!(listing(storage, "/")?, [("日本 語".into(), NodeType::FOLDER, private())]);
+    let expected = [("日本 語".into(), NodeType::FOLDER, private())];
+    assert_eq!(listing(storage, "/")?, expected, "list gives the children, and nothing below them");
     let expected =
         [(".a&b.InfText".into(), NodeType::TEXT, private()), (long, NodeType::CHAT, private())];
-    assert_eq!(listing(storage, "/日本 語")?, expected);
+    assert_eq!(listing(storage, "/日本 語")?, expected, "list gives names, types and sheets");
 
     storage.append(&notes[0], &["gone".into()])?;
     storage.remove(&notes[0])?;
-    assert!(matches!(storage.load(&notes[0]), Err(StorageError::NotFound(_))));
+    assert!(
+        matches!(storage.load(&notes[0]), Err(StorageError::NotFound(_))),
+        "a removed note is not found"
+    );
     storage.create(&notes[0], &Acl::new(), b"second")?;
+    assert!(history(storage, &notes[0], 9)?.is_empty(), "remove takes the history");
+    assert!(listing(storage, "/日本 語")?[0].2.is_empty(), "remove takes the sheets");
+    storage.remove(&folder)?;
+    assert_eq!(listing(storage, "/")?, [], "a removed folder is not listed");
+    storage.create(&folder, &Acl::new(), b"")?;
+    assert_eq!(listing(storage, "/日本 語")?, [], "remove takes everything below a folder");
+    Ok(())
+}
+
+/// Paths that a comparison by prefix, or by a pattern of SQL, would confuse.
+fn neighbours(storage: &dyn Storage) -> Outcome {
+    for folder in ["/a%", "/a_", "/ab", "/ab c"] {
+        storage.create(&key(folder, NodeType::FOLDER), &Acl::new(), b"")?;
+        storage.create(
+            &key(&format!("{folder}/n"), NodeType::TEXT),
+            &Acl::new(),
+            folder.as_bytes(),
+        )?;
+    }
+    storage.create(&key("/ab c/nn", NodeType::TEXT), &Acl::new(), b"")?;
+    storage.remove(&key("/a%", NodeType::FOLDER))?;
+    storage.rename(&key("/a_", NodeType::FOLDER), &key("/z", NodeType::FOLDER).path)?;
+    assert_eq!(names(storage, "/")?, ["ab", "ab c", "z"], "% and _ in a path are no wildcards");
     assert_eq!(
-        (history(storage, &notes[0], 9)?, &listing(storage, "/日本 語")?[0].2),
-        (vec![], &Acl::new())
+        storage.load(&key("/ab/n", NodeType::TEXT))?.content,
+        b"/ab",
+        "% and _ in a path are no wildcards"
     );
 
-    storage.remove(&folder)?;
-    assert_eq!(listing(storage, "/")?, []);
-    storage.create(&folder, &Acl::new(), b"")?;
-    assert_eq!(listing(storage, "/日本 語")?, []);
+    storage.remove(&key("/ab", NodeType::FOLDER))?;
+    assert_eq!(names(storage, "/")?, ["ab c", "z"], "remove goes by whole names");
+    storage.remove(&key("/ab c/n", NodeType::TEXT))?;
+    assert_eq!(names(storage, "/ab c")?, ["nn"], "remove goes by whole names");
     Ok(())
 }
 
@@ -99,25 +141,41 @@ fn journals(storage: &dyn Storage) -> Outcome {
     storage.append(&note, &records[..2])?;
     storage.append(&note, &records[2..3])?;
     let loaded = storage.load(&note)?;
-    assert_eq!((loaded.state.as_deref(), &loaded.journal[..]), (Some("at\n0"), &records[..3]));
+    assert_eq!(loaded.state.as_deref(), Some("at\n0"), "load gives the snapshot's state");
+    assert!(
+        loaded.journal == records[..3],
+        "load gives the appended records, unchanged and in order"
+    );
 
-    // The same content again: the records must not come back.
     storage.snapshot(&note, b"0", Some("at 3"))?;
     storage.append(&note, &records[3..])?;
     storage.sync(&note)?;
     let loaded = storage.load(&note)?;
-    assert_eq!((loaded.state.as_deref(), &loaded.journal[..]), (Some("at 3"), &records[3..]));
-    assert!(history(storage, &note, 9)?.iter().eq(records.iter().rev()));
-    assert_eq!(history(storage, &note, 2)?.len(), 2);
+    assert_eq!(loaded.state.as_deref(), Some("at 3"), "load gives the latest state");
+    assert!(
+        loaded.journal == records[3..],
+        "a snapshot empties the journal, even of the same content"
+    );
+    assert!(
+        history(storage, &note, 9)?.iter().eq(records.iter().rev()),
+        "history gives all records, newest first"
+    );
+    assert_eq!(history(storage, &note, 2)?.len(), 2, "history stops when it is told to");
 
     storage.trim_history(&note, &|record| record.starts_with('é'))?;
-    assert_eq!(history(storage, &note, 9)?.len(), 2);
-    storage.trim_history(&note, &|_| false)?;
-    assert_eq!(history(storage, &note, 9)?, ["last"]);
-    storage.snapshot(&note, b"4", Some("at 4"))?;
     assert_eq!(
-        (storage.load(&note)?.content, history(storage, &note, 9)?),
-        (b"4".into(), vec!["last".into()])
+        history(storage, &note, 9)?.len(),
+        2,
+        "trim_history stops at the first record to keep"
+    );
+    storage.trim_history(&note, &|_| false)?;
+    assert_eq!(history(storage, &note, 9)?, ["last"], "trim_history leaves the journal");
+    storage.snapshot(&note, b"4", Some("at 4"))?;
+    assert_eq!(storage.load(&note)?.content, b"4", "snapshot replaces the content");
+    assert_eq!(
+        history(storage, &note, 9)?,
+        ["last"],
+        "a snapshot moves the journal to the history"
     );
     Ok(())
 }
@@ -132,40 +190,50 @@ fn moves(storage: &dyn Storage) -> Outcome {
         storage.snapshot(&note, b"text", Some("state"))?;
         storage.append(&note, &[record.into()])?;
     }
-    assert!(matches!(storage.rename(&note, &other.path), Err(StorageError::Exists(_))));
+    let onto_other = storage.rename(&note, &other.path);
+    assert!(matches!(onto_other, Err(StorageError::Exists(_))), "rename replaces nothing");
     storage.rename(&note, &key("/a/moved", NodeType::TEXT).path)?;
     storage.rename(&folder, &key("/b", NodeType::FOLDER).path)?;
 
     let moved = key("/b/moved", NodeType::TEXT);
+    let expected =
+        [("ab".into(), NodeType::TEXT, private()), ("b".into(), NodeType::FOLDER, private())];
     assert_eq!(
         listing(storage, "/")?,
-        [("ab".into(), NodeType::TEXT, private()), ("b".into(), NodeType::FOLDER, private())]
+        expected,
+        "rename goes by whole names, and moves the sheets"
     );
-    assert_eq!(listing(storage, "/b")?, [("moved".into(), NodeType::TEXT, private())]);
-    assert_eq!(
-        (storage.load(&moved)?.journal, history(storage, &moved, 9)?.len()),
-        (vec!["new".into()], 2)
-    );
+    let expected = [("moved".into(), NodeType::TEXT, private())];
+    assert_eq!(listing(storage, "/b")?, expected, "rename moves everything below a folder");
+    assert_eq!(storage.load(&moved)?.journal, ["new"], "rename moves the journal");
+    assert_eq!(history(storage, &moved, 9)?, ["new", "old"], "rename moves the history");
     Ok(())
 }
 
 fn sheets_and_accounts(storage: &dyn Storage) -> Outcome {
     let note = key("/note", NodeType::TEXT);
-    assert_eq!((storage.root_acl()?, storage.accounts()?), (Acl::new(), vec![]));
+    assert!(
+        storage.root_acl()?.is_empty() && storage.accounts()?.is_empty(),
+        "a new storage is empty"
+    );
     storage.create(&note, &Acl::new(), b"")?;
     for acl in [private(), Acl::new()] {
         storage.set_acl(&NodePath::root(), &acl)?;
         storage.set_acl(&note.path, &acl)?;
-        assert_eq!([&storage.root_acl()?, &listing(storage, "/")?[0].2], [&acl, &acl]);
+        assert_eq!(storage.root_acl()?, acl, "set_acl replaces the sheets of the root");
+        assert_eq!(listing(storage, "/")?[0].2, acl, "set_acl replaces the sheets of a node");
     }
+
     let mut account = StoredAccount::new(AccountId::new("id"), "é <name>");
     account.certificates = vec!["CN=a\\,b".into(), "CN=c".into()];
-    (account.password_hash, account.legacy_password) =
-        (Some("$argon2id$x".into()), Some(("00".into(), "ff".into())));
-    (account.first_seen, account.last_seen) =
-        (Some(Timestamp::from_secs(1)), Some(Timestamp::from_micros(2_000_001)));
+    account.password_hash = Some("$argon2id$x".into());
+    account.legacy_password = Some(("00".into(), "ff".into()));
+    account.first_seen = Some(Timestamp::from_secs(1));
+    account.last_seen = Some(Timestamp::from_micros(2_000_001));
     let accounts = [account, StoredAccount::new(AccountId::new("other"), "other")];
     storage.set_accounts(&accounts)?;
-    assert_eq!(storage.accounts()?, accounts);
+    // As text, since `Debug` hides the fields.
+    let [found, expected] = [&storage.accounts()?[..], &accounts].map(formats::write_accounts);
+    assert_eq!(found, expected, "accounts gives every field that set_accounts got, in order");
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Storage in infinoted's layout, with journals beside the notes.
 
 mod disk;
-mod formats;
+
 mod history;
 mod journal;
 mod layout;
@@ -22,7 +22,7 @@ use infinote_common::{NodePath, NodeType};
 use self::disk::{Disk, Files, Mode, ReadOnlyDisk, RealDisk};
 use self::journal::Journal;
 use self::layout::{ACCOUNTS, Sidecar};
-use super::{Entry, NodeKey, Storage, StorageError, StoredAccount, StoredNote};
+use super::{Entry, NodeKey, Storage, StorageError, StoredAccount, StoredNote, formats};
 
 /// A root directory as infinoted keeps it, and can serve again after a clean stop.
 ///
@@ -167,7 +167,7 @@ impl Storage for FileStorage {
             let trash = file.with_file_name(format!(
                 "{}{:x}",
                 layout::TRASH,
-                infinote_net::tls::random_token().0
+                infinote_net::random_token().0
             ));
             self.files.rename(&file, &trash)?;
             self.files.remove_tree(&trash);

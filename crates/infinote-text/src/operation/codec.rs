@@ -10,6 +10,7 @@ use crate::{Chunk, Edit, Selection};
 impl Edit {
     /// Writes the operation of a request of `user`. An insertion keeps other authors in an attribute
     /// that libinfinity ignores.
+    #[doc(hidden)]
     pub fn write_with_authors(&self, user: UserId, out: &mut Writer) {
         match self {
             Self::Insert { at, text } => {
@@ -39,7 +40,7 @@ impl OperationCodec for TextOperation {
                 .into(),
             },
             ("delete" | "delete-caret", Form::Live) => {
-                Self::erase(element.get("pos")?, element.get("len")?)
+                Self::blind_delete(element.get("pos")?, element.get("len")?)
             }
             ("delete" | "delete-caret", Form::Logged) => {
                 let mut text = Chunk::default();

@@ -15,7 +15,7 @@ type Taken = Option<Arc<Vec<(Chars, Chunk)>>>;
 pub(crate) enum Step {
     Insert { at: Chars, text: Chunk },
     Delete { at: Chars, text: Chunk },
-    Erase { at: Chars, len: Chars, taken: Taken },
+    BlindDelete { at: Chars, len: Chars, taken: Taken },
 }
 
 impl From<Edit> for Step {
@@ -31,7 +31,8 @@ impl From<Edit> for Step {
 impl Step {
     #[inline]
     pub fn at(&self) -> Chars {
-        let (Self::Insert { at, .. } | Self::Delete { at, .. } | Self::Erase { at, .. }) = self;
+        let (Self::Insert { at, .. } | Self::Delete { at, .. } | Self::BlindDelete { at, .. }) =
+            self;
         *at
     }
 
@@ -39,7 +40,7 @@ impl Step {
     pub fn len(&self) -> Chars {
         match self {
             Self::Insert { text, .. } | Self::Delete { text, .. } => text.len(),
-            Self::Erase { len, .. } => *len,
+            Self::BlindDelete { len, .. } => *len,
         }
     }
 
@@ -52,7 +53,7 @@ impl Step {
         match self.clone() {
             Self::Insert { at, text } => Some(Edit::Insert { at, text }),
             Self::Delete { at, text } => Some(Edit::Delete { at, text }),
-            Self::Erase { .. } => None,
+            Self::BlindDelete { .. } => None,
         }
     }
 
@@ -71,14 +72,15 @@ impl Step {
 
     pub fn taken(&self) -> &[(Chars, Chunk)] {
         match self {
-            Self::Erase { taken: Some(taken), .. } => taken,
+            Self::BlindDelete { taken: Some(taken), .. } => taken,
             _ => &[],
         }
     }
 
     #[inline]
     fn at_mut(&mut self) -> &mut Chars {
-        let (Self::Insert { at, .. } | Self::Delete { at, .. } | Self::Erase { at, .. }) = self;
+        let (Self::Insert { at, .. } | Self::Delete { at, .. } | Self::BlindDelete { at, .. }) =
+            self;
         at
     }
 
@@ -107,7 +109,7 @@ impl Step {
     fn split(&self, offset: Chars, gap: Chars) -> Split<Self> {
         let piece = |at, range: Range<Chars>, taken: &[(Chars, Chunk)]| match self {
             Self::Delete { text, .. } => Self::Delete { at, text: text.slice(range) },
-            _ => Self::Erase {
+            _ => Self::BlindDelete {
                 at,
                 len: range.end - range.start,
                 taken: collect(shifted(taken, range.start)),
@@ -139,7 +141,7 @@ impl Step {
         let (inside, after) = rest.split_at(rest.partition_point(|piece| piece.0 <= cut.end));
         let newly = (cut.start, interleave(&overlap, cut.start, inside));
         let taken = before.iter().cloned().chain([newly]).chain(shifted(after, end - start));
-        Self::Erase { at, len: self.len() - (end - start), taken: collect(taken) }
+        Self::BlindDelete { at, len: self.len() - (end - start), taken: collect(taken) }
     }
 }
 
@@ -184,13 +186,13 @@ impl Part for Step {
         self.moved_to(to).into()
     }
 
-    fn revert(&self) -> Option<Self> {
+    fn inverse(&self) -> Option<Self> {
         Some(self.to_edit()?.inverse().into())
     }
 
     #[inline]
     fn is_reversible(&self) -> bool {
-        !matches!(self, Self::Erase { .. })
+        !matches!(self, Self::BlindDelete { .. })
     }
 
     fn needs_concurrency_id(&self, against: &Self) -> bool {

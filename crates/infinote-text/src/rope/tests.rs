@@ -53,7 +53,7 @@ proptest! {
             let slice = rope.slice(chars(&span)).unwrap();
             prop_assert_eq!(flat(slice.segments()), &plain[span.clone()]);
             if author == 0 {
-                rope.remove(chars(&span)).unwrap();
+                rope.delete(chars(&span)).unwrap();
                 plain.drain(span);
             } else {
                 rope.insert_str(chars(&span).start, &text, UserId(author)).unwrap();
@@ -79,10 +79,10 @@ proptest! {
             let (before, line) = (&text[..byte], text[..byte].rsplit('\n').next().unwrap());
             for unit in [Unit::Chars, Unit::Bytes, Unit::Utf16] {
                 let place = LineColumn { line: before.matches('\n').count(), column: unit.count(line) };
-                prop_assert_eq!(rope.to_unit(at, unit), unit.count(before));
-                prop_assert_eq!(rope.from_unit(unit.count(before), unit), at);
+                prop_assert_eq!(rope.to_offset(at, unit), unit.count(before));
+                prop_assert_eq!(rope.at_offset(unit.count(before), unit), at);
                 prop_assert_eq!(rope.to_line_column(at, unit), place);
-                prop_assert_eq!(rope.from_line_column(place, unit), at);
+                prop_assert_eq!(rope.at_line_column(place, unit), at);
             }
         }
     }
@@ -92,8 +92,8 @@ proptest! {
 fn what_lies_outside_is_refused_or_clamped() {
     let mut rope = Rope::from("ab\n😀");
     assert!(rope.insert_str(Chars(5), "x", UserId(1)).is_err());
-    assert!(rope.remove(Chars(3)..Chars(5)).is_err() && rope.slice(Chars(2)..Chars(1)).is_err());
-    let at = |line, column| rope.from_line_column(LineColumn { line, column }, Unit::Utf16);
+    assert!(rope.delete(Chars(3)..Chars(5)).is_err() && rope.slice(Chars(2)..Chars(1)).is_err());
+    let at = |line, column| rope.at_line_column(LineColumn { line, column }, Unit::Utf16);
     assert_eq!([at(0, 9), at(1, 1), at(usize::MAX, usize::MAX)], [Chars(2), Chars(3), Chars(4)]);
 }
 
@@ -102,7 +102,7 @@ fn the_tree_shrinks_with_its_text() {
     let mut rope = Rope::from("x".repeat(5000).as_str());
     while rope.len() > Chars(10) {
         let at = Chars(rope.len().0.wrapping_mul(2_654_435_761) % rope.len().0.saturating_sub(1));
-        rope.remove(at..at + Chars(1)).unwrap();
+        rope.delete(at..at + Chars(1)).unwrap();
     }
     assert!(check(&rope.0, true) <= 2);
 }

@@ -80,7 +80,7 @@ impl Command {
         | Self::Set { url, remote, .. }
         | Self::Private { url, remote, .. }) = &self;
         let client = remote.connect(url).await?;
-        let node = client.find(url.path.as_str()).await?.id();
+        let node = client.find(&url.path).await?.id();
         let acl = client.query_acl(node).await?;
         let change = match self {
             Self::Get { json, .. } => return print(&client, &acl, json).await,

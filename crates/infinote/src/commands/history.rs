@@ -15,15 +15,27 @@ use crate::remote::{Remote, open};
 use crate::terminal::{print_line, visible, visible_lines};
 
 /// A revision or a time, as people write them.
-#[derive(Clone, Copy)]
-pub struct Point(Since);
+#[derive(Clone, Copy, Debug)]
+pub enum Point {
+    Revision(Revision),
+    Time(Timestamp),
+}
+
+impl From<Point> for Since {
+    fn from(point: Point) -> Self {
+        match point {
+            Point::Revision(revision) => Self::Revision(revision),
+            Point::Time(time) => Self::Time(time),
+        }
+    }
+}
 
 impl FromStr for Point {
     type Err = anyhow::Error;
 
     fn from_str(text: &str) -> Result<Self> {
         if let Ok(revision) = text.parse() {
-            return Ok(Self(Since::Revision(revision)));
+            return Ok(Self::Revision(Revision(revision)));
         }
         let local = || text.parse::<jiff::civil::DateTime>()?.to_zoned_datetime(TimeZone::system());
         let ago = || jiff::ZonedDateTime::now().checked_sub(text.parse::<jiff::Span>()?.abs());
@@ -33,7 +45,7 @@ impl FromStr for Point {
         let time = time
             .ok()
             .context("expected a revision, a time such as \"2026-03-01 14:00\", or \"10m ago\"")?;
-        Ok(Self(Since::Time(Timestamp::from_micros(time.as_microsecond().try_into().unwrap_or(0)))))
+        Ok(Self::Time(Timestamp::from_micros(time.as_microsecond().try_into().unwrap_or(0))))
     }
 }
 
@@ -49,12 +61,12 @@ pub async fn version(
 ) -> Result<(Rope, UserTable)> {
     let revision = match point {
         None => None,
-        Some(Point(Since::Revision(revision))) => Some(Revision(revision)),
-        Some(Point(since @ Since::Time(wanted))) => {
+        Some(Point::Revision(revision)) => Some(revision),
+        Some(Point::Time(wanted)) => {
             // The change before the first one that is newer shows that none in between has been dropped.
-            let revision = client.history(path.as_str(), since).await?.history.oldest();
+            let revision = client.history(&path, Since::Time(wanted)).await?.history.oldest();
             let before = client
-                .history(path.as_str(), Since::Revision(revision.0.saturating_sub(1)))
+                .history(&path, Since::Revision(Revision(revision.0.saturating_sub(1))))
                 .await?
                 .history;
             let is_covered = revision == Revision(0)
@@ -63,9 +75,8 @@ pub async fn version(
             Some(revision)
         }
     };
-    let found = client
-        .history(path.as_str(), Since::Revision(revision.map_or(u64::MAX, |revision| revision.0)))
-        .await?;
+    let found =
+        client.history(&path, Since::Revision(revision.unwrap_or(Revision(u64::MAX)))).await?;
     Ok((
         found.history.text_at(revision.unwrap_or(found.history.revision), &found.text)?,
         found.users,
@@ -93,7 +104,7 @@ impl Log {
             .remote
             .connect(&self.url)
             .await?
-            .history(self.url.path.as_str(), self.since.0)
+            .history(&self.url.path, self.since.into())
             .await?;
         let continues =
             |a: &Change, b: &Change| a.user == b.user && b.time.since(a.time).as_secs() < 60;
@@ -178,7 +189,7 @@ impl Restore {
         let client = self.remote.connect(&self.url).await?;
         let (text, _) = version(&client, &self.url.path, Some(self.at)).await?;
         let mut document = open(&client, &self.url.path).await?;
-        document.join(self.remote.name(&self.url).as_str()).await?;
+        document.join(self.remote.name(&self.url)).await?;
         document.set_text(&text.to_string())?;
         Ok(document.flush().await?)
     }

@@ -47,7 +47,7 @@ pub struct List {
 impl List {
     pub async fn run(self) -> Result<()> {
         let client = self.remote.connect(&self.url).await?;
-        let top = client.find(self.url.path.as_str()).await?;
+        let top = client.find(&self.url.path).await?;
         let nodes = if top.is_folder() {
             walk(&client, &top, self.recursive).await?
         } else {
@@ -77,7 +77,7 @@ pub struct Make {
 
 impl Make {
     pub async fn run(self) -> Result<()> {
-        self.remote.connect(&self.url).await?.ensure_folder(self.url.path.as_str()).await?;
+        self.remote.connect(&self.url).await?.ensure_folder(&self.url.path).await?;
         Ok(())
     }
 }
@@ -96,7 +96,7 @@ pub struct Remove {
 impl Remove {
     pub async fn run(self) -> Result<()> {
         let client = self.remote.connect(&self.url).await?;
-        let node = client.find(self.url.path.as_str()).await?;
+        let node = client.find(&self.url.path).await?;
         let is_safe =
             self.recursive || !node.is_folder() || client.explore(node.id()).await?.is_empty();
         ensure!(is_safe, "{} is not empty; pass -r to remove all that is in it", self.url.path);
@@ -126,14 +126,14 @@ impl Move {
             "the target must be a /PATH, or a URL of the same server"
         );
         let client = self.remote.connect(&self.url).await?;
-        let node = client.find(self.url.path.as_str()).await?;
-        let path = match client.find(target.path.as_str()).await {
+        let node = client.find(&self.url.path).await?;
+        let path = match client.find(&target.path).await {
             Ok(folder) if folder.is_folder() && folder.id() != node.id() => {
                 target.path.join(node.name())?
             }
             _ => target.path,
         };
         let (folder, name) = path.split().context("the root cannot be moved")?;
-        Ok(client.rename(node.id(), client.find(folder.as_str()).await?.id(), name).await?)
+        Ok(client.rename(node.id(), client.find(&folder).await?.id(), name).await?)
     }
 }

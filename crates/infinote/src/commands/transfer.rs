@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use infinote_client::{Browser, Client, ErrorCode, NewNode, Rope, Url};
+use infinote_common::Progress;
 use infinote_common::encoding::{EncodingError, FileEncoding};
-use infinote_common::session::{Snapshot, SyncProgress};
+use infinote_common::session::Snapshot;
 use infinote_common::{NodePath, NodeType};
 
 use super::nodes::walk;
 use crate::files::{self, Readers};
 use crate::remote::{Remote, open};
-use crate::terminal::Progress;
+use crate::terminal::ProgressBar;
 
 /// Does `work` for each item, reporting failures as they come, and fails at the end if any did.
 async fn for_each<T>(
@@ -20,9 +21,9 @@ async fn for_each<T>(
     what: &str,
     mut work: impl AsyncFnMut(T) -> Result<()>,
 ) -> Result<()> {
-    let (bar, total, mut failed) = (Progress::new(what), items.len(), 0);
+    let (bar, total, mut failed) = (ProgressBar::new(what), items.len(), 0);
     for (done, item) in items.into_iter().enumerate() {
-        bar.show(SyncProgress { done, total });
+        bar.show(Progress { done, total });
         if let Err(error) = work(item).await {
             crate::exit::print(&error);
             failed += 1;
@@ -52,7 +53,7 @@ impl Put {
             collect(&self.source, &self.url.path, &mut entries)?;
             let client = self.remote.connect(&self.url).await?;
             let send = async |(file, path): (PathBuf, NodePath)| match file.is_dir() {
-                true => Ok(client.ensure_folder(path.as_str()).await.map(drop)?),
+                true => Ok(client.ensure_folder(&path).await.map(drop)?),
                 false => self
                     .send(&client, &self.read(&file)?, &path)
                     .await
@@ -61,7 +62,7 @@ impl Put {
             return for_each(entries, "sending", send).await;
         }
         let (text, client) = (self.read(&self.source)?, self.remote.connect(&self.url).await?);
-        let path = match client.find(self.url.path.as_str()).await {
+        let path = match client.find(&self.url.path).await {
             Ok(node) if node.is_folder() => {
                 let name = self
                     .source
@@ -90,22 +91,22 @@ impl Put {
     }
 
     async fn send(&self, client: &Client, text: &str, path: &NodePath) -> Result<()> {
-        if client.find(path.as_str()).await.is_err_and(|error| error.is(ErrorCode::NO_SUCH_NODE)) {
+        if client.find(&path).await.is_err_and(|error| error.is(ErrorCode::NO_SUCH_NODE)) {
             let ((folder, name), bar) =
-                (path.split().context("the root is no text")?, Progress::new(path.as_str()));
+                (path.split().context("the root is no text")?, ProgressBar::new(path.as_str()));
             let content =
                 Snapshot::from(Rope::from(text)).on_progress(move |progress| bar.show(progress));
             client
                 .add(
-                    client.ensure_folder(folder.as_str()).await?.id(),
+                    client.ensure_folder(&folder).await?.id(),
                     NewNode::text(name).with_content(content),
                 )
                 .await?;
             return Ok(());
         }
         let mut document = open(client, path).await?;
-        if document.buffer().to_string() != text {
-            document.join(self.remote.name(&self.url).as_str()).await?;
+        if document.buffer() != text {
+            document.join(self.remote.name(&self.url)).await?;
             document.set_text(text)?;
         }
         Ok(document.flush().await?)
@@ -146,7 +147,7 @@ pub struct Get {
 impl Get {
     pub async fn run(self) -> Result<()> {
         let client = self.remote.connect(&self.url).await?;
-        let top = client.find(self.url.path.as_str()).await?;
+        let top = client.find(&self.url.path).await?;
         let fetch = async |path: &NodePath, file: &Path| {
             let text =
                 open(&client, path).await.with_context(|| path.to_string())?.buffer().to_string();

@@ -23,7 +23,7 @@ pub struct Flags {
 impl Flags {
     pub async fn run(self) -> Result<()> {
         let client = self.remote.connect(&self.url).await?;
-        if client.find(self.url.path.as_str()).await?.is_folder() {
+        if client.find(&self.url.path).await?.is_folder() {
             self.watch_folder(&client).await
         } else {
             self.watch_text(&client).await
@@ -85,7 +85,7 @@ impl Flags {
         };
         loop {
             client.connected().await?;
-            walk(client, &client.find(self.url.path.as_str()).await?, true).await?;
+            walk(client, &client.find(&self.url.path).await?, true).await?;
             let mut events = client.events();
             report("watching", &self.url.path)?;
             loop {

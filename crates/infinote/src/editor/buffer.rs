@@ -39,8 +39,8 @@ async fn open(place: &Place, content: &str) -> Result<Document> {
     loop {
         let attempt = async {
             client.connected().await?;
-            client.create_if_missing(path, content).await?;
-            let mut document = client.open(path.as_str()).await?;
+            client.create_if_missing(&path, content).await?;
+            let mut document = client.open(&path).await?;
             match document.join(place.context.name.as_str()).await {
                 Err(error) if !error.is(ErrorCode::PERMISSION_DENIED) => Err(error),
                 _ => Ok(document),

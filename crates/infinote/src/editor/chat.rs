@@ -13,8 +13,7 @@ use super::Context;
 use super::rpc::Reply;
 
 fn describe(message: &ChatMessage, chat: &Chat) -> Value {
-    use infinote_common::session::Session;
-    let name = chat.session().users().get(message.user()).map_or("", User::name);
+    let name = chat.users().get(message.user()).map_or("", User::name);
     json!({"name": name, "kind": message.kind().as_str(), "text": message.text(), "time": message.time().as_secs()})
 }
 

@@ -28,9 +28,8 @@ impl Range {
 
     /// Its start and end, in either order. What lies past a line or the text stops at its end.
     pub fn ends(self, text: &Rope, unit: Unit) -> [Chars; 2] {
-        [self.start, self.end].map(|at| {
-            text.from_line_column(LineColumn { line: at.line, column: at.character }, unit)
-        })
+        [self.start, self.end]
+            .map(|at| text.at_line_column(LineColumn { line: at.line, column: at.character }, unit))
     }
 }
 

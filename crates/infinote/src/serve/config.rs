@@ -38,6 +38,20 @@ pub struct Config {
 }
 
 impl Config {
+    /// Takes over from `running` what a reload cannot change, and names the keys that differed.
+    pub fn keep_fixed_keys(&mut self, running: &Self) -> Vec<&'static str> {
+        fn keep<T: Clone + PartialEq>(new: &mut T, running: &T) -> bool {
+            std::mem::replace(new, running.clone()) != *running
+        }
+        let keys = [
+            ("root-directory", keep(&mut self.root, &running.root)),
+            ("[limits]", keep(&mut self.limits, &running.limits)),
+            ("history-days", keep(&mut self.saving, &running.saving)),
+            ("metrics-address", keep(&mut self.metrics_address, &running.metrics_address)),
+            ("log-format", keep(&mut self.log_json, &running.log_json)),
+        ];
+        keys.into_iter().filter_map(|(key, differed)| differed.then_some(key)).collect()
+    }
     pub fn load(flags: &Flags, purpose: Purpose) -> Result<Self> {
         let (settings, classic) = (Settings::read(flags)?, flags.has_infinoted_defaults());
         let main = settings.section("infinoted");

@@ -38,6 +38,20 @@ pub fn parse(text: &str) -> Result<Vec<Entry<'_>>> {
     Ok(entries)
 }
 
+/// What people write by habit from other formats, and this one takes literally.
+pub fn likely_slip(value: &str) -> Option<&'static str> {
+    let value = value.trim_end();
+    let is_within =
+        |quote| value.strip_prefix(quote).is_some_and(|rest: &str| rest.ends_with(quote));
+    if is_within('"') || is_within('\'') {
+        Some("the quotes are part of the value")
+    } else if value.contains(" #") || value.contains("\t#") {
+        Some("the # and what follows are part of the value; a comment needs a line of its own")
+    } else {
+        None
+    }
+}
+
 /// The items of a list, or with `is_list` false the one item of a string.
 pub fn unescape(value: &str, is_list: bool) -> Result<Vec<String>> {
     let (mut items, mut item, mut chars) = (Vec::new(), String::new(), value.chars());

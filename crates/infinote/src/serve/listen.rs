@@ -4,10 +4,9 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use anyhow::{Context, Result};
-use infinote_server::Server;
+use infinote_server::{Listening, Server};
 use socket2::{Domain, Socket, Type};
 use tokio::net::TcpListener;
-use tokio::task::AbortHandle;
 
 fn bind_one(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
@@ -45,7 +44,7 @@ pub fn bind(address: Option<IpAddr>, port: u16) -> Result<Vec<TcpListener>> {
     Ok([six].into_iter().chain(four.ok()).collect())
 }
 
-pub fn accept(server: &Server, listeners: Vec<TcpListener>) -> Vec<AbortHandle> {
+pub fn accept(server: &Server, listeners: Vec<TcpListener>) -> Vec<Listening> {
     for address in listeners.iter().filter_map(|listener| listener.local_addr().ok()) {
         // infinoted's words, which scripts wait for.
         tracing::info!(

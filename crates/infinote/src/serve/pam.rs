@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use infinote_common::acl::Account;
 use infinote_common::{Error, ErrorCode};
-use infinote_server::Access;
+use infinote_server::{Access, LoginAttempt};
 
 pub struct Pam {
     pub service: String,
@@ -19,9 +19,10 @@ pub struct Pam {
 impl Pam {
     pub fn into_access(self) -> Access {
         let pam = Arc::new(self);
-        Access::default().with_authenticator(move |name: String, password: String| {
+        Access::default().with_authenticator(move |login: LoginAttempt| {
             let pam = pam.clone();
-            let checking = tokio::task::spawn_blocking(move || pam.check(&name, &password));
+            let checking =
+                tokio::task::spawn_blocking(move || pam.check(&login.name, &login.password));
             async {
                 checking.await.map_err(|_| ErrorCode::LOGIN_FAILED)?.map(|()| Account::default())
             }

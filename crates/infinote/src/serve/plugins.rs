@@ -20,7 +20,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use anyhow::Result;
-use infinote_server::{Hooks, NoteHandle, NoteType, Server};
+use infinote_server::{Hooks, HostedType, Note, Server, WeakNoteHandle};
 
 pub use self::certificate_auth::CertificateAuth;
 pub use self::runner::Plugins;
@@ -51,9 +51,14 @@ trait Plugin: Send + Sync {
         Ok(None)
     }
 
-    /// What it does for one text while that is in memory.
-    fn follow(self: Arc<Self>, _text: NoteHandle, _stop: Stop) -> Option<Task> {
-        None
+    /// What it does for one text while that is in memory. It is called in the note's task.
+    fn follow(
+        self: Arc<Self>,
+        _handle: WeakNoteHandle,
+        _note: &Note<'_>,
+        _stop: Stop,
+    ) -> Result<Option<Task>> {
+        Ok(None)
     }
 
     fn hooks(self: Arc<Self>) -> Option<Arc<dyn Hooks>> {
@@ -64,7 +69,7 @@ trait Plugin: Send + Sync {
 /// The plugins that a configuration asks for, with their parameters checked.
 #[derive(Default)]
 pub struct Plan {
-    pub note_types: Vec<NoteType>,
+    pub note_types: Vec<HostedType>,
     pub certificate_auth: Option<Arc<CertificateAuth>>,
     others: Vec<(String, Arc<dyn Plugin>)>,
 }
@@ -83,8 +88,8 @@ impl Plan {
         {
             let section = main.settings.section(name);
             match name.as_str() {
-                "note-text" => plan.note_types.push(NoteType::text()),
-                "note-chat" => plan.note_types.push(NoteType::chat()),
+                "note-text" => plan.note_types.push(HostedType::text()),
+                "note-chat" => plan.note_types.push(HostedType::chat()),
                 "certificate-auth" => {
                     plan.certificate_auth = Some(Arc::new(CertificateAuth::read(section)?))
                 }

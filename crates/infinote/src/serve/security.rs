@@ -1,10 +1,11 @@
 //! The server's certificate and its logins.
 
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use infinote_net::SecurityPolicy;
+
 use infinote_net::tls::{Certificate, Identity, PrivateKey, ServerTls};
 use infinote_server::Access;
 
@@ -15,6 +16,27 @@ use super::settings::Section;
 use crate::files::{self, Readers};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum TlsPolicy {
+    Off,
+    Allowed,
+    #[default]
+    Required,
+}
+
+impl FromStr for TlsPolicy {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "no-tls" => Ok(Self::Off),
+            "allow-tls" => Ok(Self::Allowed),
+            "require-tls" => Ok(Self::Required),
+            _ => Err("expected no-tls, allow-tls or require-tls"),
+        }
+    }
+}
 
 pub struct Security {
     pub access: Access,
@@ -130,20 +152,17 @@ impl Security {
     ) -> Result<Self> {
         let policy = main.parsed("security-policy")?.unwrap_or_default();
         let mut access = logins(main, policy)?;
-        if policy == SecurityPolicy::NoTls && clients.is_some() {
+        if policy == TlsPolicy::Off && clients.is_some() {
             return Err(main.error("security-policy", "the plugin certificate-auth needs TLS"));
         }
-        let identity = identity(main, flags, purpose, policy != SecurityPolicy::NoTls)?;
+        let identity = identity(main, flags, purpose, policy != TlsPolicy::Off)?;
         if let Some(identity) = &identity {
             if !identity.certificate().validity().contains(&std::time::SystemTime::now().into()) {
                 main.settings.warn("the server's certificate has expired or is not valid yet, so clients will refuse it");
             }
             let tls = ServerTls::new(identity, clients.map(|clients| &clients.accepted))?;
-            access = access.with_tls(if policy == SecurityPolicy::AllowTls {
-                tls.optional()
-            } else {
-                tls
-            });
+            access =
+                access.with_tls(if policy == TlsPolicy::Allowed { tls.optional() } else { tls });
         }
         if let Some(authority) = clients.and_then(|clients| clients.authority.clone()) {
             access = access.with_authority(authority);
@@ -152,11 +171,11 @@ impl Security {
     }
 }
 
-fn logins(main: Section<'_>, policy: SecurityPolicy) -> Result<Access> {
+fn logins(main: Section<'_>, policy: TlsPolicy) -> Result<Access> {
     let (password, service) = (main.exact("password")?, main.parsed::<String>("pam-service")?);
     let (users, groups, directory) =
         (main.list("pam-allow-user")?, main.list("pam-allow-group")?, main.path("pam-directory")?);
-    if (password.is_some() || service.is_some()) && policy != SecurityPolicy::RequireTls {
+    if (password.is_some() || service.is_some()) && policy != TlsPolicy::Required {
         main.settings
             .warn("passwords can travel in the clear, as security-policy is not require-tls");
     }
@@ -169,9 +188,7 @@ fn logins(main: Section<'_>, policy: SecurityPolicy) -> Result<Access> {
         }
         (Some(password), None) => {
             if password != password.trim_end() {
-                main.settings.warn(
-                    main.error("password", "the spaces at its end are part of it").to_string(),
-                );
+                main.warn("password", "the spaces at its end are part of it");
             }
             Ok(Access::default().with_password(&password))
         }

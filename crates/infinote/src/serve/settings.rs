@@ -104,7 +104,11 @@ impl Settings {
     }
 
     pub fn warn(&self, warning: impl Into<String>) {
-        self.warnings.borrow_mut().push(warning.into());
+        let (warning, mut warnings) = (warning.into(), self.warnings.borrow_mut());
+        // A key can be read more than once.
+        if warnings.last() != Some(&warning) {
+            warnings.push(warning);
+        }
     }
 
     /// Adds a warning for each key that nothing has asked for, but not in the `dormant` sections.
@@ -153,11 +157,16 @@ impl Section<'_> {
         }
     }
 
+    pub fn warn(&self, key: &'static str, cause: impl Display) {
+        self.settings.warn(self.error(key, cause).to_string());
+    }
+
     fn values(&self, key: &'static str, is_list: bool) -> Result<Vec<String>> {
         match self.find(key).map(|setting| &setting.value) {
             None => Ok(Vec::new()),
             Some(Value::Literal(values)) => Ok(values.clone()),
             Some(Value::Escaped(value)) => {
+                key_file::likely_slip(value).into_iter().for_each(|slip| self.warn(key, slip));
                 key_file::unescape(value, is_list).map_err(|cause| self.error(key, cause))
             }
         }
@@ -211,6 +220,10 @@ impl Section<'_> {
                 .filter(|path| Path::exists(path))
                 .unwrap_or_else(|| absolute(text.trim_end()))
         };
-        Ok(self.exact(key)?.map(path))
+        let text = self.exact(key)?;
+        if text.as_ref().is_some_and(|text| text.starts_with('~')) {
+            self.warn(key, "~ does not stand for the home folder here; write the whole path");
+        }
+        Ok(text.map(path))
     }
 }

@@ -79,9 +79,11 @@ impl Link {
 
     /// Whether the server has nothing that the file lacked.
     pub fn is_unchanged(&self) -> bool {
-        self.versions
-            .last()
-            .is_some_and(|last| last.to_string() == self.document.buffer().to_string())
+        self.file_had(&self.document.buffer().to_string())
+    }
+
+    fn file_had(&self, text: &str) -> bool {
+        self.versions.last().is_some_and(|last| last == text)
     }
 
     pub fn has_seen(&self, stamp: Option<Stamp>) -> bool {
@@ -112,7 +114,7 @@ impl Link {
         stamp: Stamp,
         (text, encoding): (String, FileEncoding),
     ) -> Result<()> {
-        if self.versions.last().is_none_or(|last| last.to_string() != text) {
+        if !self.file_had(&text) {
             let base = self
                 .likely_base(&text)
                 .or_else(|| self.document.buffer().is_empty().then(String::new));
@@ -128,7 +130,7 @@ impl Link {
                         &self.document.buffer().to_string(),
                     ))?;
                 }
-                None if text.is_empty() || text == self.document.buffer().to_string() => {}
+                None if text.is_empty() || *self.document.buffer() == *text => {}
                 None => drop(folder.keep(path, &encoding.encode(&text)?)?),
             }
             (self.versions, self.is_dirty) = (vec![Rope::from(text.as_str())], true);
@@ -150,7 +152,7 @@ impl Link {
             return Ok(());
         }
         let (file, text) = (folder.file(path)?, self.document.buffer().to_string());
-        if stamp.is_none() || !self.is_unchanged() {
+        if stamp.is_none() || !self.file_had(&text) {
             // If the write fails, the next start must not send the file's changes again.
             if let ([saved], Some(_)) = (&self.versions[..], stamp) {
                 folder.set_base(path, &saved.to_string())?;

@@ -277,7 +277,7 @@ impl Syncer {
             && let Ok(node) = self.client.find(self.folder.on_server(&from).as_str()).await
         {
             self.client
-                .rename(node.id(), self.client.ensure_folder(parent.as_str()).await?.id(), name)
+                .rename(node.id(), self.client.ensure_folder(&parent).await?.id(), name)
                 .await?;
             return self.relink(&from, path).and(self.remove_emptied_folders(&from).await);
         }

@@ -133,7 +133,7 @@ async fn gobbys_prompt_logs_in_to_an_account_and_gobby_survives_a_rename_and_a_r
     gobby.focus_dialog("Password");
     gobby.type_text("secret\n");
     infinote_tests::eventually("the join", async || {
-        note.call(|proxy, _| Ok(!proxy.is_idle() && proxy.users().iter().len() == 1)).await.unwrap()
+        note.call(|note| Ok(!note.is_idle() && note.users().iter().len() == 1)).await.unwrap()
     })
     .await;
     gobby.click(500, 200);

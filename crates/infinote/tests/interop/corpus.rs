@@ -8,7 +8,7 @@ use infinote_adopted::{AlgorithmLimits, Direction};
 use infinote_common::session::{Session, SessionCore};
 use infinote_common::xml::{Element, FileReader};
 use infinote_common::{Origin, PeerId, Timestamp, User, UserId, UserStatus};
-use infinote_net::tls::sha256;
+use infinote_net::sha256;
 use infinote_tests::peers::corpus;
 use infinote_tests::process::Scratch;
 use infinote_text::{Rope, TextModel, TextSession};

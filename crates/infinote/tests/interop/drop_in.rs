@@ -71,7 +71,7 @@ async fn infinoteds_root_is_served_whole_and_infinoted_serves_it_again() {
     for (path, mut text) in edited {
         if path.ends_with("leading nul") {
             let at = Chars(text.to_string().chars().position(|c| c == '\0').unwrap() as u32);
-            text.remove(at..at + Chars(1)).unwrap();
+            text.delete(at..at + Chars(1)).unwrap();
         }
         assert_eq!(*client.open(path).await.unwrap().buffer(), text, "{path}");
     }

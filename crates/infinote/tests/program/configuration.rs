@@ -27,6 +27,28 @@ fn a_file_reads_the_same_however_it_was_saved_and_names_unknown_keys() {
 }
 
 #[test]
+fn habits_from_other_formats_and_useless_limits_are_pointed_out() {
+    let scratch = Scratch::default();
+    scratch.write(
+        "conf",
+        "[infinoted]\nsecurity-policy=no-tls\nroot-directory=~/notes\npassword=\"a#b\"\nlog-file=log # here\n\
+         [limits]\nconnections=0\nnum=5000\nstall-seconds=0",
+    );
+    let report = output(&scratch, &["check", "--config-file", "conf"]);
+    for part in [
+        "line 3: root-directory: ~ does not stand for the home folder",
+        "line 4: password: the quotes are part of the value",
+        "line 5: log-file: the # and what follows are part of the value",
+        "line 7: connections: 0 allows nothing",
+        "line 8: num: more than 4096 is never allowed",
+        "line 9: stall-seconds: 0 allows nothing",
+    ] {
+        assert_eq!(report.matches(part).count(), 1, "{part} in {report}");
+    }
+    assert!(!report.contains("a#b"), "{report}");
+}
+
+#[test]
 fn a_bad_configuration_names_file_line_and_cause() {
     let scratch = Scratch::default();
     let mut cases = vec![

@@ -7,7 +7,7 @@ use infinote_client::{Browser, DocumentStatus};
 use infinote_common::NodeType;
 use infinote_server::proxy::SessionProxy;
 use infinote_server::storage::{FileStorage, NodeKey, Storage};
-use infinote_server::{Limits, NoteType};
+use infinote_server::{HostedType, Limits};
 use infinote_tests::embedded::{joined, run_until};
 use infinote_tests::process::{Scratch, Signal, free_port};
 use infinote_tests::scale;
@@ -18,7 +18,7 @@ use crate::{client, serve};
 fn stored_text(scratch: &Scratch) -> String {
     let stored = FileStorage::inspect(scratch.path("root"))
         .load(&NodeKey { path: "/note".parse().unwrap(), node_type: NodeType::TEXT });
-    SessionProxy::load(&NoteType::text(), &stored.unwrap(), Limits::default())
+    SessionProxy::load(&HostedType::text(), &stored.unwrap(), Limits::default())
         .unwrap()
         .text()
         .unwrap()

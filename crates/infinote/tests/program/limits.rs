@@ -88,9 +88,7 @@ async fn requests_past_the_limits_are_refused() {
     );
     is_limit(timed("tree depth", client.ensure_folder(&"/d".repeat(65))).await.unwrap_err());
     is_limit(
-        timed("upload", client.create_if_missing(&"/big".parse().unwrap(), &"x".repeat(1001)))
-            .await
-            .unwrap_err(),
+        timed("upload", client.create_if_missing("/big", &"x".repeat(1001))).await.unwrap_err(),
     );
 
     let mut typist = joined(&client, "/n", "typist").await;
@@ -172,11 +170,11 @@ async fn a_text_of_50_mb_and_a_folder_of_20_000_notes_open() {
     // The big one has begun to arrive, and the small one on the same connection does not wait for it.
     let (mut small, mut big) = (
         client.open("/small").await.unwrap(),
-        client.begin_open("/big".parse().unwrap(), infinote_client::Rope::new()),
+        client.begin_open("/big", infinote_client::Rope::new()).unwrap(),
     );
     big.next_events().await;
     other.insert(Chars(0), "meanwhile").unwrap();
     run_until_text(&mut small, "meanwhile").await;
     timed("text", big.synchronized(drop)).await.unwrap();
-    assert!(big.buffer().to_string() == text);
+    assert!(*big.buffer() == *text);
 }

@@ -55,9 +55,10 @@ async fn a_reload_under_typing_drops_no_client_and_no_edit() {
     };
     let new = configure(
         "new",
-        "plugins=note-text;directory-sync\n[directory-sync]\ndirectory=mirror\ninterval=1",
+        "log-format=json\nplugins=note-text;directory-sync\n[directory-sync]\ndirectory=mirror\ninterval=1",
     );
     reload("has been reloaded").await;
+    assert!(server.process.output().contains("WARNING: log-format changes only with a restart"));
     assert!(connect(&old, "new").await.is_err() && connect(&new, "old").await.is_err());
     configure("bad", "plugins=nonsense");
     reload("The old configuration stays").await;

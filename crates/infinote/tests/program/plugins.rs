@@ -227,7 +227,7 @@ async fn document_stream_follows_a_text_and_takes_part_in_a_chat() {
         assert_eq!(bytes, expected);
     };
     let client = client(&server).await;
-    client.create_if_missing(&"/n".parse().unwrap(), "é").await.unwrap();
+    client.create_if_missing("/n", "é").await.unwrap();
     expect(&mut open("", "/missing"), [numbers(&[0]), short("/missing does not exist")].concat());
     let (mut stream, mut document) = (open("", "/n"), joined(&client, "/n", "a").await);
     expect(&mut stream, [numbers(&[1, 2]), "é".into(), numbers(&[2])].concat());

@@ -70,12 +70,10 @@ impl Incoming for TextSession {
         uploader: Option<PeerId>,
         limits: &Limits,
     ) -> Result<Box<dyn Hosted>, Error> {
-        let author = |user: &User| Author {
-            name: user.name().into(),
-            hue: self.model().hue(user.id()).unwrap_or_default(),
-        };
+        let author =
+            |user: &User| Author::new(user.name(), self.model().hue(user.id()).unwrap_or_default());
         let authors = self.users().iter().map(|user| (user.id(), author(user))).collect();
-        let ledger = Ledger::new(authors, &infinote_net::tls::random_token().0.to_le_bytes());
+        let ledger = Ledger::new(authors, &infinote_net::random_token().0.to_le_bytes());
         let mut hosted = Sequenced::new(ledger, self.buffer().clone(), limits).with_authors()?;
         let Some(uploader) = uploader else { return Ok(hosted) };
 

@@ -9,8 +9,8 @@ use std::ops::ControlFlow;
 use infinote_common::directory::{Since, Token};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, ErrorCode, Timestamp, UserId, UserTable};
-use infinote_net::tls::sha256;
-use infinote_text::{Author, Change, Note, Revision, Rope, TextModel};
+use infinote_net::sha256;
+use infinote_text::{Author, Change, NoteFile, Revision, Rope, TextModel};
 
 use crate::proxy::Image;
 use crate::storage::StoredNote;
@@ -23,7 +23,7 @@ pub(super) struct Ledger {
 }
 
 fn parse(record: &str) -> Result<Element, Error> {
-    let parsed = Writer::new().raw(record).parse().ok().and_then(|mut elements| elements.pop());
+    let parsed = infinote_common::xml::parse(record).ok().and_then(|mut elements| elements.pop());
     parsed.ok_or_else(|| Error::new(ErrorCode::BAD_FILE, "a record is not an XML element"))
 }
 
@@ -43,8 +43,8 @@ impl Ledger {
     pub fn load(stored: &StoredNote, most_authors: usize) -> Result<(Self, Rope), Error> {
         let damaged =
             |what: &str, cause: String| Error::new(ErrorCode::BAD_FILE, format!("{what}{cause}"));
-        let Note { authors, mut text } =
-            Note::read(&stored.content).map_err(|cause| damaged("", cause.to_string()))?;
+        let NoteFile { authors, mut text, .. } =
+            NoteFile::read(&stored.content).map_err(|cause| damaged("", cause.to_string()))?;
         let mut ledger =
             Self::new(authors, if stored.state.is_some() { &[] } else { &stored.content });
         for record in stored.state.iter().chain(&stored.journal) {
@@ -72,7 +72,7 @@ impl Ledger {
             "user" => {
                 let (id, author) = (
                     record.get("id")?,
-                    Author { name: record.get("name")?, hue: record.get("hue")? },
+                    Author::new(record.get::<String>("name")?, record.get("hue")?),
                 );
                 // An author who was forgotten for want of room can have come back under another id.
                 self.authors.retain(|_, other| other.name != author.name);
@@ -125,7 +125,7 @@ impl Ledger {
         if let (Some(user), Some(hue)) = (users.get(change.user), model.hue(change.user))
             && self.authors.get(&change.user).is_none_or(|known| known.hue != hue)
         {
-            let author = Author { name: user.name().into(), hue };
+            let author = Author::new(user.name(), hue);
             write_author(change.user, &author, &mut out);
             self.records.push(out.take_text());
             self.authors.insert(change.user, author);
@@ -144,7 +144,7 @@ impl Ledger {
         let mut state = Writer::new();
         state.open("state").attr("epoch", self.epoch).attr("rev", self.revision);
         self.authors.iter().for_each(|(id, author)| write_author(*id, author, &mut state));
-        let note = Note { authors: self.authors.clone(), text: text.clone() };
+        let note = NoteFile::new(text.clone(), self.authors.clone());
         let content = std::sync::Arc::new(move || {
             let mut file = Vec::new();
             // Writing to memory cannot fail.
@@ -184,10 +184,11 @@ impl HistoryQuery {
         let wanted = |change: &Change| match self.since {
             // One that ends right there may be a request that had no effect.
             Since::Revision(revision) => {
-                change.revision.0 > revision
-                    || (change.revision.0 == revision && change.edits.is_empty())
+                change.revision > revision
+                    || (change.revision == revision && change.edits.is_empty())
             }
             Since::Time(time) => change.time > time,
+            _ => false,
         };
         match change.filter(|change| {
             change.revision == self.reached && wanted(change) && record.len() <= self.bytes_left

@@ -15,8 +15,8 @@ use infinote_text::{
 };
 
 use super::{Sequenced, graphemes};
+use crate::NoteEvent;
 use crate::limits::check_limit;
-use crate::proxy::NoteEvent;
 use crate::proxy::hosted::Context;
 
 /// How long a text has to rest before its checksum is sent.
@@ -77,16 +77,15 @@ impl Sequenced {
         context: &mut Context,
     ) -> Result<(), Error> {
         let LiveRequest { user, diff, repeat, action, .. } = request;
-        self.users.joined_from(user, Origin::Peer(peer))?;
+        let sender = self.users.joined_from(user, Origin::Peer(peer))?;
         check_limit("num of a request", repeat as usize, context.limits.repeat as usize)?;
         self.sequencer.acknowledge(view, &diff)?;
         if repeat == 0 || action == Action::NoOp {
             return Ok(());
         }
-        context
-            .gate
-            .iter()
-            .try_for_each(|gate| gate.allow_request(peer, self.sequencer.lag(view)))?;
+        context.gate.iter().try_for_each(|gate| {
+            gate.allow_request(peer, sender, &action, self.sequencer.lag(view))
+        })?;
         let action = match action {
             Action::Do(caret) if !caret.affects_buffer() => {
                 self.model.apply(&self.sequencer.translate(view, &caret)?, user)?;
@@ -136,7 +135,7 @@ impl Sequenced {
         if added > Chars(0) && self.model.buffer().len() + added > context.limits.document_chars {
             return Err(TextError::TooLong.into());
         }
-        let all = self.sequencer.translate(view, &TextOperation::erase(at, removed))?;
+        let all = self.sequencer.translate(view, &TextOperation::blind_delete(at, removed))?;
         TextModel::new(self.model.buffer().clone()).without_events().apply(&all, UserId::NOBODY)
     }
 

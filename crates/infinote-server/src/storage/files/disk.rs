@@ -13,7 +13,7 @@ use crate::storage::StorageError;
 #[derive(Clone, Copy, Debug)]
 pub enum Mode<'a> {
     /// The same people as this file, if it exists.
-    Like(&'a Path),
+    Like(#[cfg_attr(not(unix), expect(dead_code))] &'a Path),
     Private,
 }
 
@@ -47,25 +47,28 @@ pub struct RealDisk {
 }
 
 impl RealDisk {
+    /// A new file takes the permissions of its folder.
+    #[cfg(not(unix))]
+    fn create(&self, path: &Path, _mode: Mode<'_>) -> io::Result<File> {
+        _ = fs::remove_file(path);
+        File::create_new(path)
+    }
+
+    #[cfg(unix)]
     fn create(&self, path: &Path, mode: Mode<'_>) -> io::Result<File> {
+        use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+
         // Never write through a link that somebody has put there.
         _ = fs::remove_file(path);
         let mut options = File::options();
-        #[cfg(unix)]
         if let Mode::Private = mode {
-            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+            options.mode(0o600);
         }
         let file = options.write(true).create_new(true).open(path)?;
         if let Mode::Like(other) = mode
             && let Ok(other) = fs::metadata(self.root.join(other))
         {
-            let mut permissions = other.permissions();
-            #[cfg(unix)]
-            {
-                use std::os::unix::fs::PermissionsExt;
-                permissions.set_mode(permissions.mode() | 0o600);
-            }
-            file.set_permissions(permissions)?;
+            file.set_permissions(fs::Permissions::from_mode(other.permissions().mode() | 0o600))?;
         }
         Ok(file)
     }

@@ -1,8 +1,8 @@
 //! Which file holds what. All paths are relative to the root.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
-use infinote_common::{NodePath, NodeType};
+use infinote_common::{NodePath, NodeType, is_file_name};
 
 use crate::storage::{NodeKey, StorageError};
 
@@ -35,9 +35,12 @@ impl Sidecar {
 }
 
 pub fn folder(path: &NodePath) -> Result<PathBuf, StorageError> {
-    let plain = |name: &str| Path::new(name).components().eq([Component::Normal(name.as_ref())]);
     path.names()
-        .map(|name| if plain(name) { Ok(name) } else { Err(StorageError::BadName(name.into())) })
+        .map(
+            |name| {
+                if is_file_name(name) { Ok(name) } else { Err(StorageError::BadName(name.into())) }
+            },
+        )
         .collect()
 }
 

@@ -1,6 +1,6 @@
 //! The lines of journals and histories: a CRC-32, a letter for the kind, and a text.
 
-use infinote_net::tls::sha256;
+use infinote_net::sha256;
 
 /// A record that the server appended.
 pub const RECORD: u8 = b'R';
@@ -8,7 +8,7 @@ pub const RECORD: u8 = b'R';
 pub const CHECKPOINT: u8 = b'S';
 
 pub fn digest(content: &[u8]) -> String {
-    sha256(&[content]).iter().map(|byte| format!("{byte:02x}")).collect()
+    data_encoding::HEXLOWER.encode(&sha256(&[content]))
 }
 
 pub fn write(kind: u8, text: &str, out: &mut Vec<u8>) {

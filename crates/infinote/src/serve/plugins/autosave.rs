@@ -6,8 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use infinote_server::proxy::NoteEvent;
-use infinote_server::{NoteHandle, WeakNoteHandle};
+use infinote_server::{Note, NoteEvent, WeakNoteHandle};
 use infinote_text::{Rope, TextEvent};
 use tokio::time::Instant;
 
@@ -55,20 +54,22 @@ impl Autosave {
 }
 
 impl Plugin for Autosave {
-    fn follow(self: Arc<Self>, text: NoteHandle, mut stop: Stop) -> Option<Task> {
-        Some(Box::pin(async move {
-            let (saved, mut events) =
-                text.watch(|proxy| proxy.text().map(|model| model.buffer().clone())).await?;
-            let (mut saved, note, mut due) = (saved?, text.downgrade(), None);
-            drop(text);
+    fn follow(
+        self: Arc<Self>,
+        handle: WeakNoteHandle,
+        note: &Note<'_>,
+        mut stop: Stop,
+    ) -> Result<Option<Task>> {
+        let (mut saved, mut events, mut due) = (note.text()?.clone(), note.events(), None);
+        Ok(Some(Box::pin(async move {
             while let Some(wake) = stop.next(&mut events, &mut due).await {
                 let is_pending = match wake {
                     Wake::Event(event) => matches!(event, NoteEvent::Text(TextEvent::Edited(..))),
-                    Wake::Timer => self.save(&note, &mut saved).await.is_err(),
+                    Wake::Timer => self.save(&handle, &mut saved).await.is_err(),
                 };
                 due = due.or(is_pending.then(|| Instant::now() + self.interval));
             }
-            if due.is_some() { self.save(&note, &mut saved).await } else { Ok(()) }
-        }))
+            if due.is_some() { self.save(&handle, &mut saved).await } else { Ok(()) }
+        })))
     }
 }

@@ -4,10 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use infinote_client::{Browser, NodeId};
 use infinote_common::acl::{AccountId, Acl, Sheet};
 use infinote_net::tls::{Certificate, ClientCertificates, Identity, PrivateKey, SigningRequest};
-use infinote_server::Server;
+use infinote_server::{Browser, NodeId, Server};
 
 use crate::files::{self, Readers};
 use crate::serve::security::{read_certificates, read_key};

@@ -4,10 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::Result;
-use infinote_client::{Browser, NewNode, NodeId};
 use infinote_common::acl::{AccountId, Acl, Permission, Sheet};
 use infinote_common::{Error, ErrorCode, NodeType};
-use infinote_server::Server;
+use infinote_server::{Browser, NewNode, NodeId, Server};
 use zbus::connection::Builder;
 use zbus::fdo;
 

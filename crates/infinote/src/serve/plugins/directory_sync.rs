@@ -6,10 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use infinote_client::{Browser, BrowserEvent};
 use infinote_common::NodePath;
-use infinote_server::proxy::NoteEvent;
-use infinote_server::{NoteHandle, Server, WeakNoteHandle};
+use infinote_server::{Browser, BrowserEvent, Note, NoteEvent, Server, WeakNoteHandle};
 use infinote_text::{Rope, TextEvent};
 use tokio::time::Instant;
 
@@ -83,27 +81,30 @@ impl Plugin for DirectorySync {
         })))
     }
 
-    fn follow(self: Arc<Self>, text: NoteHandle, mut stop: Stop) -> Option<Task> {
-        Some(Box::pin(async move {
-            let (copy, mut events) =
-                text.watch(|proxy| proxy.text().map(|model| model.buffer().clone())).await?;
-            // A copy of its own, so that the last changes can be written after the note has gone.
-            let (mut copy, note, mut due) = (copy?, text.downgrade(), Some(Instant::now()));
-            drop(text);
+    fn follow(
+        self: Arc<Self>,
+        handle: WeakNoteHandle,
+        note: &Note<'_>,
+        mut stop: Stop,
+    ) -> Result<Option<Task>> {
+        // A copy of its own, so that the last changes can be written after the note has gone.
+        let (mut copy, mut events, mut due) =
+            (note.text()?.clone(), note.events(), Some(Instant::now()));
+        Ok(Some(Box::pin(async move {
             while let Some(wake) = stop.next(&mut events, &mut due).await {
                 let is_pending = match wake {
                     Wake::Event(NoteEvent::Text(TextEvent::Edited(user, edit))) => {
                         edit.apply(&mut copy, user).map(|()| true)?
                     }
                     Wake::Event(_) => false,
-                    Wake::Timer => !self.write(&note, &copy).await,
+                    Wake::Timer => !self.write(&handle, &copy).await,
                 };
                 due = due.or(is_pending.then(|| Instant::now() + self.interval));
             }
             if due.is_some() {
-                self.write(&note, &copy).await;
+                self.write(&handle, &copy).await;
             }
             Ok(())
-        }))
+        })))
     }
 }

@@ -4,12 +4,10 @@ use std::os::linux::net::SocketAddrExt;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use infinote_client::Browser;
+use infinote_common::UserTable;
 use infinote_common::chat::{ChatKind, ChatMessage, ChatSession};
 use infinote_common::session::Session;
-use infinote_common::{Timestamp, UserTable};
-use infinote_server::proxy::{NoteEvent, SessionProxy};
-use infinote_server::{LocalUser, NoteHandle, Server};
+use infinote_server::{Browser, LocalUser, Note, NoteEvent, NoteHandle, Server};
 use infinote_text::{Edit, TextBuffer, TextEvent};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
@@ -150,17 +148,17 @@ async fn answer(
     }
 }
 
-fn content(proxy: &mut SessionProxy) -> Message {
-    if let Ok(text) = proxy.text().map(|model| model.buffer()) {
+fn content(note: &Note<'_>) -> Message {
+    if let Ok(text) = note.text() {
         let runs = text
             .author_runs()
             .map(|run| Message::default().number(1).long(&text.read(run.range()).to_string()).0);
         return Message(runs.flatten().collect()).number(2);
     }
-    let backlog = |chat: &mut ChatSession| {
+    let backlog = |chat: &ChatSession| {
         chat.messages().fold(Message::default(), |all, line| all.chat(line, chat.users()))
     };
-    proxy.with_session(Timestamp::default(), backlog).unwrap_or_default()
+    note.session().map(backlog).unwrap_or_default()
 }
 
 async fn obey(command: Command, open: &mut Option<Open>, server: &Server) -> Result<Message> {
@@ -168,8 +166,8 @@ async fn obey(command: Command, open: &mut Option<Open>, server: &Server) -> Res
         (Command::Open(..), Some(_)) => bail!("this stream has a note open already"),
         (Command::Open(name, path), None) => {
             let note = server.subscribe(server.find(&path).await?.id()).await?;
-            let ((start, users), events) =
-                note.watch(|proxy| (content(proxy), proxy.users().clone())).await?;
+            let (start, users, events) =
+                note.call(|note| Ok((content(note), note.users().clone(), note.events()))).await?;
             let joins = !name.is_empty() && *note.node_type() == infinote_common::NodeType::CHAT;
             let user = if joins { Some(note.join(name.as_str()).await?) } else { None };
             *open = Some(Open { note, user, users, events });
@@ -177,10 +175,10 @@ async fn obey(command: Command, open: &mut Option<Open>, server: &Server) -> Res
         }
         (Command::Say(text), Some(Open { note, user: Some(user), .. })) => {
             let user = user.id();
-            note.call(move |proxy, now| {
-                proxy.with_session(now, |chat: &mut ChatSession| {
+            note.call(move |note| {
+                note.update_session(|chat: &mut ChatSession, now| {
                     chat.say(user, ChatKind::Normal, &text, now)
-                })?
+                })
             })
             .await?;
             Ok(Message::default())

@@ -32,20 +32,20 @@ impl Logging {
     }
 
     fn log(&self, event: &ServerEvent) {
-        if let ServerEvent::Disconnected(peer, Some(cause)) | ServerEvent::Rejected(peer, cause) =
-            event
+        if let ServerEvent::Disconnected { peer, cause: Some(cause), .. }
+        | ServerEvent::Rejected { peer, cause, .. } = event
             && self.connection_errors
         {
             tracing::error!("Error from connection {}: {cause}", name(peer));
         }
         match event {
-            ServerEvent::Connected(peer) if self.connections => {
+            ServerEvent::Connected { peer, .. } if self.connections => {
                 tracing::info!("{} connected", name(peer))
             }
-            ServerEvent::Disconnected(peer, _) if self.connections => {
+            ServerEvent::Disconnected { peer, .. } if self.connections => {
                 tracing::info!("{} disconnected", name(peer))
             }
-            ServerEvent::Rejected(peer, _) if self.connections => {
+            ServerEvent::Rejected { peer, .. } if self.connections => {
                 tracing::info!("Unsuccessful connection attempt from {}", name(peer))
             }
             ServerEvent::Refused { peer, note, error, xml, .. } if self.session_errors => {

@@ -6,12 +6,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use infinote_adopted::record::Recorder;
+
 use infinote_adopted::{Action, AdoptedSession, AlgorithmLimits};
 use infinote_common::session::{JoinRequest, Session, SessionCore, SessionType};
 use infinote_common::{Error, NodePath, Origin, Timestamp, User};
-use infinote_server::NoteHandle;
-use infinote_server::proxy::{NoteEvent, SessionProxy};
+use infinote_server::{Note, NoteEvent, WeakNoteHandle};
 use infinote_text::{Hue, TextEvent, TextModel};
 
 use super::{Plugin, Stop, Task};
@@ -57,31 +56,34 @@ fn add_user(mirror: &mut Mirror, user: &User, hue: Hue, now: Timestamp) -> Resul
     )
 }
 
-fn mirror(proxy: &SessionProxy) -> Result<Mirror, Error> {
-    let (text, mut core) = (proxy.text()?, SessionCore::running());
+fn mirror(note: &Note<'_>) -> Result<Mirror, Error> {
+    let mut core = SessionCore::running();
     core.set_audience(false);
     let mut mirror = Mirror::new(
         core,
-        TextModel::new(text.buffer().clone()).without_events(),
+        TextModel::new(note.text()?.clone()).without_events(),
         AlgorithmLimits::default(),
     );
-    proxy.users().iter().try_for_each(|user| {
-        add_user(&mut mirror, user, text.hue(user.id()).unwrap_or_default(), Timestamp::default())
+    note.users().iter().try_for_each(|user| {
+        add_user(&mut mirror, user, note.hue(user.id()).unwrap_or_default(), Timestamp::default())
     })?;
     Ok(mirror)
 }
 
 impl Plugin for Record {
-    fn follow(self: Arc<Self>, text: NoteHandle, mut stop: Stop) -> Option<Task> {
-        Some(Box::pin(async move {
-            let (mirror, mut events) = text.watch(|proxy| mirror(proxy)).await?;
-            let (mut mirror, mut file) = (mirror?, self.create(&text.path().unwrap_or_default())?);
-            drop(text);
+    fn follow(
+        self: Arc<Self>,
+        handle: WeakNoteHandle,
+        note: &Note<'_>,
+        mut stop: Stop,
+    ) -> Result<Option<Task>> {
+        let (mut mirror, mut events, path) =
+            (mirror(note)?, note.events(), handle.path().unwrap_or_default());
+        Ok(Some(Box::pin(async move {
+            let mut file = self.create(&path)?;
             mirror.start_recording()?;
             loop {
-                file.write_all(
-                    mirror.recorder().map(Recorder::take).unwrap_or_default().as_bytes(),
-                )?;
+                file.write_all(mirror.take_recording().unwrap_or_default().as_bytes())?;
                 let Some(event) = stop.or(events.next()).await.flatten() else { break };
                 let now = std::time::SystemTime::now().into();
                 match event {
@@ -99,6 +101,6 @@ impl Plugin for Record {
                 while mirror.poll_session_event().is_some() {}
             }
             Ok(file.write_all(mirror.stop_recording().unwrap_or_default().as_bytes())?)
-        }))
+        })))
     }
 }

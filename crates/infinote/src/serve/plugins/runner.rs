@@ -7,8 +7,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use infinote_common::{NodeId, NodeType};
 use infinote_net::Events;
-use infinote_server::proxy::NoteEvent;
-use infinote_server::{Hooks, NoteHandle, Server, WeakNoteHandle};
+use infinote_server::{Hooks, Note, NoteEvent, NoteHandle, Server, WeakNoteHandle};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
@@ -62,26 +61,31 @@ struct Followers {
     followed: Mutex<HashMap<Option<NodeId>, WeakNoteHandle>>,
 }
 
+fn report(plugin: &str, error: &anyhow::Error) {
+    tracing::error!(plugin, "{error:#}");
+}
+
 fn spawn(name: &str, task: Option<Task>) {
     let (plugin, Some(task)) = (name.to_owned(), task) else { return };
-    tokio::spawn(
-        async move { task.await.unwrap_or_else(|error| tracing::error!(plugin, "{error:#}")) },
-    );
+    tokio::spawn(async move { task.await.inspect_err(|error| report(&plugin, error)) });
 }
 
 impl Hooks for Followers {
-    fn note_opened(&self, note: &NoteHandle) {
+    fn note_opened(&self, handle: &NoteHandle, note: &Note<'_>) {
         let mut followed = self.followed.lock().unwrap_or_else(PoisonError::into_inner);
         let is_new = followed
-            .insert(note.id(), note.downgrade())
+            .insert(handle.id(), handle.downgrade())
             .is_none_or(|former| former.upgrade().is_none());
         if followed.len() == followed.capacity() {
             followed.retain(|_, note| note.upgrade().is_some());
         }
         for (name, plugin) in
-            self.plugins.iter().filter(|_| is_new && *note.node_type() == NodeType::TEXT)
+            self.plugins.iter().filter(|_| is_new && *handle.node_type() == NodeType::TEXT)
         {
-            spawn(name, plugin.clone().follow(note.clone(), Stop(self.stop.subscribe())));
+            match plugin.clone().follow(handle.downgrade(), note, Stop(self.stop.subscribe())) {
+                Ok(task) => spawn(name, task),
+                Err(error) => report(name, &error),
+            }
         }
     }
 }
@@ -119,7 +123,15 @@ impl Plugins {
         });
         hooks.extend((!plan.others.is_empty()).then(|| followers.clone() as Arc<dyn Hooks>));
         server.set_hooks(hooks);
-        server.open_notes().await?.iter().for_each(|note| followers.note_opened(note));
+        for handle in server.open_notes().await? {
+            let (followers, own) = (followers.clone(), handle.clone());
+            let announce = move |note: &mut Note<'_>| {
+                followers.note_opened(&own, note);
+                Ok(())
+            };
+            // A note that has just been closed needs no plugin.
+            _ = handle.call(announce).await;
+        }
         Ok(())
     }
 

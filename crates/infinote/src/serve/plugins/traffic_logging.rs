@@ -72,7 +72,7 @@ impl Plugin for TrafficLogging {
         let mut events = server.server_events();
         Ok(Some(Box::pin(async move {
             while let Some(event) = stop.or(events.next()).await.flatten() {
-                if let ServerEvent::Disconnected(peer, cause) = event
+                if let ServerEvent::Disconnected { peer, cause, .. } = event
                     && let Ok(file) = self.open(&peer)
                 {
                     cause.into_iter().for_each(|cause| {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use infinote_common::{Error, ErrorCode};
-use infinote_server::{Hooks, Peer};
+use infinote_server::{Hooks, RequestAttempt};
 
 use super::Plugin;
 use crate::serve::settings::Section;
@@ -18,7 +18,7 @@ impl Protection {
 }
 
 impl Hooks for Protection {
-    fn allow_request(&self, _: &Peer, lag: u64) -> Result<(), Error> {
+    fn allow_request(&self, &RequestAttempt { lag, .. }: &RequestAttempt<'_>) -> Result<(), Error> {
         match lag <= self.0 {
             true => Ok(()),
             false => Err(Error::new(

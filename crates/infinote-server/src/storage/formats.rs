@@ -1,4 +1,6 @@
-//! infinoted's files for sheets and accounts.
+//! Sheets and accounts as text, in infinoted's formats.
+//!
+//! A back end that stores these texts keeps whatever fields later versions add.
 
 use std::collections::HashSet;
 
@@ -15,6 +17,7 @@ fn file(root: &'static str, write: impl FnOnce(&mut Writer)) -> String {
     out.into_string()
 }
 
+/// Reads the sheets of a node.
 pub fn read_acl(bytes: &[u8]) -> Result<Acl, FileError> {
     let mut sheets = Acl::new();
     FileReader::new(bytes, "inf-acl", &[])?.for_each(|element| match element.name() {
@@ -26,6 +29,7 @@ pub fn read_acl(bytes: &[u8]) -> Result<Acl, FileError> {
     Ok(acl)
 }
 
+/// Writes the sheets of a node.
 pub fn write_acl(acl: &Acl) -> String {
     file("inf-acl", |out| {
         for (account, sheet) in acl.iter() {
@@ -49,6 +53,7 @@ fn read_account(element: &Element) -> Result<StoredAccount, Error> {
     })
 }
 
+/// Reads a list of accounts. No two may share an id, a name or a certificate.
 pub fn read_accounts(bytes: &[u8]) -> Result<Vec<StoredAccount>, FileError> {
     let (mut accounts, mut seen) = (Vec::new(), HashSet::from([("id", "default".to_owned())]));
     FileReader::new(bytes, "inf-acl-account-list", &[])?.for_each(|element| {
@@ -74,6 +79,7 @@ pub fn read_accounts(bytes: &[u8]) -> Result<Vec<StoredAccount>, FileError> {
     Ok(accounts)
 }
 
+/// Writes a list of accounts, with the hashes of their passwords.
 pub fn write_accounts(accounts: &[StoredAccount]) -> String {
     file("inf-acl-account-list", |out| {
         for account in accounts {

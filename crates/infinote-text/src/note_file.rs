@@ -13,6 +13,7 @@ const MAX_SEGMENT_BYTES: usize = 1 << 20;
 
 /// The name and colour of somebody who wrote part of a note.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Author {
     /// The user name.
     pub name: String,
@@ -20,16 +21,28 @@ pub struct Author {
     pub hue: Hue,
 }
 
+impl Author {
+    /// An author of this name and colour.
+    pub fn new(name: impl Into<String>, hue: Hue) -> Self {
+        Self { name: name.into(), hue }
+    }
+}
+
 /// A text with its authors: the content of an `.InfText` file of infinoted 0.4 to 0.7.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Note {
+#[non_exhaustive]
+pub struct NoteFile {
     /// The users. Each author of the text, other than nobody, must be among them.
     pub authors: BTreeMap<UserId, Author>,
     /// The text.
     pub text: Rope,
 }
 
-impl Note {
+impl NoteFile {
+    /// A text by these authors.
+    pub fn new(text: Rope, authors: BTreeMap<UserId, Author>) -> Self {
+        Self { authors, text }
+    }
     /// Reads a file. It may have a byte-order mark, CRLF, CDATA, or another encoding than UTF-8.
     pub fn read(file: &[u8]) -> Result<Self, FileError> {
         let mut reader = FileReader::new(file, "inf-text-session", &["buffer"])?;
@@ -74,7 +87,7 @@ impl Note {
     }
 
     /// Writes the file. Like infinoted, it leaves out users of whom no text is left.
-    pub fn write(&self, file: &mut impl io::Write) -> io::Result<()> {
+    pub fn write(&self, mut file: impl io::Write) -> io::Result<()> {
         let mut out = Writer::new();
         out.raw("<?xml version=\"1.0\"?>\n<inf-text-session>\n");
         let present: BTreeSet<UserId> =

@@ -30,12 +30,12 @@ pub trait NotePlugin: Send + Sync + 'static {
 
 /// A type of note, and how the server hosts it.
 #[derive(Clone)]
-pub struct NoteType {
+pub struct HostedType {
     name: NodeType,
     pub(crate) factory: Arc<dyn Factory>,
 }
 
-impl NoteType {
+impl HostedType {
     /// `InfText`: sequenced and journaled.
     pub fn text() -> Self {
         Self { name: NodeType::TEXT, factory: Arc::new(TextFactory) }
@@ -58,9 +58,9 @@ impl NoteType {
     }
 }
 
-impl fmt::Debug for NoteType {
+impl fmt::Debug for HostedType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("NoteType").field(&self.name).finish()
+        f.debug_tuple("HostedType").field(&self.name).finish()
     }
 }
 

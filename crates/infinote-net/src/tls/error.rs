@@ -1,0 +1,45 @@
+//! Why a certificate or key is refused.
+
+use super::Fingerprint;
+
+/// Why a certificate or key cannot be used or believed.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum CertificateError {
+    /// It cannot be read or made.
+    #[error("{0}")]
+    Invalid(String),
+    /// Nobody who is trusted vouches for the server.
+    #[error(
+        "the server's certificate is not trusted ({cause}). If its administrator confirms the \
+         fingerprint {found}, pin that, or give the certificate of its authority"
+    )]
+    #[non_exhaustive]
+    Untrusted {
+        /// What the verification said.
+        cause: String,
+        /// The certificate that the server showed.
+        found: Fingerprint,
+    },
+    /// The server shows another certificate than the pinned one.
+    #[error(
+        "the server's certificate has changed to {found}, so somebody may be listening in. If its \
+         administrator confirms that fingerprint, {remedy}"
+    )]
+    #[non_exhaustive]
+    Changed {
+        /// The certificate that the server showed.
+        found: Fingerprint,
+        /// How to accept it.
+        remedy: String,
+    },
+    /// The server's certificate is not valid at this time.
+    #[error(
+        "the server's certificate is valid only {0}. Check this computer's clock, and ask the administrator to renew it"
+    )]
+    Expired(String),
+}
+
+pub(super) fn invalid(what: &str, cause: impl ToString) -> CertificateError {
+    CertificateError::Invalid(format!("{what}: {}", cause.to_string()))
+}

@@ -1,0 +1,103 @@
+//! A note as the embedding program sees it inside the note's task.
+
+use std::ops::Range;
+
+use infinote_common::session::{JoinRequest, SessionType};
+use infinote_common::{Error, PeerId, Revision, Timestamp, UserId, UserStatus, UserTable};
+use infinote_net::{EventHub, Events};
+use infinote_text::{Chars, Chunk, Edit, Hue, Rope, Selection};
+
+use crate::NoteEvent;
+use crate::proxy::SessionProxy;
+
+/// An open note for the length of one [`NoteHandle::call`](crate::NoteHandle::call), during which
+/// nobody else changes it. Calls about a text fail on a note of another type.
+#[derive(Debug)]
+pub struct Note<'a> {
+    pub(super) proxy: &'a mut SessionProxy,
+    pub(super) events: &'a EventHub<NoteEvent>,
+    pub(super) now: Timestamp,
+}
+
+impl Note<'_> {
+    /// All that happens from the start of this call on. The stream does not keep the note in memory,
+    /// and ends when it leaves.
+    pub fn events(&self) -> Events<NoteEvent> {
+        self.events.listen()
+    }
+    /// Everybody who is or was in the note.
+    pub fn users(&self) -> &UserTable {
+        self.proxy.users()
+    }
+
+    /// The subscribed connections.
+    pub fn subscribers(&self) -> impl ExactSizeIterator<Item = PeerId> {
+        self.proxy.subscribers()
+    }
+
+    /// Whether there is no subscriber and no local user.
+    pub fn is_idle(&self) -> bool {
+        self.proxy.is_idle()
+    }
+
+    /// The text with its authors. A clone of it costs next to nothing.
+    pub fn text(&self) -> Result<&Rope, Error> {
+        Ok(self.proxy.text()?.buffer())
+    }
+
+    /// The revision of a text.
+    pub fn revision(&self) -> Option<Revision> {
+        self.proxy.revision()
+    }
+
+    /// The selection of an available user of a text.
+    pub fn selection(&self, user: UserId) -> Option<Selection> {
+        self.proxy.text().ok()?.selection(user)
+    }
+
+    /// The colour of a user of a text.
+    pub fn hue(&self, user: UserId) -> Option<Hue> {
+        self.proxy.text().ok()?.hue(user)
+    }
+
+    /// Joins a user of the server itself, who stays until [`set_user_status`](Self::set_user_status)
+    /// makes them unavailable.
+    pub fn join(&mut self, request: impl Into<JoinRequest>) -> Result<UserId, Error> {
+        self.proxy.join_local(request.into(), self.now)
+    }
+
+    /// Changes the status of the local `user`.
+    pub fn set_user_status(&mut self, user: UserId, status: UserStatus) -> Result<(), Error> {
+        self.proxy.set_user_status(user, status, self.now)
+    }
+
+    /// Inserts into a text as the local `user`.
+    pub fn insert(&mut self, user: UserId, at: Chars, text: &str) -> Result<(), Error> {
+        self.proxy.edit(user, Edit::Insert { at, text: Chunk::new(text, user) }, self.now)
+    }
+
+    /// Deletes from a text as the local `user`.
+    pub fn delete(&mut self, user: UserId, range: Range<Chars>) -> Result<(), Error> {
+        let (at, text) = (range.start, self.text()?.slice(range)?);
+        self.proxy.edit(user, Edit::Delete { at, text }, self.now)
+    }
+
+    /// Ends the subscription of a connection. Our clients subscribe again by themselves, so use a
+    /// sheet or a hook to keep somebody out.
+    pub fn unsubscribe(&mut self, peer: PeerId, why: &Error) {
+        self.proxy.unsubscribe(peer, why, self.now);
+    }
+
+    /// The session of a chat, a `ChatSession`, or of a note of one's own type.
+    pub fn session<S: SessionType + Send + 'static>(&self) -> Result<&S, Error> {
+        self.proxy.session()
+    }
+
+    /// Lends out that session with the time, and passes on what it has to send then.
+    pub fn update_session<S: SessionType + Send + 'static, T>(
+        &mut self,
+        call: impl FnOnce(&mut S, Timestamp) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.proxy.update_session(self.now, |session| call(session, self.now))?
+    }
+}

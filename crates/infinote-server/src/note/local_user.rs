@@ -1,0 +1,51 @@
+//! A user of the server itself.
+
+use std::ops::Range;
+
+use infinote_common::{Error, UserId, UserStatus};
+use infinote_text::Chars;
+
+use super::{Command, NoteHandle};
+
+/// A user of the server itself, who leaves when this is dropped.
+///
+/// Others may type between two calls. To edit by what the text says, use [`NoteHandle::call`].
+#[derive(Debug)]
+pub struct LocalUser {
+    pub(super) id: UserId,
+    pub(super) note: NoteHandle,
+}
+
+impl LocalUser {
+    /// The user's id.
+    pub fn id(&self) -> UserId {
+        self.id
+    }
+
+    /// The note that the user has joined.
+    pub fn note(&self) -> &NoteHandle {
+        &self.note
+    }
+
+    /// Inserts into a text.
+    pub async fn insert(&self, at: Chars, text: &str) -> Result<(), Error> {
+        let (user, text) = (self.id, text.to_owned());
+        self.note.call(move |note| note.insert(user, at, &text)).await
+    }
+
+    /// Deletes from a text.
+    pub async fn delete(&self, range: Range<Chars>) -> Result<(), Error> {
+        let user = self.id;
+        self.note.call(move |note| note.delete(user, range)).await
+    }
+}
+
+impl Drop for LocalUser {
+    fn drop(&mut self) {
+        let user = self.id;
+        self.note.send(Command::Call(Box::new(move |note| {
+            _ = note.set_user_status(user, UserStatus::Unavailable);
+            Box::new(drop)
+        })));
+    }
+}

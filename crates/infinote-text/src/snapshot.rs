@@ -1,0 +1,43 @@
+//! Texts and histories as the elements of a snapshot.
+
+use infinote_common::UserId;
+use infinote_common::session::Snapshot;
+
+use crate::{Chars, Chunk, History, Rope};
+
+impl Chunk {
+    /// Adds the text to a snapshot. Its segments are written when their turn comes.
+    #[doc(hidden)]
+    pub fn write_snapshot(self, snapshot: &mut Snapshot) {
+        let mut done = Chars(0);
+        snapshot.push_lazy(self.segments().count(), move |out| {
+            if let Some(segment) = self.segments_in(done..self.len()).next() {
+                out.open("sync-segment").attr("author", segment.author).text(segment.text).close();
+                done += segment.len;
+            }
+        });
+    }
+}
+
+impl History {
+    /// Adds the history to a snapshot. Its changes are written when their turn comes.
+    #[doc(hidden)]
+    pub fn write_snapshot(self, snapshot: &mut Snapshot) {
+        snapshot.push(|out| {
+            _ = out.open("history").attr("epoch", self.epoch).attr("rev", self.revision).close()
+        });
+        let mut changes = self.changes.into_iter();
+        snapshot.push_lazy(changes.len(), move |out| {
+            changes.next().into_iter().for_each(|change| change.write(out))
+        });
+    }
+}
+
+/// The content of a new note, which nobody wrote.
+impl From<Rope> for Snapshot {
+    fn from(text: Rope) -> Self {
+        let mut snapshot = Snapshot::default();
+        Chunk::from(text).by(UserId::NOBODY).write_snapshot(&mut snapshot);
+        snapshot
+    }
+}
