@@ -1,13 +1,13 @@
 //! Session messages. The first character of a line says whom it is for: `1` or `2` for the server from
 //! that peer, `u` for an upload, `c` for a client; `C` gives that client a new subscription.
 
-use infinote_client::Replica;
+use infinote_client::replica::Replica;
 use infinote_common::directory::Token;
 use infinote_common::xml::Writer;
 use infinote_common::{PeerId, Timestamp};
 use infinote_server::proxy::{Gate, Output, SessionProxy, SubscribeOptions, Upload};
 use infinote_server::storage::StoredNote;
-use infinote_server::{Limits, HostedType};
+use infinote_server::{HostedType, Limits};
 use infinote_text::{Chars, Rope};
 
 const NOW: Timestamp = Timestamp::from_secs(1);
@@ -40,12 +40,24 @@ impl Watched {
             let mut all = Writer::new();
             assert!(peer != HONEST || !matches!(output, Output::Close));
             output.write(&mut all);
-            all.parse().unwrap().iter().filter(|_| peer == HONEST).for_each(|message| self.reader.receive(message, NOW));
+            all.parse()
+                .unwrap()
+                .iter()
+                .filter(|_| peer == HONEST)
+                .for_each(|message| self.reader.receive(message, NOW));
         }
         self.stored.journal = self.server.take_records();
-        let reloaded = SessionProxy::load(&HostedType::text(), &self.stored, Limits::default()).unwrap();
-        assert!(!self.reader.is_detached() && self.reader.closed_by().is_none(), "{:?}", self.reader.take_events());
-        assert_eq!([self.reader.buffer(), reloaded.text().unwrap().buffer()], [self.server.text().unwrap().buffer(); 2]);
+        let reloaded =
+            SessionProxy::load(&HostedType::text(), &self.stored, Limits::default()).unwrap();
+        assert!(
+            !self.reader.is_detached() && self.reader.closed_by().is_none(),
+            "{:?}",
+            self.reader.take_events()
+        );
+        assert_eq!(
+            [self.reader.buffer(), reloaded.text().unwrap().buffer()],
+            [self.server.text().unwrap().buffer(); 2]
+        );
     }
 }
 
@@ -66,7 +78,9 @@ pub fn run(input: &[u8]) {
             Some('u') => {
                 for message in &messages {
                     let done = upload.take_if(|upload| upload.receive(message, NOW) != Ok(false));
-                    if let Some(Ok(server)) = done.map(|upload| upload.finish(Some(true), &Open, NOW)) {
+                    if let Some(Ok(server)) =
+                        done.map(|upload| upload.finish(Some(true), &Open, NOW))
+                    {
                         std::mem::replace(&mut watched, Watched::new(server)).check();
                     }
                 }

@@ -15,15 +15,8 @@ const LIBRARIES: [&str; 6] = ["common", "adopted", "text", "net", "server", "cli
 pub fn run() -> Result<()> {
     let (root, scratch) = (workspace_root(), tempfile::tempdir()?);
     let (work, target) = (scratch.path(), root.join("target"));
-    crate::run(cargo().args([
-        "package",
-        "--workspace",
-        "--locked",
-        "--exclude",
-        "xtask",
-        "--exclude",
-        "infinote-tests",
-    ]))?;
+    check_core_dependencies()?;
+    crate::run(cargo().args(["package", "--workspace", "--locked"]))?;
     let source = format!("file://{}", root.display());
     crate::run(
         cargo()
@@ -50,6 +43,20 @@ pub fn run() -> Result<()> {
     server.kill()?;
     server.wait()?;
     result
+}
+
+/// `infinote-text` depends on the other two core crates.
+fn check_core_dependencies() -> Result<()> {
+    let tree = cargo()
+        .args(["tree", "-p", "infinote-text", "-e", "normal", "--prefix", "none"])
+        .output()?;
+    let tree = String::from_utf8(tree.stdout)?;
+    let is_runtime = |line: &str| line.starts_with("tokio") || line.starts_with("rustls");
+    ensure!(
+        tree.contains("infinote-common") && !tree.lines().any(is_runtime),
+        "the core crates depend on:\n{tree}"
+    );
+    Ok(())
 }
 
 fn run_example(name: &str, work: &Path, url: &str) -> Result<()> {

@@ -53,7 +53,7 @@ impl Config {
         keys.into_iter().filter_map(|(key, differed)| differed.then_some(key)).collect()
     }
     pub fn load(flags: &Flags, purpose: Purpose) -> Result<Self> {
-        let (settings, classic) = (Settings::read(flags)?, flags.has_infinoted_defaults());
+        let (settings, classic) = (Settings::read(flags, purpose)?, flags.has_infinoted_defaults());
         let main = settings.section("infinoted");
         let default_root =
             || if classic { Ok(files::home()?.join(".infinote")) } else { files::default_root() };

@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, anyhow};
 
+use super::config::Purpose;
 use super::{Flags, key_file};
 use crate::files;
 
@@ -25,6 +26,8 @@ struct Setting {
 pub struct Settings {
     sections: BTreeMap<String, BTreeMap<String, Setting>>,
     start_folder: PathBuf,
+    /// Such values can be meant, so a server does not repeat that at each start.
+    points_out_slips: bool,
     /// The keys that have been asked for are the known ones.
     asked: RefCell<BTreeMap<String, BTreeSet<&'static str>>>,
     warnings: RefCell<Vec<String>>,
@@ -52,10 +55,15 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Stri
 }
 
 impl Settings {
-    pub fn read(flags: &Flags) -> Result<Self> {
+    pub fn read(flags: &Flags, purpose: Purpose) -> Result<Self> {
         let (sections, asked, warnings) = Default::default();
-        let mut settings =
-            Self { sections, start_folder: flags.start_folder.clone(), asked, warnings };
+        let mut settings = Self {
+            sections,
+            start_folder: flags.start_folder.clone(),
+            points_out_slips: purpose == Purpose::Check,
+            asked,
+            warnings,
+        };
         if let Some(file) = find_file(flags) {
             let (text, _) = files::read_text(&file, None)?;
             for entry in key_file::parse(&text).with_context(|| format!("{file:?}"))? {
@@ -166,7 +174,11 @@ impl Section<'_> {
             None => Ok(Vec::new()),
             Some(Value::Literal(values)) => Ok(values.clone()),
             Some(Value::Escaped(value)) => {
-                key_file::likely_slip(value).into_iter().for_each(|slip| self.warn(key, slip));
+                if let Some(slip) =
+                    key_file::likely_slip(value).filter(|_| self.settings.points_out_slips)
+                {
+                    self.warn(key, slip);
+                }
                 key_file::unescape(value, is_list).map_err(|cause| self.error(key, cause))
             }
         }
