@@ -8,7 +8,7 @@ use infinote_common::UserId;
 use crate::{Algorithm, Direction, Operation, Request};
 
 /// Decides whether two dos of one user are undone together.
-pub trait GroupingRule<O>: Send {
+pub trait GroupingRule<O>: Send + Sync {
     /// Whether `later` joins the group of `earlier`, the latest do before it that was not undone.
     fn joins(&self, algorithm: &mut Algorithm<O>, earlier: &Request<O>, later: &Request<O>)
     -> bool;
@@ -16,7 +16,7 @@ pub trait GroupingRule<O>: Send {
 
 impl<O, F> GroupingRule<O> for F
 where
-    F: Fn(&mut Algorithm<O>, &Request<O>, &Request<O>) -> bool + Send,
+    F: Fn(&mut Algorithm<O>, &Request<O>, &Request<O>) -> bool + Send + Sync,
 {
     fn joins(
         &self,

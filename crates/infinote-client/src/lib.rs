@@ -44,3 +44,9 @@ pub use infinote_common as common;
 pub use infinote_net as net;
 pub use infinote_text as text;
 pub use tokio;
+
+// Programs rely on this, and a private field could take it away unnoticed.
+const _: () = {
+    const fn is_shareable<T: Send + Sync>() {}
+    is_shareable::<(Client, ClientBuilder, Document, Chat, Subscription, NewNode)>();
+};

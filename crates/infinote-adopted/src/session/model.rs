@@ -54,7 +54,7 @@ pub trait Model: Buffer<Operation: OperationCodec> {
 }
 
 /// Sees each request of a session before and after it is executed.
-pub trait Observer<O>: Send {
+pub trait Observer<O>: Send + Sync {
     /// A request is about to be executed in the state `current`. An error keeps it from that.
     fn begin_execute(
         &mut self,

@@ -11,7 +11,7 @@ const PART_BYTES: usize = 32 << 10;
 enum Source {
     Written(Writer, usize),
     /// Writes one element a call, so many times more.
-    Lazy(Box<dyn FnMut(&mut Writer) + Send>, usize),
+    Lazy(Box<dyn FnMut(&mut Writer) + Send + Sync>, usize),
 }
 
 /// A session's state at one moment, from `sync-begin` to `sync-end`.
@@ -20,7 +20,7 @@ pub struct Snapshot {
     sources: VecDeque<Source>,
     progress: Progress,
     begun: bool,
-    observer: Option<Box<dyn FnMut(Progress) + Send>>,
+    observer: Option<Box<dyn FnMut(Progress) + Send + Sync>>,
 }
 
 impl Snapshot {
@@ -41,14 +41,18 @@ impl Snapshot {
     }
 
     /// Adds `count` elements that are written only when their turn comes, one for each call.
-    pub fn push_lazy(&mut self, count: usize, write: impl FnMut(&mut Writer) + Send + 'static) {
+    pub fn push_lazy(
+        &mut self,
+        count: usize,
+        write: impl FnMut(&mut Writer) + Send + Sync + 'static,
+    ) {
         self.progress.total += count;
         self.sources.push_back(Source::Lazy(Box::new(write), count));
     }
 
     /// Tells `observer` of the progress after each part.
     #[must_use]
-    pub fn on_progress(self, observer: impl FnMut(Progress) + Send + 'static) -> Self {
+    pub fn on_progress(self, observer: impl FnMut(Progress) + Send + Sync + 'static) -> Self {
         Self { observer: Some(Box::new(observer)), ..self }
     }
 
