@@ -38,7 +38,7 @@ pub fn traces() {
                 (TextSession::new(SessionCore::running(), Rope::new()), Timestamp::default());
             // Neither side writes messages.
             session.core_mut().set_audience(false);
-            let user = session.join_local("typist".into(), now).unwrap();
+            let user = session.join_local("typist", now).unwrap();
             for Patch { at, deleted, inserted } in &patches {
                 if *deleted > 0 {
                     session.delete(user, Chars(*at)..Chars(at + deleted), now).unwrap();

@@ -26,13 +26,13 @@ struct Watched {
 
 impl Watched {
     fn new(mut server: SessionProxy) -> Self {
-        let (content, state) = server.image().encode();
+        let stored = server.image().encode();
         let mut reader = Replica::new(Rope::new(), Token(1));
         reader.attach(HONEST);
         let mut subscription = SubscribeOptions::default();
         subscription.source = Some(Token(1));
         server.subscribe(HONEST, subscription, NOW);
-        Self { server, reader, stored: StoredNote::new(content, state, Vec::new()) }
+        Self { server, reader, stored }
     }
 
     fn check(mut self) {
@@ -67,7 +67,7 @@ pub fn run(input: &[u8]) {
     let mut watched = Watched::new(SessionProxy::new(&HostedType::text(), limits));
     let mut upload = Some(Upload::new(&HostedType::text(), PeerId(1), limits));
     let mut client = Replica::new(Rope::new(), Token(2));
-    client.request_join("a".into()).unwrap();
+    client.request_join("a").unwrap();
     for line in String::from_utf8_lossy(input).lines() {
         let messages = infinote_common::xml::parse(line).unwrap_or_default();
         match line.chars().next() {

@@ -50,7 +50,7 @@ impl Outages {
         storage.create(&key, &Acl::new(), b"").unwrap();
         let clients = (0..random.u128(2..=4)).map(|index| {
             let mut replica = Replica::new(Rope::new(), Token(index << 32));
-            replica.request_join(format!("user-{}", index % 3).as_str().into()).unwrap();
+            replica.request_join(format!("user-{}", index % 3).as_str()).unwrap();
             replica
         });
         let (clients, server) =
@@ -126,7 +126,8 @@ impl Outages {
     }
 
     fn snapshot(&mut self) {
-        let (content, state) = self.server.image().encode();
+        let infinote_server::storage::StoredNote { content, state, .. } =
+            self.server.image().encode();
         self.storage.snapshot(&self.key, &content, state.as_deref()).unwrap();
     }
 

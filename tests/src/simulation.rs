@@ -117,8 +117,8 @@ impl Simulation {
             }
         }
         let text = self.server.text().map(|text| text.buffer().to_string());
-        let text =
-            text.unwrap_or_else(|_| String::from_utf8(self.server.image().encode().0).unwrap());
+        let text = text
+            .unwrap_or_else(|_| String::from_utf8(self.server.image().encode().content).unwrap());
         match self
             .clients
             .iter()
@@ -216,9 +216,7 @@ impl Simulation {
                     .map_err(|error| error.to_string())?;
                 edited = true;
             }
-            None => {
-                client.joining = client.session.request_join(client.name.as_str().into()).is_ok()
-            }
+            None => client.joining = client.session.request_join(&client.name).is_ok(),
         }
         self.clients[index].flush();
         Ok(edited)

@@ -138,6 +138,29 @@ async fn nothing_is_said_into_a_link_that_is_known_to_be_dead() {
     assert!(chat.session().messages().all(|line| line.text() != "lost"));
 }
 
+#[test]
+fn a_document_that_outlives_its_runtime_hands_over_its_text() {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let mut document =
+        runtime.block_on(async { joined(&client(&server().await).await, "/n", "a").await });
+    let mut context = std::task::Context::from_waker(std::task::Waker::noop());
+    document.insert(Chars(0), "unsent").unwrap();
+    // The second move has to wait, which sets a timer.
+    [1, 2].into_iter().for_each(|at| document.select(Selection::at(Chars(at))).unwrap());
+    assert!(document.poll_events(&mut context).is_ready());
+    drop(runtime);
+
+    let std::task::Poll::Ready(Some(events)) = document.poll_events(&mut context) else {
+        panic!("no events")
+    };
+    assert!(
+        events
+            .iter()
+            .any(|event| matches!(event, DocumentEvent::Unplaced(text) if text == "unsent"))
+    );
+    assert_eq!(document.closed_by().unwrap().message(), "the runtime has ended");
+}
+
 /// A server that says what the test tells it to.
 struct Script {
     outbox: Outbox,

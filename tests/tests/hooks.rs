@@ -30,6 +30,11 @@ impl Hooks for Picky {
     }
 
     fn allow_request(&self, attempt: &RequestAttempt<'_>) -> Result<(), Error> {
+        let extent = attempt.action.operation().and_then(|operation| operation.extent());
+        if let Some(extent) = extent.filter(|extent| extent.deleted.0 * attempt.repeat > 3) {
+            let message = format!("{} times {} at {}", attempt.repeat, extent.deleted, extent.at);
+            return Err(Error::new(ErrorCode::PERMISSION_DENIED, message));
+        }
         let mut edits =
             attempt.action.operation().into_iter().flat_map(|operation| operation.edits());
         match edits.any(|edit| edit.text().to_string().contains("spam")) {
@@ -145,4 +150,21 @@ async fn a_hook_misses_no_edit_of_a_new_note() {
                 .any(|event| matches!(event, NoteEvent::Text(TextEvent::Edited(..))))
         );
     }
+}
+
+#[tokio::test]
+async fn a_hook_sees_the_place_size_and_count_of_a_deletion() {
+    let server = Server::builder(MemoryStorage::default()).hooks(Picky).start().await.unwrap();
+    client(&server).await.create_if_missing("/a", "0123456789").await.unwrap();
+    let mut raw = Raw::connect(&server).await;
+    let (opened, user) = raw.join("a", "x").await;
+    raw.send(
+        &opened.group,
+        &format!("<request user='{user}' time='' num='3'><delete pos='1' len='2'/></request>"),
+    )
+    .await;
+    assert_eq!(
+        raw.expect("invalid-request").await.child("reason").unwrap().text(),
+        Ok("3 times 2 at 1")
+    );
 }

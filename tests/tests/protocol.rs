@@ -174,6 +174,29 @@ async fn an_uploader_goes_on_with_its_user_and_its_log() {
 }
 
 #[tokio::test]
+async fn an_upload_outlives_a_change_of_account() {
+    let (server, _note) = server_with("").await;
+    let mut events = server.server_events();
+    let mut client = Raw::connect(&server).await;
+    let offer = client
+        .ask("<add-node parent='0' type='InfText' name='up'><sync-in/></add-node>")
+        .await
+        .unwrap();
+    let (id, group) = (offer.attr("id").unwrap(), offer.attr("group").unwrap());
+    client.send("InfDirectory", &format!("<subscribe-ack id='{id}'/>")).await;
+    client.send(group, "<sync-begin num-messages='1'/>").await;
+    client.find("note").await;
+
+    let Some(ServerEvent::Connected { peer, .. }) = events.next().await else {
+        panic!("no connection")
+    };
+    let account = server.add_transient_account("other", "CN=other").await.unwrap();
+    server.switch_account(peer.id, account.id().clone()).await.unwrap();
+    client.send(group, "<sync-segment author='0'>hi</sync-segment><sync-end/>").await;
+    assert_eq!(client.expect("sync-ack|sync-error").await.name(), "sync-ack");
+}
+
+#[tokio::test]
 async fn a_note_that_goes_closes_its_sessions_first() {
     let (server, note) = server_with("").await;
     let (mut subscribed, mut late) = (Raw::connect(&server).await, Raw::connect(&server).await);

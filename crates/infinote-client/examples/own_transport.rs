@@ -46,7 +46,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut editors = Vec::new();
     for peer in (1..=3).map(PeerId) {
         let mut editor = Replica::new(Rope::new(), random_token());
-        editor.request_join(format!("user-{peer}").into())?;
+        editor.request_join(format!("user-{peer}"))?;
         editor.attach(peer);
         let mut options = SubscribeOptions::default();
         options.source = Some(editor.resume().token); // asks for acknowledgements and checksums

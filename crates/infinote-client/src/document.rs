@@ -113,7 +113,7 @@ impl<B: TextBuffer> Document<B> {
 
     /// Like [`join`](Self::join), but the answer comes as an event.
     pub fn request_join(&mut self, request: impl Into<JoinRequest>) -> Result<(), Error> {
-        self.act(|replica, _| replica.request_join(request.into()))
+        self.act(|replica, _| replica.request_join(request))
     }
 
     /// Waits until all local edits are on the server's disk.

@@ -5,11 +5,12 @@ mod chat;
 mod client;
 mod dial;
 mod document;
+mod job;
 pub mod merge;
 pub mod replica;
 mod session;
 mod subscription;
-mod timer;
+
 mod url;
 
 pub use builder::ClientBuilder;

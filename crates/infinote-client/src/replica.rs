@@ -172,12 +172,12 @@ impl<B: TextBuffer> Replica<B> {
 
     /// Asks to join, now or with the next subscription. If the name is in use it tries `name 2` and
     /// so on. The answer is [`DocumentEvent::Joined`] or [`DocumentEvent::JoinRefused`].
-    pub fn request_join(&mut self, request: JoinRequest) -> Result<(), Error> {
+    pub fn request_join(&mut self, request: impl Into<JoinRequest>) -> Result<(), Error> {
         if self.wish.is_some() {
             return Err(Error::new(ErrorCode::USER_FAILED, "a document has one local user"));
         }
         self.closed_by().cloned().map_or(Ok(()), Err)?;
-        self.wish = Some(request);
+        self.wish = Some(request.into());
         self.ask_to_join(1);
         self.settle();
         Ok(())

@@ -7,9 +7,9 @@ use infinote_common::session::{JoinRequest, Session, SessionEvent, SessionStatus
 use infinote_common::{Error, ErrorCode, PeerId, Timestamp, UserId, UserTable};
 
 use crate::Subscription;
+use crate::job::Timer;
 use crate::replica::numbered;
 use crate::subscription::Incoming;
-use crate::timer::Timer;
 
 /// A chat, or a note of one's own type. Unlike a [`Document`](crate::Document), it ends with its
 /// connection: open it again after [`Client::connected`](crate::Client::connected).

@@ -178,13 +178,17 @@ pub trait Session: SessionType {
     }
 
     /// Asks the host to join a user. The answer is [`SessionEvent::JoinAnswered`] with this number.
-    fn request_join(&mut self, request: JoinRequest) -> Result<u32, Error> {
-        join::request(self, request)
+    fn request_join(&mut self, request: impl Into<JoinRequest>) -> Result<u32, Error> {
+        join::request(self, request.into())
     }
 
     /// Joins a local user to a session that has no host but this process.
-    fn join_local(&mut self, request: JoinRequest, now: Timestamp) -> Result<UserId, Error> {
-        let mut attributes = request.into_element();
+    fn join_local(
+        &mut self,
+        request: impl Into<JoinRequest>,
+        now: Timestamp,
+    ) -> Result<UserId, Error> {
+        let mut attributes = request.into().into_element();
         self.complete_join(&mut attributes);
         let (user, announcement) = self.admit(&attributes, Origin::Local, None, now)?;
         self.core_mut().broadcast().raw(announcement.as_str());

@@ -12,7 +12,7 @@ const GUEST: PeerId = PeerId(1);
 /// A chat whose snapshot takes several parts.
 fn host() -> ChatSession {
     let mut host = ChatSession::new(SessionCore::running());
-    let user = host.join_local("user-a".into(), NOW).unwrap();
+    let user = host.join_local("user-a", NOW).unwrap();
     for line in 0..300 {
         host.say(user, ChatKind::Normal, &format!("{line:500}"), NOW).unwrap();
     }
@@ -139,10 +139,10 @@ fn presync_waits_for_its_start() {
 #[test]
 fn a_name_is_free_again_when_its_user_leaves() {
     let mut chat = host();
-    assert!(chat.join_local("user-a".into(), NOW).unwrap_err().is(ErrorCode::USER_NAME_IN_USE));
+    assert!(chat.join_local("user-a", NOW).unwrap_err().is(ErrorCode::USER_NAME_IN_USE));
     chat.set_user_status(UserId(1), UserStatus::Unavailable, NOW).unwrap();
     assert!(chat.say(UserId(1), ChatKind::Normal, "gone", NOW).is_err());
-    assert_eq!(chat.join_local("user-a".into(), NOW), Ok(UserId(1)));
+    assert_eq!(chat.join_local("user-a", NOW), Ok(UserId(1)));
     let last: Vec<_> = chat.messages().rev().take(2).map(|line| line.kind()).collect();
     assert_eq!(last, [ChatKind::Join, ChatKind::Part]);
     chat.close(NOW);
@@ -155,11 +155,11 @@ fn a_host_answers_joins_and_a_guest_needs_its_id_to_ask() {
     let (mut host, mut guest, id) = (host(), guest(), PeerId(7));
     host.synchronize_to(id).unwrap();
     pump(&mut host, PeerId::HOST, &mut guest);
-    assert!(guest.request_join("early".into()).unwrap_err().is(ErrorCode::BAD_SEQ));
+    assert!(guest.request_join("early").unwrap_err().is(ErrorCode::BAD_SEQ));
 
     guest.core_mut().set_sequence_id(id);
     for name in ["user-a", "user-b"] {
-        guest.request_join(name.into()).unwrap();
+        guest.request_join(name).unwrap();
     }
     pump(&mut guest, id, &mut host);
     pump(&mut host, PeerId::HOST, &mut guest);

@@ -41,8 +41,10 @@ pub struct RequestAttempt<'a> {
     /// Who made it.
     pub user: &'a User,
     /// An edit, a caret move, an undo or a redo, as the client sent it. Its positions are in the
-    /// client's text, and a deletion does not know what it deletes.
+    /// client's text. A deletion does not know its text, so only [`TextOperation::extent`] shows it.
     pub action: &'a Action<TextOperation>,
+    /// How many times in a row it is to be executed.
+    pub repeat: u32,
     /// How many edits of others the client had not seen.
     pub lag: u64,
 }
@@ -55,11 +57,13 @@ pub trait Hooks: Send + Sync + 'static {
         Ok(())
     }
 
-    /// Whether to execute a request. The client has applied it already, so a refusal ends its
+    /// Whether to execute a request on a text. The client has applied it already, so a refusal ends its
     /// subscription. Gobby's text then turns read-only. Our client sends the edit again, and after
-    /// four refusals closes the document with the error and hands over its text.
+    /// four refusals closes the document with the error and hands over its text. It does so
+    /// for a refused caret move too, and sends a refused undo or redo again as plain edits.
     ///
-    /// The first content of a note is no request: the permission `can-sync-in` governs that.
+    /// It is not asked about chats, notes of one's own type, or the first content of a note. Sheets
+    /// govern those.
     fn allow_request(&self, _attempt: &RequestAttempt<'_>) -> Result<(), Error> {
         Ok(())
     }

@@ -26,7 +26,7 @@ pub use self::gate::Gate;
 pub(crate) use self::hosted::Factory;
 pub use self::hosted::Image;
 use self::hosted::{Context, Fault, Hosted};
-pub use self::output::Output;
+pub use self::output::{Messages, Output};
 
 pub(crate) use self::relayed::RelayedFactory;
 pub use self::text::HistoryQuery;

@@ -38,8 +38,8 @@ fn write_out(
         .iter()
         .for_each(|warning| tracing::warn!(note = ?note.to_string(), "{warning}"));
     if !stored.journal.is_empty() {
-        let (content, state) = SessionProxy::load(note_type, &stored, limits)?.image().encode();
-        storage.snapshot(note, &content, state.as_deref())?;
+        let replayed = SessionProxy::load(note_type, &stored, limits)?.image().encode();
+        storage.snapshot(note, &replayed.content, replayed.state.as_deref())?;
     }
     Ok(())
 }

@@ -39,7 +39,7 @@ fn exchange(host: &mut TextSession, guest: &mut TextSession) -> Result<(), Box<d
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut host = TextSession::new(SessionCore::running(), Rope::from("shared"));
-    let a = host.join_local("user-a".into(), NOW)?;
+    let a = host.join_local("user-a", NOW)?;
     take_text(&mut host); // nobody is connected yet
 
     let mut core = SessionCore::synchronizing_from(PeerId::HOST);
@@ -47,7 +47,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut guest = TextSession::new(core, Rope::new());
     host.synchronize_to(GUEST)?;
     exchange(&mut host, &mut guest)?;
-    guest.request_join("user-b".into())?;
+    guest.request_join("user-b")?;
     exchange(&mut host, &mut guest)?;
     let b = guest.users().by_name("user-b").ok_or("the join was refused")?.id();
 

@@ -26,7 +26,7 @@ pub use hue::Hue;
 pub use infinote_common::Revision;
 pub use model::{TextEvent, TextModel};
 pub use note_file::{Author, NoteFile};
-pub use operation::TextOperation;
+pub use operation::{Extent, TextOperation};
 pub use rope::{AuthorRun, AuthorRuns, Rope, Segment, Segments};
 pub use selection::Selection;
 pub use session::TextSession;

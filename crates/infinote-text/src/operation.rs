@@ -21,6 +21,18 @@ pub(crate) enum Kind {
     Move(Selection),
 }
 
+/// The place and size of one edit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Extent {
+    /// Where it starts.
+    pub at: Chars,
+    /// How much it deletes.
+    pub deleted: Chars,
+    /// How much it inserts.
+    pub inserted: Chars,
+}
+
 impl TextOperation {
     /// A deletion that does not know its text, as it arrives from a peer. It becomes reversible when
     /// it is executed.
@@ -33,15 +45,13 @@ impl TextOperation {
         self.steps().iter().filter_map(Step::to_edit).filter(|edit| !edit.text().is_empty())
     }
 
-    /// If it is one edit: where that is, how much it removes, and how much it adds.
-    #[doc(hidden)]
-    pub fn extent(&self) -> Option<(Chars, Chars, Chars)> {
+    /// Where it changes the text and by how much, if it is one edit, as every peer's request is. This
+    /// also knows a deletion that lacks its text.
+    pub fn extent(&self) -> Option<Extent> {
         let [step] = self.steps() else { return None };
-        Some(if step.is_insert() {
-            (step.at(), Chars(0), step.len())
-        } else {
-            (step.at(), step.len(), Chars(0))
-        })
+        let (deleted, inserted) =
+            if step.is_insert() { (Chars(0), step.len()) } else { (step.len(), Chars(0)) };
+        Some(Extent { at: step.at(), deleted, inserted })
     }
 
     /// The new selection, if it is a caret move.

@@ -18,7 +18,7 @@ const B: UserId = UserId(2);
 fn session(text: &str) -> TextSession {
     let mut session = TextSession::new(SessionCore::running(), Rope::from(text));
     for name in ["user-a", "user-b"] {
-        session.join_local(name.into(), NOW).unwrap();
+        session.join_local(name, NOW).unwrap();
     }
     sent(&mut session);
     session
@@ -116,7 +116,7 @@ fn a_late_joiner_gets_the_logs_and_a_record_replays() {
     sent(&mut host);
     host.adopted_mut().start_recording().unwrap();
     host.synchronize_to(PeerId(1)).unwrap();
-    let late = host.join_local("user-c".into(), NOW).unwrap();
+    let late = host.join_local("user-c", NOW).unwrap();
     host.insert(late, Chars(0), "\u{1}<", NOW).unwrap();
     host.undo(B, NOW).unwrap();
     host.set_hue(A, Hue::new(0.25).unwrap()).unwrap();

@@ -13,6 +13,7 @@ use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
 use super::Shared;
+use crate::job::runtime_ended;
 
 const OUTBOX_BYTES: usize = 1 << 30;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
@@ -39,19 +40,48 @@ pub(super) async fn open(shared: &Shared) -> Result<(Connection, Outbox), NetErr
     Ok((connection, outbox))
 }
 
-pub(super) async fn run(
+/// Closes the client when its task ends, even if the runtime drops that.
+struct Ending {
     shared: Arc<Shared>,
+    cause: Error,
+}
+
+impl Drop for Ending {
+    fn drop(&mut self) {
+        let mut state = self.shared.state();
+        state.ended = Some(self.cause.clone());
+        state.disconnect(&self.cause);
+        state.set_status(BrowserStatus::Closed);
+        state.events.close();
+    }
+}
+
+pub(super) fn run(
+    shared: Arc<Shared>,
+    link: (Connection, Outbox),
+    stop: watch::Receiver<bool>,
+) -> impl Future<Output = ()> {
+    let mut ending = Ending { shared, cause: runtime_ended() };
+    async move {
+        ending.cause = stay_connected(&ending.shared, link, stop).await;
+        drop(ending);
+    }
+}
+
+/// Gives the reason for giving up.
+async fn stay_connected(
+    shared: &Shared,
     mut link: (Connection, Outbox),
     mut stop: watch::Receiver<bool>,
-) {
+) -> Error {
     let lost = |cause: &NetError| {
         Error::new(ErrorCode::DISCONNECTED, format!("the connection is lost: {cause}"))
     };
     let closed = Error::new(ErrorCode::DISCONNECTED, "the client has been closed");
     let mut pause = SHORTEST_PAUSE;
-    let end = loop {
+    loop {
         let since = shared.clock.now();
-        let Some(cause) = converse(&shared, link, &mut stop).await else { break closed };
+        let Some(cause) = converse(shared, link, &mut stop).await else { break closed };
         if !shared.settings.reconnect {
             break lost(&cause);
         }
@@ -67,17 +97,12 @@ pub(super) async fn run(
         link = tokio::select! {
             biased;
             _ = stop.wait_for(|stop| *stop) => break closed,
-            reopened = reopen(&shared, &mut pause) => match reopened {
+            reopened = reopen(shared, &mut pause) => match reopened {
                 Ok(link) => link,
                 Err(cause) => break lost(&cause),
             },
         };
-    };
-    let mut state = shared.state();
-    state.ended = Some(end.clone());
-    state.disconnect(&end);
-    state.set_status(BrowserStatus::Closed);
-    state.events.close();
+    }
 }
 
 async fn reopen(shared: &Shared, pause: &mut Duration) -> Result<(Connection, Outbox), NetError> {

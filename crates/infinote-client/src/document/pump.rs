@@ -1,42 +1,21 @@
 //! Connects a replica to a client: subscribes, passes messages, and subscribes again.
 
-use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use infinote_common::browser::Browser;
 use infinote_common::{Error, ErrorCode, NodePath, Timestamp};
 use infinote_text::TextBuffer;
-use tokio::task::JoinHandle;
 
+use crate::job::{Job, Timer, finished};
 use crate::replica::Replica;
 use crate::subscription::Incoming;
-use crate::timer::Timer;
 use crate::{Client, DocumentEvent, DocumentStatus, Subscription};
 
 /// infinoted acknowledges nothing, so it is asked to save this long after an edit.
 const SAVE_DELAY: Duration = Duration::from_secs(2);
 /// So many messages are applied before the editor gets its turn again.
 const BATCH: usize = 1024;
-
-/// Work on the client's runtime, which stops when this is dropped.
-struct Job<T>(JoinHandle<Result<T, Error>>);
-
-impl<T> Drop for Job<T> {
-    fn drop(&mut self) {
-        self.0.abort();
-    }
-}
-
-fn finished<T>(job: &mut Option<Job<T>>, context: &mut Context<'_>) -> Option<Result<T, Error>> {
-    let Poll::Ready(result) = Pin::new(&mut job.as_mut()?.0).poll(context) else { return None };
-    *job = None;
-    Some(
-        result.unwrap_or_else(|_| {
-            Err(Error::new(ErrorCode::SESSION_CLOSED, "the runtime has ended"))
-        }),
-    )
-}
 
 pub(super) struct Pump {
     pub client: Client,
@@ -110,7 +89,7 @@ impl Pump {
                 let (client, path, resume, pause) =
                     (self.client.clone(), self.path.clone(), replica.resume(), self.pause);
                 self.pause = (pause * 2).clamp(Duration::from_millis(50), Duration::from_secs(5));
-                self.subscribing = Some(Job(self.client.shared.runtime.spawn(async move {
+                self.subscribing = Some(Job::spawn(&self.client, async move {
                     if !pause.is_zero() {
                         tokio::time::sleep(pause).await;
                     }
@@ -121,7 +100,7 @@ impl Pump {
                     client
                         .subscribe_to(Some(client.find_text(path.as_str()).await?), Some(resume))
                         .await
-                })));
+                }));
             }
             let passing = [
                 ErrorCode::DISCONNECTED,
@@ -195,11 +174,11 @@ impl Pump {
         };
         if self.saving.is_none() && *self.save_at.get_or_insert(now + SAVE_DELAY) <= now {
             let (client, count) = (self.client.clone(), replica.requests());
-            self.saving = Some(Job(self
-                .client
-                .shared
-                .runtime
-                .spawn(async move { client.save(note).await.map(|()| count) })));
+            self.saving =
+                Some(Job::spawn(
+                    &self.client,
+                    async move { client.save(note).await.map(|()| count) },
+                ));
             self.save_at = None;
             self.save_on_infinoted(replica, context);
         }

@@ -116,7 +116,7 @@ impl Directory {
         let empty = self
             .note_type(node.node_type())
             .map(|note_type| SessionProxy::new(&note_type, self.shared.limits));
-        empty.map(|proxy| proxy.image().encode().0).unwrap_or_default()
+        empty.map(|proxy| proxy.image().encode().content).unwrap_or_default()
     }
 
     pub(super) fn add_empty(&mut self, asker: Option<Asker>, node: Node) -> Result<Node, Error> {
@@ -146,7 +146,7 @@ impl Directory {
                 .map_err(|cause| Error::new(ErrorCode::SYNC_FAILED, cause.to_string()))?;
             messages.iter().try_for_each(|message| upload.receive(message, now).map(drop))?;
         }
-        self.create(&node, &upload.finish(None, &Open, now)?.image().encode().0, None)?;
+        self.create(&node, &upload.finish(None, &Open, now)?.image().encode().content, None)?;
         Ok(node)
     }
 

@@ -248,6 +248,6 @@ impl Keeper {
 }
 
 fn snapshot(storage: &dyn Storage, key: &NodeKey, image: &Image) -> Result<(), StorageError> {
-    let (content, state) = image.encode();
-    storage.snapshot(key, &content, state.as_deref())
+    let note = image.encode();
+    storage.snapshot(key, &note.content, note.state.as_deref())
 }

@@ -63,7 +63,7 @@ impl Note<'_> {
     /// Joins a user of the server itself, who stays until [`set_user_status`](Self::set_user_status)
     /// makes them unavailable.
     pub fn join(&mut self, request: impl Into<JoinRequest>) -> Result<UserId, Error> {
-        self.proxy.join_local(request.into(), self.now)
+        self.proxy.join_local(request, self.now)
     }
 
     /// Changes the status of the local `user`.
@@ -82,8 +82,8 @@ impl Note<'_> {
         self.proxy.edit(user, Edit::Delete { at, text }, self.now)
     }
 
-    /// Ends the subscription of a connection. Our clients subscribe again by themselves, so use a
-    /// sheet or a hook to keep somebody out.
+    /// Ends the subscription of a connection. That does not keep it out, as a sheet or a hook does:
+    /// our client's documents subscribe again, unless `why` is `NO_SUCH_NODE`.
     pub fn unsubscribe(&mut self, peer: PeerId, why: &Error) {
         self.proxy.unsubscribe(peer, why, self.now);
     }
@@ -98,6 +98,6 @@ impl Note<'_> {
         &mut self,
         call: impl FnOnce(&mut S, Timestamp) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        self.proxy.update_session(self.now, |session| call(session, self.now))?
+        self.proxy.update_session(call, self.now)
     }
 }

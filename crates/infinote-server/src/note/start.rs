@@ -54,7 +54,7 @@ pub(crate) async fn run(
         Start::Upload(peer, channel, may_join) => {
             gate.add(peer.clone(), channel.clone());
             let upload = Upload::new(&note_type, peer.id, shared.limits);
-            let received = receive(&shared, upload, &mut commands).await;
+            let received = receive(&shared, upload, &gate, &mut commands).await;
             let result = match received
                 .and_then(|upload| upload.finish(may_join, &gate, shared.clock.now()))
             {
@@ -120,16 +120,22 @@ async fn load(
 async fn receive(
     shared: &Shared,
     mut upload: Upload,
+    gate: &Subscribers,
     commands: &mut UnboundedReceiver<Command>,
 ) -> Result<Upload, Error> {
     let cancelled = Error::from(ErrorCode::SYNC_CONNECTION_CLOSED);
     while let Some(command) = commands.recv().await {
-        let Command::Message(_, message, _credit) = command else {
-            command.refuse(&cancelled);
-            break;
-        };
-        if upload.receive(&message, shared.clock.now())? {
-            return Ok(upload);
+        match command {
+            Command::Message(_, message, _credit) => {
+                if upload.receive(&message, shared.clock.now())? {
+                    return Ok(upload);
+                }
+            }
+            Command::UpdatePeer(peer) => gate.update(peer),
+            other => {
+                other.refuse(&cancelled);
+                break;
+            }
         }
     }
     Err(cancelled)
@@ -137,6 +143,6 @@ async fn receive(
 
 async fn place(shared: &Shared, note: &NoteHandle, image: Image) -> Result<(), Error> {
     let id = note.id().ok_or(ErrorCode::NO_SUCH_NODE)?;
-    let (content, _) = blocking(move || Ok(image.encode())).await?;
+    let content = blocking(move || Ok(image.encode().content)).await?;
     shared.directory.call(move |directory| directory.finish_upload(id, &content)).await
 }

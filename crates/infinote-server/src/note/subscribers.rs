@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
-use infinote_adopted::Action;
+use infinote_adopted::wire::LiveRequest;
 use infinote_common::{Error, ErrorCode, Origin, PeerId, User};
 use infinote_net::Channel;
 use infinote_text::TextOperation;
@@ -61,7 +61,7 @@ impl Subscribers {
         for (peer, output) in outputs {
             let Some((_, channel)) = links.0.get(&peer) else { continue };
             match output {
-                Output::Messages(shared, rest) => channel.send_shared(&shared, &rest),
+                Output::Messages(messages) => channel.send_shared(&messages.shared, &messages.rest),
                 Output::Snapshot(snapshot) => channel.send_snapshot(snapshot),
                 Output::Close => channel.close(),
             }
@@ -81,13 +81,20 @@ impl Gate for Subscribers {
         &self,
         peer: PeerId,
         user: &User,
-        action: &Action<TextOperation>,
+        request: &LiveRequest<TextOperation>,
         lag: u64,
     ) -> Result<(), Error> {
         let hooks = self.shared.hooks.get();
         let Some(peer) = hooks.first().and_then(|_| self.peer(peer)) else { return Ok(()) };
         let key = self.location.key().ok_or(ErrorCode::NO_SUCH_NODE)?;
-        let attempt = RequestAttempt { note: &key.path, peer: &peer, user, action, lag };
+        let attempt = RequestAttempt {
+            note: &key.path,
+            peer: &peer,
+            user,
+            action: &request.action,
+            repeat: request.repeat,
+            lag,
+        };
         hooks.iter().try_for_each(|hooks| hooks.allow_request(&attempt))
     }
 }

@@ -1,6 +1,6 @@
 //! How a proxy asks the server's hooks.
 
-use infinote_adopted::Action;
+use infinote_adopted::wire::LiveRequest;
 use infinote_common::{Error, Origin, PeerId, User};
 use infinote_text::TextOperation;
 
@@ -15,7 +15,7 @@ pub trait Gate: Send {
         &self,
         _peer: PeerId,
         _user: &User,
-        _action: &Action<TextOperation>,
+        _request: &LiveRequest<TextOperation>,
         _lag: u64,
     ) -> Result<(), Error> {
         Ok(())

@@ -39,9 +39,9 @@ pub struct Image {
 }
 
 impl Image {
-    /// The content and the state, for [`Storage::snapshot`](crate::storage::Storage::snapshot).
-    pub fn encode(&self) -> (Vec<u8>, Option<String>) {
-        ((self.content)(), self.state.clone())
+    /// The note with an empty journal, for [`Storage::snapshot`](crate::storage::Storage::snapshot).
+    pub fn encode(&self) -> StoredNote {
+        StoredNote::new((self.content)(), self.state.clone(), Vec::new())
     }
 }
 

@@ -12,8 +12,12 @@ use super::text::Sequenced;
 
 impl SessionProxy {
     /// Joins a user of the server itself.
-    pub fn join_local(&mut self, request: JoinRequest, now: Timestamp) -> Result<UserId, Error> {
-        let mut request = request.into_element();
+    pub fn join_local(
+        &mut self,
+        request: impl Into<JoinRequest>,
+        now: Timestamp,
+    ) -> Result<UserId, Error> {
+        let mut request = request.into().into_element();
         self.hosted.complete_join(&mut request);
         self.context.now = now;
         self.join(Origin::Local, &request, None).inspect(|_| self.settle(now))
@@ -62,8 +66,8 @@ impl SessionProxy {
     /// Lends out the session of a chat or of a note of one's own type, and passes on what it sends.
     pub fn update_session<S, T>(
         &mut self,
+        call: impl FnOnce(&mut S, Timestamp) -> Result<T, Error>,
         now: Timestamp,
-        call: impl FnOnce(&mut S) -> T,
     ) -> Result<T, Error>
     where
         S: SessionType + Send + 'static,
@@ -71,9 +75,9 @@ impl SessionProxy {
         self.context.now = now;
         let relayed: &mut Relayed<S> =
             (&mut *self.hosted as &mut dyn Any).downcast_mut().ok_or_else(wrong_type)?;
-        let result = relayed.lend(call, &mut self.context);
+        let result = relayed.lend(|session| call(session, now), &mut self.context);
         self.settle(now);
-        Ok(result)
+        result
     }
 }
 

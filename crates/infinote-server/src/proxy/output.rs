@@ -15,19 +15,29 @@ const SHARE_BYTES: usize = 8 << 10;
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Output {
-    /// Messages, whose text is the shared parts and then the rest.
-    Messages(Vec<Arc<str>>, Writer),
+    /// One or more messages.
+    Messages(Messages),
     /// The snapshot that starts a subscription.
     Snapshot(Snapshot),
     /// The end of the subscription.
     Close,
 }
 
+/// Messages for one peer. [`Output::write`] gives their text.
+#[derive(Debug)]
+pub struct Messages {
+    /// These come first, and other peers get them too.
+    pub(crate) shared: Vec<Arc<str>>,
+    pub(crate) rest: Writer,
+}
+
 impl Output {
     /// Writes it as messages, all at once.
     pub fn write(self, out: &mut Writer) {
         match self {
-            Self::Messages(shared, rest) => _ = out.raw(&shared.concat()).raw(rest.as_str()),
+            Self::Messages(Messages { shared, rest }) => {
+                _ = out.raw(&shared.concat()).raw(rest.as_str())
+            }
             Self::Snapshot(mut snapshot) => snapshot.write_all(out),
             Self::Close => _ = out.open("session-close").close(),
         }
@@ -54,7 +64,8 @@ impl Pending {
 
     fn take(&mut self) -> Option<Output> {
         let Self { shared, rest, .. } = std::mem::take(self);
-        (!shared.is_empty() || !rest.is_empty()).then_some(Output::Messages(shared, rest))
+        (!shared.is_empty() || !rest.is_empty())
+            .then_some(Output::Messages(Messages { shared, rest }))
     }
 }
 

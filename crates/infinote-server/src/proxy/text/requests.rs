@@ -76,17 +76,17 @@ impl Sequenced {
         request: LiveRequest<TextOperation>,
         context: &mut Context,
     ) -> Result<(), Error> {
-        let LiveRequest { user, diff, repeat, action, .. } = request;
+        let (user, repeat) = (request.user, request.repeat);
         let sender = self.users.joined_from(user, Origin::Peer(peer))?;
         check_limit("num of a request", repeat as usize, context.limits.repeat as usize)?;
-        self.sequencer.acknowledge(view, &diff)?;
-        if repeat == 0 || action == Action::NoOp {
+        self.sequencer.acknowledge(view, &request.diff)?;
+        if repeat == 0 || request.action == Action::NoOp {
             return Ok(());
         }
         context.gate.iter().try_for_each(|gate| {
-            gate.allow_request(peer, sender, &action, self.sequencer.lag(view))
+            gate.allow_request(peer, sender, &request, self.sequencer.lag(view))
         })?;
-        let action = match action {
+        let action = match request.action {
             Action::Do(caret) if !caret.affects_buffer() => {
                 self.model.apply(&self.sequencer.translate(view, &caret)?, user)?;
                 self.publish_selection(user, context);
@@ -121,12 +121,13 @@ impl Sequenced {
         repeat: u32,
         context: &Context,
     ) -> Result<(), Error> {
-        let Some((at, removed, added)) = action.operation().and_then(TextOperation::extent) else {
+        let Some(extent) = action.operation().and_then(TextOperation::extent) else {
             return Ok(action
                 .direction()
                 .map_or(Ok(()), |way| self.sequencer.check_revert(view, way, repeat))?);
         };
-        let [removed, added] = [removed, added].map(|len| Chars(len.0.saturating_mul(repeat)));
+        let [removed, added] =
+            [extent.deleted, extent.inserted].map(|len| Chars(len.0.saturating_mul(repeat)));
         check_limit(
             "characters in a repeated request",
             added.0 as usize,
@@ -135,7 +136,8 @@ impl Sequenced {
         if added > Chars(0) && self.model.buffer().len() + added > context.limits.document_chars {
             return Err(TextError::TooLong.into());
         }
-        let all = self.sequencer.translate(view, &TextOperation::blind_delete(at, removed))?;
+        let all =
+            self.sequencer.translate(view, &TextOperation::blind_delete(extent.at, removed))?;
         TextModel::new(self.model.buffer().clone()).without_events().apply(&all, UserId::NOBODY)
     }
 
