@@ -79,7 +79,14 @@ pub(crate) async fn run(
     match started {
         Ok((keeper, proxy)) => Task::new(shared, note, proxy, keeper, gate).run(commands).await,
         Err(error) => {
-            tracing::error!(note = ?note.path().unwrap_or_default().as_str(), %error, "cannot open the note");
+            match note.path() {
+                Some(path) => {
+                    tracing::error!(note = ?path.as_str(), %error, "cannot open the note")
+                }
+                None => {
+                    tracing::warn!(%error, "a note that was being uploaded or opened is given up")
+                }
+            }
             drop(note);
             // Whoever opened it must hear the cause, even if their question is still on its way.
             if is_awaited && let Some(first) = commands.recv().await {
