@@ -7,8 +7,10 @@ mod configuration;
 mod editor;
 mod kills;
 mod limits;
-mod operating;
+#[cfg(target_os = "linux")]
+mod monitoring;
 mod plugins;
+mod reload;
 mod sync;
 
 use std::process::Output;
