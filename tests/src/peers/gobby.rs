@@ -22,8 +22,17 @@ pub struct Gobby<'a> {
 impl Screen {
     pub fn new(width: u32) -> Self {
         let scratch = Scratch::default();
-        let flags =
-            ["-displayfd", "1", "-nolisten", "tcp", "-screen", "0", &format!("{width}x600x24")];
+        // By default it resets whenever its last client leaves, and drops one that is just connecting.
+        let flags = [
+            "-noreset",
+            "-displayfd",
+            "1",
+            "-nolisten",
+            "tcp",
+            "-screen",
+            "0",
+            &format!("{width}x600x24"),
+        ];
         let server = scratch.spawn(scratch.command("Xvfb").args(flags));
         let number =
             wait_for("Xvfb", || server.output().lines().find_map(|line| line.parse::<u32>().ok()));
