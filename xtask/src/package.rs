@@ -16,7 +16,9 @@ pub fn run() -> Result<()> {
     let (root, scratch) = (workspace_root(), tempfile::tempdir()?);
     let (work, target) = (scratch.path(), root.join("target"));
     check_core_dependencies()?;
-    crate::run(cargo().args(["package", "--workspace", "--locked"]))?;
+    // In a folder that it has used before, cargo builds against its cached packages of that version.
+    let packages = work.join("packages");
+    crate::run(cargo().args(["package", "--workspace", "--locked", "--target-dir"]).arg(packages))?;
     let source = format!("file://{}", root.display());
     crate::run(
         cargo()
