@@ -14,9 +14,9 @@ const LIBRARIES: [&str; 6] = ["common", "adopted", "text", "net", "server", "cli
 
 pub fn run() -> Result<()> {
     let (root, scratch) = (workspace_root(), tempfile::tempdir()?);
-    let (work, target) = (scratch.path(), root.join("target"));
+    let work = scratch.path();
     check_core_dependencies()?;
-    // In a folder that it has used before, cargo builds against its cached packages of that version.
+    // In a folder that it has used before, cargo takes what it has cached of the same version.
     let packages = work.join("packages");
     crate::run(cargo().args(["package", "--workspace", "--locked", "--target-dir"]).arg(packages))?;
     let source = format!("file://{}", root.display());
@@ -24,8 +24,7 @@ pub fn run() -> Result<()> {
         cargo()
             .args(["install", "--locked", "--git", &source, "infinote", "--root"])
             .arg(work)
-            .arg("--target-dir")
-            .arg(&target),
+            .env_remove("CARGO_TARGET_DIR"),
     )?;
 
     let mut server = Command::new(work.join("bin/infinote"))
