@@ -232,8 +232,9 @@ fn sheets_and_accounts(storage: &dyn Storage) -> Outcome {
     account.last_seen = Some(Timestamp::from_micros(2_000_001));
     let accounts = [account, StoredAccount::new(AccountId::new("other"), "other")];
     storage.set_accounts(&accounts)?;
-    // As text, since `Debug` hides the fields.
-    let [found, expected] = [&storage.accounts()?[..], &accounts].map(formats::write_accounts);
-    assert_eq!(found, expected, "accounts gives every field that set_accounts got, in order");
+    let found = storage.accounts()?;
+    // Shown as text, since `Debug` hides the fields.
+    let [got, set] = [&found[..], &accounts].map(formats::write_accounts);
+    assert!(found == accounts, "accounts must give what was set, in order: {got:?}, not {set:?}");
     Ok(())
 }

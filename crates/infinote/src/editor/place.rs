@@ -49,7 +49,9 @@ impl Place {
     pub fn new(context: Arc<Context>, uri: String) -> Result<Self> {
         let (on_server, local) = if uri.starts_with("infinote://") {
             let url: Url = uri.parse()?;
-            let server = |url: &Url| (url.host.to_lowercase(), url.port.unwrap_or(6523));
+            let server = |url: &Url| {
+                (url.host.to_lowercase(), url.port.unwrap_or(infinote_net::DEFAULT_PORT))
+            };
             ensure!(
                 server(&url) == server(&context.url),
                 "{uri} is on another server than {}",
