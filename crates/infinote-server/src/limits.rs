@@ -83,6 +83,8 @@ pub struct Saving {
     pub unload_after: Duration,
     /// How long changes stay in a text's history; nothing for ever. The default is 90 days.
     pub history_retention: Option<Duration>,
+    /// Whether the server's chat survives a restart. The default is `true`.
+    pub keep_chat: bool,
 }
 
 impl Default for Saving {
@@ -91,6 +93,7 @@ impl Default for Saving {
             delay: Duration::from_secs(10),
             unload_after: Duration::from_secs(60),
             history_retention: Some(Duration::from_secs(90 * 24 * 3600)),
+            keep_chat: true,
         }
     }
 }
