@@ -10,7 +10,7 @@ use infinote_client::{
 };
 use infinote_common::{ErrorCode, NodePath};
 use infinote_net::Incompatibility;
-use infinote_net::tls::Fingerprint;
+use infinote_net::tls::{Fingerprint, PrivateKey};
 
 use crate::files;
 use crate::terminal::ProgressBar;
@@ -51,6 +51,26 @@ pub fn read_password(file: &Path) -> Result<String> {
     Ok(files::read_text(file, None)?.0.split(['\r', '\n']).next().unwrap_or_default().into())
 }
 
+fn read_identity(chain_file: &Path, key_file: &Path) -> Result<Identity> {
+    let chain = Certificate::from_pem(&files::read(chain_file)?)
+        .with_context(|| format!("{chain_file:?}"))?;
+    let key =
+        PrivateKey::from_pem(&files::read(key_file)?).with_context(|| format!("{key_file:?}"))?;
+    Identity::new(chain, key).with_context(|| format!("{chain_file:?}"))
+}
+
+/// What to do about a TLS alert from the server. Its name is all that the server tells.
+fn alert_remedy(cause: &std::io::Error) -> Option<&'static str> {
+    let message = cause.to_string();
+    match message.strip_prefix("received fatal alert: ")? {
+        "CertificateRequired" => Some("the server wants a client certificate; pass --cert"),
+        "CertificateUnknown" | "BadCertificate" | "CertificateExpired" | "UnknownCA" => {
+            Some("the server refused the client certificate; its log says why")
+        }
+        _ => None,
+    }
+}
+
 fn known_servers() -> Result<PathBuf> {
     Ok(files::xdg_folder("XDG_CONFIG_HOME", ".config")?.join("infinote/known-servers"))
 }
@@ -89,11 +109,7 @@ impl Remote {
             builder = builder.danger_password_in_clear();
         }
         if let Some(file) = &self.cert {
-            let identity = Identity::from_pem(
-                &files::read(file)?,
-                &files::read(self.key.as_ref().unwrap_or(file))?,
-            );
-            builder = builder.identity(identity.with_context(|| format!("{file:?}"))?);
+            builder = builder.identity(read_identity(file, self.key.as_ref().unwrap_or(file))?);
         }
         Ok(match self.password()? {
             Some(password) => builder.password(&self.name(url), &password),
@@ -131,10 +147,10 @@ impl Remote {
             NetError::Incompatible(Incompatibility::TlsNotOffered) => {
                 anyhow::Error::new(error).context("pass --no-tls to go without encryption")
             }
-            NetError::Io(ref cause) if cause.to_string().contains("CertificateRequired") => {
-                anyhow::Error::new(error)
-                    .context("the server wants a client certificate; pass --cert")
-            }
+            NetError::Io(ref cause) => match alert_remedy(cause) {
+                Some(remedy) => anyhow::Error::new(error).context(remedy),
+                None => error.into(),
+            },
             error => error.into(),
         })
     }

@@ -11,6 +11,7 @@ use rustls::pki_types::pem::PemObject;
 use x509_parser::prelude::{FromDer, SubjectPublicKeyInfo, X509CertificationRequest};
 
 use super::certificate::common_name;
+use super::pem::pem_error;
 use super::{Certificate, CertificateError, Identity, PrivateKey, invalid, pem_text, to_pem};
 
 /// A PKCS#10 request whose signature is good.
@@ -35,7 +36,7 @@ impl SigningRequest {
         // GnuTLS writes the older label.
         let text = pem_text(file)?.replace("NEW CERTIFICATE REQUEST", "CERTIFICATE REQUEST");
         let der = CertificateSigningRequestDer::from_pem_slice(text.as_bytes());
-        Self::from_der(&der.map_err(|cause| invalid("no certificate request in PEM", cause))?)
+        Self::from_der(&der.map_err(|cause| pem_error("certificate request", cause))?)
     }
 
     fn from_der(der: &[u8]) -> Result<Self, CertificateError> {

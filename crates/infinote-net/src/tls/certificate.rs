@@ -5,11 +5,14 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use infinote_common::Timestamp;
-use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName};
+use x509_parser::oid_registry::OID_PKCS1_RSASSAPSS;
 use x509_parser::prelude::{AttributeTypeAndValue, FromDer, X509Certificate, X509Name};
+use x509_parser::public_key::PublicKey;
 
-use super::{CertificateError, invalid, pem_text, to_pem};
+use super::pem::{pem_error, without_key_headers};
+use super::{CertificateError, invalid, pem_text, to_pem, version_one};
 
 /// The SHA-256 of a certificate. Its text is pairs of hexadecimal digits with colons between.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -45,6 +48,7 @@ impl FromStr for Fingerprint {
 pub struct Certificate {
     pub(super) der: CertificateDer<'static>,
     subject: String,
+    pub(super) issuer: String,
     common_name: Option<String>,
     validity: RangeInclusive<Timestamp>,
 }
@@ -59,6 +63,7 @@ impl Certificate {
         Ok(Self {
             der: der.to_vec().into(),
             subject: distinguished_name(parsed.subject()),
+            issuer: distinguished_name(parsed.issuer()),
             common_name: common_name(parsed.subject()),
             validity: from..=until,
         })
@@ -66,14 +71,16 @@ impl Certificate {
 
     /// All certificates of a PEM file, of which there must be one at least.
     pub fn from_pem(file: &[u8]) -> Result<Vec<Self>, CertificateError> {
-        let text = pem_text(file)?;
-        let parsed = CertificateDer::pem_slice_iter(text.as_bytes())
-            .map(|der| Self::from_der(&der.map_err(|cause| invalid("not a PEM file", cause))?));
-        let certificates = parsed.collect::<Result<Vec<_>, _>>()?;
-        match certificates.is_empty() {
-            true => Err(invalid("no certificate", "expected a line -----BEGIN CERTIFICATE-----")),
-            false => Ok(certificates),
+        let text = without_key_headers(&pem_text(file)?);
+        let mut certificates = Vec::new();
+        for der in CertificateDer::pem_slice_iter(text.as_bytes()) {
+            let der = der.map_err(|cause| pem_error("certificate", cause))?;
+            certificates.push(Self::from_der(&der)?);
         }
+        if certificates.is_empty() {
+            return Err(invalid("no certificate", "expected a line -----BEGIN CERTIFICATE-----"));
+        }
+        Ok(certificates)
     }
 
     /// The certificate as PEM.
@@ -100,12 +107,50 @@ impl Certificate {
     pub fn validity(&self) -> RangeInclusive<Timestamp> {
         self.validity.clone()
     }
+
+    /// Whether it names this host, which is a domain name or a numeric address.
+    pub fn is_for_host(&self, host: &str) -> bool {
+        let der = version_one::readable(&self.der);
+        let Ok(parsed) = webpki::EndEntityCert::try_from(&der) else { return false };
+        let Ok(host) = ServerName::try_from(host) else { return false };
+        parsed.verify_is_valid_for_subject_name(&host).is_ok()
+    }
+
+    /// The subject for messages, as a peer can make it very long.
+    pub(super) fn short_subject(&self) -> String {
+        self.subject.chars().take(200).collect()
+    }
+
+    /// Its validity in words: `from 2020-01-01 until 2021-02-03`.
+    pub(super) fn period(&self) -> String {
+        format!("from {} until {}", date(*self.validity.start()), date(*self.validity.end()))
+    }
+
+    /// Describes its key, if that is of a kind that GnuTLS takes and rustls does not.
+    pub(super) fn unsupported_key(&self) -> Option<String> {
+        let (_, parsed) = X509Certificate::from_der(&self.der).ok()?;
+        if parsed.public_key().algorithm.algorithm == OID_PKCS1_RSASSAPSS {
+            return Some("an RSA-PSS key".into());
+        }
+        let PublicKey::RSA(key) = parsed.public_key().parsed().ok()? else { return None };
+        let bits = 8 * key.modulus.iter().skip_while(|byte| **byte == 0).count();
+        if (2048..=8192).contains(&bits) {
+            return None;
+        }
+        Some(format!("an RSA key of {bits} bits"))
+    }
 }
 
 impl fmt::Debug for Certificate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Certificate").field(&self.subject).finish()
     }
+}
+
+fn date(time: Timestamp) -> String {
+    let seconds = i64::try_from(time.as_secs()).unwrap_or(i64::MAX);
+    let time = time::OffsetDateTime::from_unix_timestamp(seconds);
+    time.map(|time| time.date().to_string()).unwrap_or_default()
 }
 
 pub(super) fn common_name(name: &X509Name<'_>) -> Option<String> {

@@ -10,6 +10,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::sign::{CertifiedKey, SigningKey};
 
 use super::authority::{Signer, parameters};
+use super::pem::{has_encrypted_key, pem_error};
 use super::{Certificate, CertificateError, PROVIDER, invalid, pem_text, to_pem};
 
 /// An RSA key of 2048 to 8192 bits, an ECDSA key on P-256 or P-384, or an Ed25519 key.
@@ -37,13 +38,22 @@ impl PrivateKey {
 
     /// The first key of a PEM file, in PKCS#1, SEC1 or unencrypted PKCS#8.
     pub fn from_pem(file: &[u8]) -> Result<Self, CertificateError> {
-        let der = PrivateKeyDer::from_pem_slice(pem_text(file)?.as_bytes());
-        Self::from_der(der.map_err(|cause| invalid("no unencrypted private key in PEM", cause))?)
+        let text = pem_text(file)?;
+        match PrivateKeyDer::from_pem_slice(text.as_bytes()) {
+            Ok(der) => Self::from_der(der),
+            Err(_) if has_encrypted_key(&text) => Err(invalid(
+                "the key is encrypted",
+                "write a copy without the passphrase, with `openssl pkey -in FILE -out NEW-FILE`",
+            )),
+            Err(cause) => Err(pem_error("private key", cause)),
+        }
     }
 
     fn from_der(der: PrivateKeyDer<'static>) -> Result<Self, CertificateError> {
         let signer = PROVIDER.key_provider.load_private_key(der.clone_key());
-        let supported = "it must be RSA of 2048 to 8192 bits, ECDSA on P-256 or P-384, or Ed25519";
+        let supported = "it must be RSA of 2048 to 8192 bits (not RSA-PSS), ECDSA on P-256 or \
+            P-384, or Ed25519. Make a new one, as with `openssl genpkey -algorithm RSA -out FILE`, \
+            and get a certificate for it";
         Ok(Self {
             signer: signer.map_err(|_| invalid("the key is not usable", supported))?,
             der: Arc::new(der),

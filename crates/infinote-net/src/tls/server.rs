@@ -1,14 +1,14 @@
 //! TLS on the server's side.
 
+use std::io;
 use std::sync::Arc;
-use std::time::Duration;
 
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::pki_types::{CertificateDer, UnixTime};
-use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::{DistinguishedName, RootCertStore, ServerConfig};
+use rustls::{DistinguishedName, OtherError, ServerConfig};
 
+use super::chain::{Authorities, Chain, Usage, check_key};
 use super::{
     Certificate, CertificateError, Identity, PROVIDER, invalid, verify_handshake_signatures,
 };
@@ -18,11 +18,12 @@ use crate::{NetError, Transport};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ClientCertificates {
-    /// A certificate must be signed by one of these.
+    /// A certificate must be signed by one of these, which must itself be valid at the time.
     pub authorities: Vec<Certificate>,
     /// Whether a client must show one. That makes TLS required too. The default is `false`.
     pub required: bool,
-    /// Takes certificates that have expired. The default is `false`.
+    /// Takes certificates and authorities that have expired, or are not valid yet.
+    /// The default is `false`.
     pub danger_ignore_expiry: bool,
 }
 
@@ -76,34 +77,67 @@ impl ServerTls {
         &self,
         transport: Box<dyn Transport>,
     ) -> Result<(impl Transport, Option<Certificate>), NetError> {
-        let stream = tokio_rustls::TlsAcceptor::from(self.config.clone()).accept(transport).await?;
+        let acceptor = tokio_rustls::TlsAcceptor::from(self.config.clone());
+        let stream = acceptor.accept(transport).await.map_err(handshake_error)?;
         let shown = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
         let certificate = shown.map(|der| Certificate::from_der(der)).transpose()?;
         Ok((stream, certificate))
     }
 }
 
+/// Unwraps a refusal by our [`Verifier`], which rustls would print in its debug form.
+fn handshake_error(error: io::Error) -> NetError {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>());
+    if let Some(rustls::Error::InvalidCertificate(rustls::CertificateError::Other(other))) = cause
+        && let Some(refusal) = other.0.downcast_ref::<CertificateError>()
+    {
+        return refusal.clone().into();
+    }
+    error.into()
+}
+
 #[derive(Debug)]
 struct Verifier {
-    chain: Arc<dyn ClientCertVerifier>,
+    authorities: Authorities,
+    subjects: Vec<DistinguishedName>,
     required: bool,
     ignore_expiry: bool,
 }
 
-pub(super) fn root_store(authorities: &[Certificate]) -> Result<RootCertStore, CertificateError> {
-    let mut roots = RootCertStore::empty();
-    for authority in authorities {
-        roots.add(authority.der.clone()).map_err(|cause| invalid(authority.subject(), cause))?;
-    }
-    Ok(roots)
-}
-
 impl Verifier {
     fn new(clients: &ClientCertificates) -> Result<Self, CertificateError> {
-        let roots = Arc::new(root_store(&clients.authorities)?);
-        let chain = WebPkiClientVerifier::builder_with_provider(roots, PROVIDER.clone()).build();
-        let chain = chain.map_err(|cause| invalid("cannot verify client certificates", cause))?;
-        Ok(Self { chain, required: clients.required, ignore_expiry: clients.danger_ignore_expiry })
+        if clients.authorities.is_empty() {
+            return Err(invalid("cannot verify client certificates", "there is no authority"));
+        }
+        let authorities = Authorities::new(&clients.authorities)?;
+        Ok(Self {
+            subjects: authorities.subjects(),
+            authorities,
+            required: clients.required,
+            ignore_expiry: clients.danger_ignore_expiry,
+        })
+    }
+
+    fn check(
+        &self,
+        own: &CertificateDer<'_>,
+        issuers: &[CertificateDer<'_>],
+        now: UnixTime,
+    ) -> Result<(), CertificateError> {
+        let own = Certificate::from_der(own)?;
+        let refused = |cause| {
+            invalid(
+                &format!("the client's certificate {:?} is refused", own.short_subject()),
+                cause,
+            )
+        };
+        check_key(&own).map_err(refused)?;
+        let chain = Chain { own: &own, issuers };
+        if self.ignore_expiry {
+            self.authorities.verify_at_any_time(chain, Usage::Client).map_err(refused)
+        } else {
+            self.authorities.verify(chain, Usage::Client, now).map_err(refused)
+        }
     }
 }
 
@@ -113,7 +147,7 @@ impl ClientCertVerifier for Verifier {
     }
 
     fn root_hint_subjects(&self) -> &[DistinguishedName] {
-        self.chain.root_hint_subjects()
+        &self.subjects
     }
 
     fn verify_client_cert(
@@ -122,9 +156,12 @@ impl ClientCertVerifier for Verifier {
         issuers: &[CertificateDer<'_>],
         now: UnixTime,
     ) -> Result<ClientCertVerified, rustls::Error> {
-        let issued = self.ignore_expiry.then(|| Certificate::from_der(own).ok()).flatten();
-        let issued = issued.map(|own| Duration::from_secs(own.validity().start().as_secs()));
-        self.chain.verify_client_cert(own, issuers, issued.map_or(now, UnixTime::since_unix_epoch))
+        match self.check(own, issuers, now) {
+            Ok(()) => Ok(ClientCertVerified::assertion()),
+            Err(refusal) => {
+                Err(rustls::CertificateError::Other(OtherError(Arc::new(refusal))).into())
+            }
+        }
     }
 
     verify_handshake_signatures!();

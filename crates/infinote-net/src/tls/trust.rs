@@ -4,22 +4,26 @@ use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use infinote_common::Timestamp;
-use rustls::client::WebPkiServerVerifier;
+use rustls::ClientConfig;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{ClientConfig, RootCertStore};
 
-use super::server::root_store;
+use super::chain::{Authorities, Chain, Usage, check_key};
 use super::{
     Certificate, CertificateError, Fingerprint, PROVIDER, invalid, pins,
     verify_handshake_signatures,
 };
 use crate::{ConnectOptions, NetError, Transport};
 
-static SYSTEM_ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    Arc::new(roots)
+static SYSTEM_ROOTS: LazyLock<Authorities> = LazyLock::new(|| {
+    let mut roots = Authorities::default();
+    for der in rustls_native_certs::load_native_certs().certs {
+        // One odd certificate in the system's store must not spoil the others.
+        if let Ok(certificate) = Certificate::from_der(&der) {
+            _ = roots.add(certificate);
+        }
+    }
+    roots
 });
 
 /// Which server certificates a client believes. One that has expired is never believed.
@@ -40,7 +44,8 @@ impl Trust {
         Self(Rule::SystemRoots)
     }
 
-    /// These certificates themselves, and those that they have signed for the host.
+    /// These certificates themselves, and those that they have signed for the host. An authority
+    /// that has expired vouches for nothing.
     pub fn authorities(authorities: Vec<Certificate>) -> Self {
         Self(Rule::Authorities(authorities))
     }
@@ -75,33 +80,29 @@ impl Verifier {
         now: UnixTime,
     ) -> Result<Option<pins::Pin>, CertificateError> {
         let certificate = Certificate::from_der(der)?;
-        let (found, validity) = (certificate.fingerprint(), certificate.validity());
-        if !validity.contains(&Timestamp::from_secs(now.as_secs())) {
-            let [from, until] = [validity.start(), validity.end()].map(|time| {
-                let time = time::OffsetDateTime::from_unix_timestamp(time.as_secs() as i64);
-                time.map(|time| time.date().to_string()).unwrap_or_default()
-            });
-            return Err(CertificateError::Expired(format!("from {from} until {until}")));
+        let found = certificate.fingerprint();
+        if !certificate.validity().contains(&Timestamp::from_secs(now.as_secs())) {
+            return Err(CertificateError::Expired(certificate.period()));
         }
-        let signed_by = |roots| {
-            let untrusted = |cause: String| CertificateError::Untrusted { cause, found };
-            let verifier =
-                WebPkiServerVerifier::builder_with_provider(roots, PROVIDER.clone()).build();
-            let verifier = verifier.map_err(|cause| untrusted(cause.to_string()))?;
-            let verified = verifier.verify_server_cert(der, issuers, host, &[], now);
-            verified.map(|_| None).map_err(|cause| untrusted(cause.to_string()))
+        check_key(&certificate).map_err(|cause| invalid("the server's certificate", cause))?;
+        let signed_by = |authorities: &Authorities| {
+            let chain = Chain { own: &certificate, issuers };
+            match authorities.verify(chain, Usage::Server(host), now) {
+                Ok(()) => Ok(None),
+                Err(cause) => Err(CertificateError::Untrusted { cause: cause.to_string(), found }),
+            }
         };
         match &self.rule {
-            Rule::SystemRoots => signed_by(SYSTEM_ROOTS.clone()),
+            Rule::SystemRoots => signed_by(&SYSTEM_ROOTS),
             Rule::Authorities(trusted) if trusted.contains(&certificate) => Ok(None),
-            Rule::Authorities(trusted) => signed_by(Arc::new(root_store(trusted)?)),
+            Rule::Authorities(trusted) => signed_by(&Authorities::new(trusted)?),
             Rule::Pinned(pinned) if *pinned == found => Ok(None),
             Rule::Pinned(_) => {
                 Err(CertificateError::Changed { found, remedy: "pin that one instead".into() })
             }
             Rule::FirstUse(file) => match pins::look_up(file, &self.server)? {
                 Some(pins::Pin::Exactly(pinned)) if pinned == found => Ok(None),
-                known if signed_by(SYSTEM_ROOTS.clone()).is_ok() => {
+                known if signed_by(&SYSTEM_ROOTS).is_ok() => {
                     Ok(known.is_none().then_some(pins::Pin::Public))
                 }
                 None => Ok(Some(pins::Pin::Exactly(found))),
