@@ -4,19 +4,50 @@ use argon2::{Argon2, PasswordHasher, PasswordVerifier};
 use infinote_common::{Error, ErrorCode};
 use infinote_net::sha256;
 use subtle::ConstantTimeEq;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::storage::StoredAccount;
 
+/// The form in which texts that look the same are the same: SASLprep (RFC 4013).
+///
+/// Clients send what was typed, and PLAIN (RFC 4616) leaves this step to the server.
+pub(crate) fn prepare(text: &str) -> String {
+    match stringprep::saslprep(text) {
+        Ok(prepared) if !prepared.is_empty() => prepared.into_owned(),
+        // SASLprep forbids whatever is newer than Unicode 3.2, such as emoji, and passwords with
+        // those are in use. Nor may a password of invisible characters equal the empty one.
+        _ => text.nfkc().collect(),
+    }
+}
+
+/// The spellings of which a stored hash may have been made. Those from infinoted and from version
+/// 0.1.0 are of the password as it was typed then.
+fn spellings(given: &str) -> Vec<String> {
+    let mut spellings = vec![prepare(given)];
+    for other in [given.to_owned(), given.nfd().collect()] {
+        if !spellings.contains(&other) {
+            spellings.push(other);
+        }
+    }
+    spellings
+}
+
 pub(crate) fn hash(password: &str) -> Result<String, Error> {
+    hash_exactly(&prepare(password))
+}
+
+fn hash_exactly(password: &str) -> Result<String, Error> {
     let hashed = Argon2::default().hash_password(password.as_bytes());
     hashed
         .map(|hash| hash.to_string())
         .map_err(|cause| Error::new(ErrorCode::REQUEST_FAILED, cause.to_string()))
 }
 
-/// Takes the same time whatever the two are, their lengths included.
+/// The time that it takes does not tell how much of the two is the same.
 pub(crate) fn equal(given: &str, expected: &str) -> bool {
-    sha256(&[given.as_bytes()]).ct_eq(&sha256(&[expected.as_bytes()])).into()
+    let given = sha256(&[prepare(given).as_bytes()]);
+    let expected = sha256(&[prepare(expected).as_bytes()]);
+    given.ct_eq(&expected).into()
 }
 
 pub(crate) fn has_one(account: &StoredAccount) -> bool {
@@ -25,13 +56,17 @@ pub(crate) fn has_one(account: &StoredAccount) -> bool {
 
 /// Takes as long without an account as with one.
 pub(crate) fn verify(given: &str, account: Option<&StoredAccount>) -> bool {
+    spellings(given).iter().any(|spelling| verify_exactly(spelling, account))
+}
+
+fn verify_exactly(given: &str, account: Option<&StoredAccount>) -> bool {
     if let Some(stored) = account.and_then(|account| account.password_hash.as_deref()) {
         let stored = argon2::PasswordHash::new(stored);
         return stored.is_ok_and(|stored| {
             Argon2::default().verify_password(given.as_bytes(), &stored).is_ok()
         });
     }
-    _ = hash(given);
+    _ = hash_exactly(given);
     let legacy = account.and_then(|account| account.legacy_password.as_ref());
     let legacy = legacy.and_then(|(salt, hash)| from_hex(salt).zip(from_hex(hash)));
     legacy.is_some_and(|(salt, hash)| {
@@ -58,5 +93,44 @@ mod tests {
             assert!(verify("example", Some(account)) && !verify("Example", Some(account)));
         }
         assert!(!verify("", None));
+    }
+
+    const COMPOSED: &str = "caf\u{e9}";
+    const DECOMPOSED: &str = "cafe\u{301}";
+
+    fn account(hash: Result<String, Error>) -> StoredAccount {
+        StoredAccount { password_hash: Some(hash.unwrap()), ..StoredAccount::default() }
+    }
+
+    #[test]
+    fn a_password_matches_however_its_accents_are_typed() {
+        for set in [COMPOSED, DECOMPOSED] {
+            let account = account(hash(set));
+            for typed in [COMPOSED, DECOMPOSED] {
+                assert!(verify(typed, Some(&account)));
+                assert!(equal(typed, set));
+            }
+            assert!(!verify("cafe", Some(&account)));
+            assert!(!equal("cafe", set));
+        }
+    }
+
+    #[test]
+    fn hashes_of_unprepared_passwords_stay_valid() {
+        for (set, typed) in [
+            (COMPOSED, DECOMPOSED),
+            (DECOMPOSED, DECOMPOSED),
+            (DECOMPOSED, COMPOSED),
+            ("m\u{b2}\u{a0}", "m\u{b2}\u{a0}"),
+        ] {
+            assert!(verify(typed, Some(&account(hash_exactly(set)))), "{set:?}, {typed:?}");
+        }
+    }
+
+    #[test]
+    fn saslprep_maps_but_never_refuses_or_empties() {
+        assert_eq!(prepare("I\u{ad}X\u{a0}\u{2168}"), "IX IX");
+        assert_eq!(prepare("e\u{301}\u{1f600}"), "\u{e9}\u{1f600}");
+        assert!(!equal("", "\u{ad}"));
     }
 }
