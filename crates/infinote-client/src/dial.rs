@@ -15,14 +15,13 @@ const STAGGER: Duration = Duration::from_millis(250);
 
 pub(crate) async fn dial(url: &Url, name_server: Option<SocketAddr>) -> io::Result<TcpStream> {
     let is_domain = url.host.parse::<IpAddr>().is_err() && url.host.contains('.');
-    let mut targets = if url.port.is_none() && is_domain {
+    let services = if url.port.is_none() && is_domain {
         services(&url.host, name_server).await
     } else {
         Vec::new()
     };
-    targets.push((url.host.clone(), url.port.unwrap_or(DEFAULT_PORT)));
     let mut first_error = None;
-    for (host, port) in targets {
+    for (host, port) in targets(url, services)? {
         match connect(&host, port).await {
             Ok(socket) => return tune_socket(&socket).map(|()| socket),
             Err(error) => {
@@ -34,6 +33,22 @@ pub(crate) async fn dial(url: &Url, name_server: Option<SocketAddr>) -> io::Resu
         }
     }
     Err(first_error.unwrap_or_else(|| io::ErrorKind::NotFound.into()))
+}
+
+/// The hosts and ports to try: those of the SRV records, and then the URL's own.
+fn targets(url: &Url, mut services: Vec<(String, u16)>) -> io::Result<Vec<(String, u16)>> {
+    let has_records = !services.is_empty();
+    // By RFC 2782, the target `.` says that the domain decidedly has no such service.
+    services.retain(|(host, _)| !host.is_empty());
+    if has_records && services.is_empty() {
+        let message = format!(
+            "{} has no infinote service, as its SRV record says. To try anyway, name a port",
+            url.host
+        );
+        return Err(io::Error::new(io::ErrorKind::NotFound, message));
+    }
+    services.push((url.host.clone(), url.port.unwrap_or(DEFAULT_PORT)));
+    Ok(services)
 }
 
 async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
@@ -53,7 +68,8 @@ async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
     }
 }
 
-/// The SRV targets by priority, and among equals at random by weight.
+/// The SRV targets by priority, and among equals at random by weight. They lack their last dot,
+/// so the target `.` is empty.
 #[cfg(feature = "srv")]
 async fn services(domain: &str, name_server: Option<SocketAddr>) -> Vec<(String, u16)> {
     use hickory_resolver::TokioResolver;
@@ -77,7 +93,7 @@ async fn services(domain: &str, name_server: Option<SocketAddr>) -> Vec<(String,
         .answers()
         .iter()
         .filter_map(|record| if let RData::SRV(srv) = &record.data { Some(srv) } else { None });
-    let mut records: Vec<_> = records.filter(|srv| !srv.target.is_root()).collect();
+    let mut records: Vec<_> = records.collect();
     records.sort_by_cached_key(|srv| {
         let draw = f64::from(infinote_net::random_token().0 as u32 | 1) / f64::from(u32::MAX);
         (srv.priority, (-draw.ln() / (f64::from(srv.weight) + 0.01) * 1e9) as u64)
@@ -100,8 +116,10 @@ mod tests {
 
     use super::*;
 
-    /// A name server that gives `localhost` at these ports, in order of priority but listed backwards.
-    async fn name_server(ports: Vec<u16>) -> SocketAddr {
+    const LOCALHOST: &[u8] = b"\x09localhost\0";
+
+    /// A name server that gives `target` at these ports, in order of priority but listed backwards.
+    async fn name_server(target: &'static [u8], ports: Vec<u16>) -> SocketAddr {
         let socket = UdpSocket::bind("127.0.0.1:0").await.unwrap();
         let address = socket.local_addr().unwrap();
         tokio::spawn(async move {
@@ -125,18 +143,37 @@ mod tests {
                         0,
                         60,
                         0,
-                        17,
+                        6 + target.len() as u8,
                         0,
                         priority as u8,
                         0,
                         0,
                     ]);
-                    answer.extend(port.to_be_bytes().iter().chain(b"\x09localhost\0"));
+                    answer.extend(port.to_be_bytes().iter().chain(target));
                 }
                 socket.send_to(&answer, from).await.unwrap();
             }
         });
         address
+    }
+
+    #[test]
+    fn a_lone_srv_target_of_dot_means_that_there_is_no_service() {
+        let url: Url = "example.test".parse().unwrap();
+        let dot = (String::new(), 0);
+        let named = ("notes.example.test".to_owned(), 7000);
+        let own = ("example.test".to_owned(), DEFAULT_PORT);
+
+        let refusal = targets(&url, vec![dot.clone()]).unwrap_err();
+        assert!(refusal.to_string().starts_with("example.test has no infinote service"));
+        assert_eq!(targets(&url, vec![dot, named.clone()]).unwrap(), [named, own.clone()]);
+        assert_eq!(targets(&url, Vec::new()).unwrap(), [own]);
+    }
+
+    #[tokio::test]
+    async fn the_srv_target_dot_is_read_as_an_empty_host() {
+        let server = name_server(b"\0", vec![0]).await;
+        assert_eq!(services("example.test", Some(server)).await, [(String::new(), 0)]);
     }
 
     #[tokio::test]
@@ -148,10 +185,16 @@ mod tests {
         let ports: Vec<u16> =
             listeners.iter().map(|listener| listener.local_addr().unwrap().port()).collect();
         listeners.remove(0);
-        let socket = dial(&"example.test".parse().unwrap(), Some(name_server(ports.clone()).await))
-            .await
-            .unwrap();
+        let socket = dial(
+            &"example.test".parse().unwrap(),
+            Some(name_server(LOCALHOST, ports.clone()).await),
+        )
+        .await
+        .unwrap();
         assert_eq!(socket.peer_addr().unwrap().port(), ports[1]);
-        assert_eq!(services("example.test", Some(name_server(Vec::new()).await)).await, []);
+        assert_eq!(
+            services("example.test", Some(name_server(LOCALHOST, Vec::new()).await)).await,
+            []
+        );
     }
 }
