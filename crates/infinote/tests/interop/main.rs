@@ -7,6 +7,7 @@ mod corpus;
 mod drop_in;
 mod gobby;
 mod hazards;
+mod logins;
 mod neovim;
 mod records;
 mod server;

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CString, c_char, c_int, c_void};
+use std::net::IpAddr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::ptr;
@@ -11,6 +12,7 @@ use infinote_common::ErrorCode;
 const SUCCESS: c_int = 0;
 const CONVERSATION_ERROR: c_int = 19;
 const PROMPT_ECHO_OFF: c_int = 1;
+const ITEM_REMOTE_HOST: c_int = 4;
 const SILENT_AND_NO_EMPTY_PASSWORD: c_int = 0x8000 | 0x0001;
 
 #[repr(C)]
@@ -45,6 +47,7 @@ unsafe extern "C" {
         directory: *const c_char,
         handle: *mut *mut c_void,
     ) -> c_int;
+    fn pam_set_item(handle: *mut c_void, item: c_int, value: *const c_void) -> c_int;
     fn pam_authenticate(handle: *mut c_void, flags: c_int) -> c_int;
     fn pam_acct_mgmt(handle: *mut c_void, flags: c_int) -> c_int;
     fn pam_end(handle: *mut c_void, status: c_int) -> c_int;
@@ -84,21 +87,32 @@ pub fn log_in(
     directory: Option<&Path>,
     name: &str,
     password: &str,
+    remote_host: Option<IpAddr>,
 ) -> Result<(), ErrorCode> {
     let text = |bytes: &[u8]| CString::new(bytes).map_err(|_| ErrorCode::WRONG_CREDENTIALS);
-    let (service, name, password) =
-        (text(service.as_bytes())?, text(name.as_bytes())?, text(password.as_bytes())?);
+    let service = text(service.as_bytes())?;
+    let name = text(name.as_bytes())?;
+    let password = text(password.as_bytes())?;
+    let remote_host = remote_host.map(|host| text(host.to_string().as_bytes())).transpose()?;
     let directory =
         directory.map(|directory| text(directory.as_os_str().as_bytes())).transpose()?;
     let directory = directory.as_ref().map_or(ptr::null(), |directory| directory.as_ptr());
-    let (conversation, mut handle) =
-        (Conversation { answer, password: password.as_ptr().cast_mut().cast() }, ptr::null_mut());
+    let conversation = Conversation { answer, password: password.as_ptr().cast_mut().cast() };
+    let mut handle = ptr::null_mut();
     // SAFETY: all strings and the conversation outlive the handle, which is ended exactly once.
     unsafe {
         if pam_start_confdir(service.as_ptr(), name.as_ptr(), &conversation, directory, &mut handle)
             != SUCCESS
         {
             return Err(ErrorCode::LOGIN_FAILED);
+        }
+        // Modules such as pam_access decide by it, and without it take the login for a local one.
+        if let Some(host) = &remote_host {
+            let status = pam_set_item(handle, ITEM_REMOTE_HOST, host.as_ptr().cast());
+            if status != SUCCESS {
+                pam_end(handle, status);
+                return Err(ErrorCode::LOGIN_FAILED);
+            }
         }
         let (status, refusal) = match pam_authenticate(handle, SILENT_AND_NO_EMPTY_PASSWORD) {
             SUCCESS => {
