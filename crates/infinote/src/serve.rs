@@ -5,6 +5,7 @@ pub mod check;
 mod config;
 #[cfg(unix)]
 mod daemon;
+mod expiry;
 mod flags;
 mod key_file;
 mod limits;
@@ -20,9 +21,12 @@ mod settings;
 use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
+use infinote_common::Timestamp;
 use infinote_server::storage::FileStorage;
 use infinote_server::{Listening, Server};
+use tokio::sync::watch;
 
+pub use self::config::StorageConfig;
 use self::config::{Config, Purpose};
 pub use self::flags::Flags;
 use self::logging::Log;
@@ -47,6 +51,7 @@ struct Running {
     plugins: Plugins,
     address: SocketAddr,
     announcement: Option<announce::Announcement>,
+    certificate_expiry: watch::Sender<Option<Timestamp>>,
 }
 
 async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
@@ -60,8 +65,9 @@ async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
         .saving(config.saving);
     let server = builder.note_types(config.plugins.note_types.clone()).start().await?;
     let plugins = Plugins::start(&config.plugins, &server).await?;
+    let certificate_expiry = watch::Sender::new(config.security.expiry());
     if let Some(address) = config.metrics_address {
-        metrics::serve(address, server.clone()).await?;
+        metrics::serve(address, server.clone(), certificate_expiry.subscribe()).await?;
     }
     let (listeners, announcement) =
         (listen::accept(&server, listeners), announce::start(&config, address));
@@ -70,7 +76,8 @@ async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
     let _pid_file = daemon::detach(flags, log)?;
     notify_systemd("READY=1");
 
-    let mut running = Running { server, config, listeners, plugins, address, announcement };
+    let mut running =
+        Running { server, config, listeners, plugins, address, announcement, certificate_expiry };
     while signals.next().await == Signal::Reload {
         match running.reload(flags, log).await {
             Ok(()) => tracing::info!("The configuration has been reloaded"),
@@ -107,6 +114,7 @@ impl Running {
             }
         };
         self.server.set_access(new.security.access.clone());
+        self.certificate_expiry.send_replace(new.security.expiry());
         self.server.set_note_types(new.plugins.note_types.clone());
         let must_announce = listeners.is_some() || new.mdns != old.mdns;
         if let Some(listeners) = listeners {
@@ -129,9 +137,16 @@ fn print_banner(config: &Config, address: SocketAddr, flags: &Flags) {
     if flags.as_infinoted {
         return;
     }
-    let url = match address.ip().is_unspecified() {
-        true => format!("infinote://{}:{}/", security::host_name(), address.port()),
-        false => format!("infinote://{address}/"),
+    let port = address.port();
+    let url = match config.security.host_names.first() {
+        // On the loopback, nobody reaches it by its public name.
+        _ if address.ip().is_loopback() => format!("infinote://{address}/"),
+        Some(host) if host.contains(':') => format!("infinote://[{host}]:{port}/"),
+        Some(host) => format!("infinote://{host}:{port}/"),
+        None if address.ip().is_unspecified() => {
+            format!("infinote://{}:{port}/", security::host_name())
+        }
+        None => format!("infinote://{address}/"),
     };
     let mut lines = vec![format!("Serving {} at {url}", config.root.display())];
     lines.push(match &config.security.identity {

@@ -1,5 +1,8 @@
 //! `account`, on a running server or on the files of a stopped one.
 
+#[cfg(unix)]
+mod owner;
+
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
@@ -7,13 +10,14 @@ use infinote_client::{Browser, NodeId, Url};
 use infinote_common::acl::{Acl, Permission};
 use infinote_common::directory::Credentials;
 use infinote_net::tls::{PrivateKey, SigningRequest};
-use infinote_server::Server;
-use infinote_server::storage::FileStorage;
+use infinote_server::storage::{FileStorage, StorageError};
+use infinote_server::{Limits, Saving, Server};
 use serde_json::json;
 
 use super::acl::find_account;
 use crate::files::{self, Readers};
 use crate::remote::{Remote, read_password};
+use crate::serve::StorageConfig;
 use crate::terminal::{print_line, visible};
 
 #[derive(clap::Args)]
@@ -23,8 +27,29 @@ pub struct Target {
     /// Those files [default: where `infinote serve` keeps them]
     #[arg(short, long, value_name = "FOLDER", conflicts_with = "url")]
     root_directory: Option<PathBuf>,
+    /// The server's configuration, which says where those files are
+    #[arg(long, value_name = "FILE", conflicts_with = "url")]
+    config_file: Option<PathBuf>,
     #[command(flatten)]
     remote: Remote,
+}
+
+impl Target {
+    fn storage_config(&self) -> Result<StorageConfig> {
+        let Some(file) = &self.config_file else {
+            let root = self.root_directory.clone().map_or_else(files::default_root, Ok)?;
+            // Opening a root after a crash saves its notes, which trims their histories. How much
+            // of them the server keeps is not known here.
+            let mut saving = Saving::default();
+            saving.history_retention = None;
+            return Ok(StorageConfig { root, limits: Limits::default(), saving });
+        };
+        let mut config = StorageConfig::load(file)?;
+        if let Some(root) = &self.root_directory {
+            config.root = root.clone();
+        }
+        Ok(config)
+    }
 }
 
 #[derive(clap::Subcommand)]
@@ -66,21 +91,36 @@ impl Command {
     pub async fn run(self) -> Result<()> {
         let (Self::List { target, .. } | Self::Create { target, .. } | Self::Remove { target, .. }) =
             &self;
+        // First, as the root's owner may not be able to read this file.
+        let new_password = match &self {
+            Self::Create { new_password_file: Some(file), .. } => Some(read_password(file)?),
+            _ => None,
+        };
         if let Some(url) = &target.url {
-            return self.run_on(&target.remote.connect(url).await?).await;
+            return self.run_on(&target.remote.connect(url).await?, new_password).await;
         }
-        let root = target.root_directory.clone().map_or_else(files::default_root, Ok)?;
-        anyhow::ensure!(
+        let StorageConfig { root, limits, saving } = target.storage_config()?;
+        ensure!(
             matches!(self, Self::Create { .. }) || root.is_dir(),
             "there is no root directory {root:?}"
         );
-        let storage = FileStorage::open(root).context("stop the server, or give its URL")?;
-        let server = Server::builder(storage).start().await?;
-        self.run_on(&server).await?;
-        Ok(server.shutdown().await?)
+        #[cfg(unix)]
+        owner::become_owner(&root)?;
+        let storage = match FileStorage::open(root) {
+            Err(locked @ StorageError::Locked(_)) => {
+                return Err(locked).context("stop the server, or give its URL");
+            }
+            other => other?,
+        };
+        let server = Server::builder(storage).limits(limits).saving(saving).start().await?;
+        let result = self.run_on(&server, new_password).await;
+        // Also after a failure, or the next start would take this for a crash.
+        let stopped = server.shutdown().await;
+        result?;
+        Ok(stopped?)
     }
 
-    async fn run_on(&self, browser: &impl Browser) -> Result<()> {
+    async fn run_on(&self, browser: &impl Browser, new_password: Option<String>) -> Result<()> {
         match self {
             Self::List { json, .. } => {
                 let mut accounts = browser.accounts().await?;
@@ -98,15 +138,13 @@ impl Command {
                     line(account.name().unwrap_or_default(), account.id().as_str())
                 })?)
             }
-            Self::Create { account: name, admin, new_password_file, certificate_out, .. } => {
+            Self::Create { account: name, admin, certificate_out, .. } => {
                 let key = certificate_out.as_ref().map(|_| PrivateKey::generate()).transpose()?;
-                let credentials = match (&key, new_password_file) {
+                let credentials = match (&key, new_password) {
                     (Some(key), _) => {
                         Credentials::CertificateRequest(SigningRequest::new(name, key)?.to_pem())
                     }
-                    (_, Some(file)) => {
-                        Credentials::Password { name: name.clone(), password: read_password(file)? }
-                    }
+                    (_, Some(password)) => Credentials::Password { name: name.clone(), password },
                     _ => Credentials::Password { name: name.clone(), password: ask_twice(name)? },
                 };
                 let (account, chain) = browser.create_account(credentials).await?;

@@ -1,6 +1,10 @@
 //! `infinote check`: reads a configuration and every file of its root, and changes nothing.
 
+mod permissions;
+
 use std::ops::ControlFlow;
+use std::path::Path;
+use std::{fs, io};
 
 use anyhow::{Result, ensure};
 use infinote_common::NodePath;
@@ -42,39 +46,66 @@ impl Report {
         )?;
         self.note(storage.history(key, &mut |_| ControlFlow::Continue(())))
     }
+
+    /// Checks the root as a folder of the file system, and says whether there is one to read.
+    fn check_root(&mut self, root: &Path) -> bool {
+        match fs::metadata(root) {
+            Ok(metadata) if metadata.is_dir() => {
+                self.errors.extend(permissions::faults_in(root));
+                self.warnings.extend(permissions::superuser_warning(root));
+                return true;
+            }
+            Ok(_) => self.errors.push(format!("{root:?} is not a folder")),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                match permissions::fault_of_new(root) {
+                    Some(fault) => self.errors.push(fault),
+                    None => self.warnings.push(format!("{root:?} does not exist yet")),
+                }
+            }
+            Err(cause) => {
+                let barrier = permissions::nearest_visible(root);
+                self.errors.push(format!(
+                    "{root:?} cannot be reached, as this user cannot enter {barrier:?}: {cause}"
+                ));
+            }
+        }
+        false
+    }
+
+    fn check_contents(&mut self, config: &Config) {
+        let storage = FileStorage::inspect(&config.root);
+        self.note(storage.accounts());
+        self.note(storage.root_acl());
+        let mut folders = vec![NodePath::root()];
+        while let Some(folder) = folders.pop() {
+            for entry in self.note(storage.list(&folder)).unwrap_or_default() {
+                self.note(entry.acl);
+                let Some(path) = self.note(folder.join(&entry.name)) else { continue };
+                if entry.node_type.is_folder() {
+                    folders.push(path);
+                } else {
+                    let key = NodeKey { path, node_type: entry.node_type };
+                    self.check_note(&storage, &key, config);
+                }
+            }
+        }
+    }
 }
 
 pub fn run(flags: &Flags) -> Result<()> {
     let config = Config::load(flags, Purpose::Check)?;
-    let (storage, mut report) = (
-        FileStorage::inspect(&config.root),
-        Report { warnings: config.warnings.clone(), ..Report::default() },
-    );
-    let mut folders = vec![NodePath::root()];
-    if !config.root.exists() {
-        report.warnings.push(format!("{:?} does not exist yet", config.root));
-        folders.clear();
+    let mut report = Report { warnings: config.warnings.clone(), ..Report::default() };
+    if let Some(file) = &config.log_file {
+        report.errors.extend(permissions::fault_of_new(file));
     }
-    report.note(storage.accounts());
-    report.note(storage.root_acl());
-    while let Some(folder) = folders.pop() {
-        for entry in report.note(storage.list(&folder)).unwrap_or_default() {
-            report.note(entry.acl);
-            match report.note(folder.join(&entry.name)) {
-                Some(path) if entry.node_type.is_folder() => folders.push(path),
-                Some(path) => {
-                    _ = report.check_note(
-                        &storage,
-                        &NodeKey { path, node_type: entry.node_type },
-                        &config,
-                    )
-                }
-                None => {}
-            }
-        }
+    if report.check_root(&config.root) {
+        report.check_contents(&config);
     }
-    for (kind, lines) in [("warning", &report.warnings), ("error", &report.errors)] {
-        lines.iter().try_for_each(|line| print_line(format!("{kind}: {}", visible(line))))?;
+    for warning in &report.warnings {
+        print_line(format!("warning: {}", visible(warning)))?;
+    }
+    for error in &report.errors {
+        print_line(format!("error: {}", visible(error)))?;
     }
     print_line(format!(
         "{}: notes {}, warnings {}, errors {}",

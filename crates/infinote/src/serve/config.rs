@@ -1,7 +1,7 @@
 //! A whole configuration, checked before anything acts on it.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -9,7 +9,7 @@ use infinote_server::{Limits, Saving};
 
 use super::plugins::{self, Plan};
 use super::security::Security;
-use super::settings::Settings;
+use super::settings::{MAIN, Settings};
 use super::{Flags, limits};
 use crate::files;
 
@@ -37,6 +37,44 @@ pub struct Config {
     pub warnings: Vec<String>,
 }
 
+/// The part of a configuration that says where and how notes are stored.
+pub struct StorageConfig {
+    pub root: PathBuf,
+    pub limits: Limits,
+    pub saving: Saving,
+}
+
+impl StorageConfig {
+    /// Reads only this part of a file, so the server's key need not exist or be readable.
+    pub fn load(file: &Path) -> Result<Self> {
+        let flags = Flags {
+            config_file: Some(file.to_owned()),
+            start_folder: std::env::current_dir()?,
+            ..Flags::default()
+        };
+        Self::read(&Settings::read(&flags, Purpose::Check)?, &flags)
+    }
+
+    fn read(settings: &Settings, flags: &Flags) -> Result<Self> {
+        let main = settings.section(MAIN);
+        let root = match main.path("root-directory")? {
+            Some(root) => root,
+            None if flags.has_infinoted_defaults() => files::home()?.join(".infinote"),
+            None => files::default_root()?,
+        };
+        let mut saving = Saving::default();
+        saving.history_retention = match main.parsed::<String>("history-days")?.as_deref() {
+            None => saving.history_retention,
+            Some("forever") => None,
+            Some(_) => main
+                .parsed::<u32>("history-days")?
+                .map(|days| Duration::from_secs(u64::from(days) * 24 * 3600)),
+        };
+        saving.keep_chat = main.flag("keep-chat", saving.keep_chat)?;
+        Ok(Self { root, limits: limits::read(settings.section("limits"))?, saving })
+    }
+}
+
 impl Config {
     /// Takes over from `running` what a reload cannot change, and names the keys that differed.
     pub fn keep_fixed_keys(&mut self, running: &Self) -> Vec<&'static str> {
@@ -46,28 +84,30 @@ impl Config {
         let keys = [
             ("root-directory", keep(&mut self.root, &running.root)),
             ("[limits]", keep(&mut self.limits, &running.limits)),
-            ("history-days", keep(&mut self.saving, &running.saving)),
+            (
+                "history-days",
+                keep(&mut self.saving.history_retention, &running.saving.history_retention),
+            ),
+            ("keep-chat", keep(&mut self.saving.keep_chat, &running.saving.keep_chat)),
             ("metrics-address", keep(&mut self.metrics_address, &running.metrics_address)),
             ("log-format", keep(&mut self.log_json, &running.log_json)),
         ];
         keys.into_iter().filter_map(|(key, differed)| differed.then_some(key)).collect()
     }
-    pub fn load(flags: &Flags, purpose: Purpose) -> Result<Self> {
-        let (settings, classic) = (Settings::read(flags, purpose)?, flags.has_infinoted_defaults());
-        let main = settings.section("infinoted");
-        let default_root =
-            || if classic { Ok(files::home()?.join(".infinote")) } else { files::default_root() };
-        let root = main.path("root-directory")?.map_or_else(default_root, Ok)?;
-        let plugins = Plan::read(main, classic, &root)?;
 
-        let mut saving = Saving::default();
-        saving.history_retention = match main.parsed::<String>("history-days")?.as_deref() {
-            None => saving.history_retention,
-            Some("forever") => None,
-            Some(_) => main
-                .parsed::<u32>("history-days")?
-                .map(|days| Duration::from_secs(u64::from(days) * 24 * 3600)),
-        };
+    pub fn load(flags: &Flags, purpose: Purpose) -> Result<Self> {
+        let settings = Settings::read(flags, purpose)?;
+        match Self::read(&settings, flags, purpose) {
+            Ok(config) => Ok(Self { warnings: settings.into_warnings(&plugins::NAMES), ..config }),
+            Err(error) => Err(settings.explain(error, &plugins::NAMES)),
+        }
+    }
+
+    fn read(settings: &Settings, flags: &Flags, purpose: Purpose) -> Result<Self> {
+        let classic = flags.has_infinoted_defaults();
+        let main = settings.section(MAIN);
+        let StorageConfig { root, limits, saving } = StorageConfig::read(settings, flags)?;
+        let plugins = Plan::read(main, classic, &root)?;
         let log_json = match main.parsed::<String>("log-format")?.as_deref() {
             None | Some("text") => false,
             Some("json") => true,
@@ -80,14 +120,14 @@ impl Config {
                 .parsed("listen-address")?
                 .or((!classic).then_some(Ipv4Addr::LOCALHOST.into())),
             port: main.parsed("port")?.unwrap_or(infinote_net::DEFAULT_PORT),
-            limits: limits::read(settings.section("limits"))?,
             log_file: main.path("log-file")?,
             metrics_address: main.parsed("metrics-address")?,
             mdns: main.flag("mdns", flags.as_infinoted)?,
             // Last, so that a configuration with a fault overwrites no key.
             security: Security::read(main, flags, purpose, plugins.certificate_auth.as_deref())?,
-            warnings: settings.into_warnings(&plugins::NAMES),
+            warnings: Vec::new(),
             root,
+            limits,
             plugins,
             saving,
             log_json,

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 // Those before `config_file` are also keys of the section `[infinoted]`.
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct Flags {
     /// Where the notes are [default: ~/.local/share/infinote/notes; as infinoted ~/.infinote]
     #[arg(short, long, value_name = "FOLDER")]
@@ -26,6 +26,9 @@ pub struct Flags {
     /// Issuers to append to the certificate
     #[arg(long, value_name = "FILE")]
     pub certificate_chain: Option<String>,
+    /// A name or address by which people reach the server, for a certificate that it makes; repeat for more
+    #[arg(long, value_name = "HOST")]
+    pub host_name: Vec<String>,
     /// A plugin to load; repeat for more. It replaces the default, note-text and note-chat
     #[arg(long, value_name = "NAME")]
     pub plugins: Vec<String>,
@@ -59,6 +62,9 @@ pub struct Flags {
     /// How long deleted text stays in the history [default: 90]
     #[arg(long, value_name = "DAYS|forever")]
     pub history_days: Option<String>,
+    /// Whether the server's chat survives a restart [default: true]
+    #[arg(long, value_name = "true|false")]
+    pub keep_chat: Option<String>,
     /// Read this file, and take infinoted's defaults
     #[arg(long, value_name = "FILE")]
     pub config_file: Option<PathBuf>,
@@ -91,9 +97,9 @@ pub struct Flags {
 }
 
 impl Flags {
-    /// The flags that stand for keys, with their values.
-    pub fn keys(&self) -> impl Iterator<Item = (&'static str, &[String])> {
-        let keys = [
+    /// All keys of `[infinoted]`, each with the values that its flag was given.
+    pub fn keys(&self) -> Vec<(&'static str, &[String])> {
+        vec![
             ("root-directory", self.root_directory.as_slice()),
             ("port", self.port.as_slice()),
             ("listen-address", self.listen_address.as_slice()),
@@ -101,6 +107,7 @@ impl Flags {
             ("key-file", self.key_file.as_slice()),
             ("certificate-file", self.certificate_file.as_slice()),
             ("certificate-chain", self.certificate_chain.as_slice()),
+            ("host-name", &self.host_name),
             ("plugins", &self.plugins),
             ("password", self.password.as_slice()),
             ("pam-service", self.pam_service.as_slice()),
@@ -112,8 +119,8 @@ impl Flags {
             ("metrics-address", self.metrics_address.as_slice()),
             ("mdns", self.mdns.as_slice()),
             ("history-days", self.history_days.as_slice()),
-        ];
-        keys.into_iter().filter(|(_, values)| !values.is_empty())
+            ("keep-chat", self.keep_chat.as_slice()),
+        ]
     }
 
     pub fn has_infinoted_defaults(&self) -> bool {

@@ -4,14 +4,19 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use infinote_common::Timestamp;
 use infinote_server::{Browser, NodeId, Server, Stats};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 const MOST_AT_ONCE: usize = 16;
 
-pub async fn serve(address: SocketAddr, server: Server) -> Result<()> {
+/// When the server's certificate expires, if it has one. A reload changes it.
+type Expiry = watch::Receiver<Option<Timestamp>>;
+
+pub async fn serve(address: SocketAddr, server: Server, expiry: Expiry) -> Result<()> {
     let listener =
         TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))?;
     tracing::info!("Metrics are at http://{}/metrics", listener.local_addr()?);
@@ -22,7 +27,7 @@ pub async fn serve(address: SocketAddr, server: Server) -> Result<()> {
                 Ok((socket, _)) => {
                     _ = answers.spawn(tokio::time::timeout(
                         Duration::from_secs(5),
-                        answer(socket, server.clone()),
+                        answer(socket, server.clone(), expiry.clone()),
                     ))
                 }
                 Err(_) => tokio::time::sleep(Duration::from_millis(200)).await,
@@ -35,12 +40,16 @@ pub async fn serve(address: SocketAddr, server: Server) -> Result<()> {
     Ok(())
 }
 
-async fn answer(mut socket: TcpStream, server: Server) -> std::io::Result<()> {
+async fn answer(mut socket: TcpStream, server: Server, expiry: Expiry) -> std::io::Result<()> {
     let mut lines = BufReader::new((&mut socket).take(16 << 10)).lines();
-    let request = lines.next_line().await?.unwrap_or_default();
+    let mut request = lines.next_line().await?.unwrap_or_default();
+    // RFC 9112, 2.2, asks that an empty line before the request be ignored.
+    if request.is_empty() {
+        request = lines.next_line().await?.unwrap_or_default();
+    }
     while lines.next_line().await?.is_some_and(|header| !header.is_empty()) {}
-    let (status, body) = match request.split([' ', '?']).nth(1) {
-        Some("/metrics") => ("200 OK", metrics(server.stats())),
+    let (status, body) = match requested_path(&request) {
+        Some("/metrics") => ("200 OK", metrics(server.stats(), *expiry.borrow())),
         // The second part shows that the directory answers.
         Some("/health")
             if server.stats().failing_notes == 0 && server.node(NodeId::ROOT).await.is_ok() =>
@@ -58,8 +67,21 @@ async fn answer(mut socket: TcpStream, server: Server) -> std::io::Result<()> {
     socket.write_all(format!("HTTP/1.1 {status}\r\n{headers}\r\n\r\n{body}").as_bytes()).await
 }
 
-fn metrics(stats: Stats) -> String {
-    let metrics = [
+/// The path in a request line. Its target may be a whole URL (RFC 9112, 3.2.2).
+fn requested_path(request: &str) -> Option<&str> {
+    let target = request.split([' ', '?']).nth(1)?;
+    if target.starts_with('/') {
+        return Some(target);
+    }
+    let (scheme, rest) = target.split_once("://")?;
+    if !scheme.eq_ignore_ascii_case("http") && !scheme.eq_ignore_ascii_case("https") {
+        return None;
+    }
+    rest.get(rest.find('/')?..)
+}
+
+fn metrics(stats: Stats, expiry: Option<Timestamp>) -> String {
+    let mut metrics = vec![
         ("connections", "Open connections", stats.connections),
         ("open_notes", "Notes in memory", stats.open_notes),
         ("failing_notes", "Notes that cannot be written", stats.failing_notes),
@@ -68,9 +90,16 @@ fn metrics(stats: Stats) -> String {
         ("edits_total", "Edits of texts", stats.edits),
         ("refusals_total", "Refused session messages", stats.refusals),
     ];
-    let lines = metrics.map(|(name, help, value)| {
+    if let Some(expiry) = expiry {
+        let help = "When the server's certificate expires";
+        metrics.push(("certificate_expiry_timestamp_seconds", help, expiry.as_secs()));
+    }
+    let mut page = String::new();
+    for (name, help, value) in metrics {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-        format!("# HELP infinote_{name} {help}.\n# TYPE infinote_{name} {kind}\ninfinote_{name} {value}\n")
-    });
-    lines.concat()
+        page += &format!("# HELP infinote_{name} {help}.\n");
+        page += &format!("# TYPE infinote_{name} {kind}\n");
+        page += &format!("infinote_{name} {value}\n");
+    }
+    page
 }

@@ -1,18 +1,20 @@
 //! The server's certificate and its logins.
 
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 
+use infinote_common::Timestamp;
 use infinote_net::tls::{Certificate, Identity, PrivateKey, ServerTls};
 use infinote_server::Access;
 
-use super::Flags;
 use super::config::Purpose;
 use super::plugins::CertificateAuth;
 use super::settings::Section;
+use super::{Flags, expiry};
 use crate::files::{self, Readers};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -41,6 +43,8 @@ impl FromStr for TlsPolicy {
 pub struct Security {
     pub access: Access,
     pub identity: Option<Identity>,
+    /// The names by which people reach the server, if the configuration gives any.
+    pub host_names: Vec<String>,
 }
 
 pub fn host_name() -> String {
@@ -49,6 +53,40 @@ pub fn host_name() -> String {
     #[cfg(not(unix))]
     let name = std::env::var("COMPUTERNAME").ok();
     name.filter(|name| name.is_ascii() && !name.is_empty()).unwrap_or("localhost".into())
+}
+
+fn read_host_names(main: Section<'_>) -> Result<Vec<String>> {
+    let names = main.list("host-name")?;
+    for name in &names {
+        let is_domain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+        if !is_domain && name.parse::<IpAddr>().is_err() {
+            let expected = "a numeric address or an ASCII name such as notes.example.org, no port";
+            return Err(main.error("host-name", format!("{name:?}: expected {expected}")));
+        }
+    }
+    Ok(names)
+}
+
+/// The hosts that a new certificate is for. Gobby warns of any other.
+fn hosts_to_certify(main: Section<'_>, named: &[String]) -> Result<Vec<String>> {
+    let mut others = vec![host_name(), "localhost".into(), "127.0.0.1".into(), "::1".into()];
+    if let Some(address) = main.parsed::<IpAddr>("listen-address")?
+        && !address.is_unspecified()
+    {
+        others.push(address.to_string());
+    }
+    let mut hosts = named.to_vec();
+    for host in others {
+        if !hosts.contains(&host) {
+            hosts.push(host);
+        }
+    }
+    Ok(hosts)
+}
+
+/// Unlike `Path::exists`, it does not take a folder that cannot be entered for an empty one.
+fn exists(file: &Path) -> Result<bool> {
+    file.try_exists().with_context(|| format!("cannot read {file:?}"))
 }
 
 pub fn read_certificates(file: &Path) -> Result<Vec<Certificate>> {
@@ -78,12 +116,13 @@ impl KeyFiles {
     fn create(
         &self,
         new_key: Option<PrivateKey>,
+        hosts: &[String],
         lifetime: Duration,
         purpose: Purpose,
     ) -> Result<Identity> {
         let key = new_key.clone().map_or_else(|| read_key(&self.key), Ok)?;
-        let identity =
-            Identity::self_signed(&[&host_name(), "localhost", "127.0.0.1", "::1"], key, lifetime)?;
+        let hosts: Vec<&str> = hosts.iter().map(String::as_str).collect();
+        let identity = Identity::self_signed(&hosts, key, lifetime)?;
         if purpose != Purpose::Check {
             // The two may be one file.
             let shared =
@@ -107,9 +146,11 @@ fn identity(
     flags: &Flags,
     purpose: Purpose,
     is_needed: bool,
+    host_names: &[String],
 ) -> Result<Option<Identity>> {
-    let (key, certificate, chain) =
-        (main.path("key-file")?, main.path("certificate-file")?, main.path("certificate-chain")?);
+    let key = main.path("key-file")?;
+    let certificate = main.path("certificate-file")?;
+    let chain = main.path("certificate-chain")?;
     let (files, is_own) = match (key, certificate) {
         _ if !is_needed => return Ok(None),
         (Some(key), Some(certificate)) => (KeyFiles { key, certificate, chain }, false),
@@ -129,21 +170,37 @@ fn identity(
             return Err(main.error(missing, "it must be set, unless security-policy is no-tls"));
         }
     };
-    if flags.create_certificate && purpose != Purpose::Reload {
-        files.create(flags.create_key.then(PrivateKey::generate_rsa).transpose()?, YEAR, purpose)
-    } else if is_own && !files.certificate.exists() {
-        files.create(
-            (!files.key.exists()).then(PrivateKey::generate).transpose()?,
-            10 * YEAR,
-            purpose,
-        )
+    let hosts = hosts_to_certify(main, host_names)?;
+    let lifetime = if is_own { 10 * YEAR } else { YEAR };
+    let identity = if flags.create_certificate && purpose != Purpose::Reload {
+        let new_key = if flags.create_key { Some(PrivateKey::generate_rsa()?) } else { None };
+        files.create(new_key, &hosts, lifetime, purpose)?
+    } else if is_own && !exists(&files.certificate)? {
+        let new_key = if exists(&files.key)? { None } else { Some(PrivateKey::generate()?) };
+        files.create(new_key, &hosts, lifetime, purpose)?
     } else {
-        files.read()
+        files.read()?
+    };
+    Ok(Some(identity))
+}
+
+/// An existing certificate is not replaced unasked, as clients have pinned it.
+fn warn_of_missing_hosts(main: Section<'_>, certificate: &Certificate, host_names: &[String]) {
+    for host in host_names {
+        if !certificate.is_for_host(host) {
+            let remedy = "start once with --create-certificate to replace it by a self-signed one";
+            main.warn("host-name", format!("the certificate is not for {host}; {remedy}"));
+        }
     }
-    .map(Some)
 }
 
 impl Security {
+    /// When the first certificate of the server's chain expires.
+    pub fn expiry(&self) -> Option<Timestamp> {
+        let chain = self.identity.as_ref()?.chain();
+        chain.iter().map(|certificate| *certificate.validity().end()).min()
+    }
+
     pub fn read(
         main: Section<'_>,
         flags: &Flags,
@@ -155,11 +212,11 @@ impl Security {
         if policy == TlsPolicy::Off && clients.is_some() {
             return Err(main.error("security-policy", "the plugin certificate-auth needs TLS"));
         }
-        let identity = identity(main, flags, purpose, policy != TlsPolicy::Off)?;
+        let host_names = read_host_names(main)?;
+        let identity = identity(main, flags, purpose, policy != TlsPolicy::Off, &host_names)?;
         if let Some(identity) = &identity {
-            if !identity.certificate().validity().contains(&std::time::SystemTime::now().into()) {
-                main.settings.warn("the server's certificate has expired or is not valid yet, so clients will refuse it");
-            }
+            expiry::warn_of_server(main.settings, identity);
+            warn_of_missing_hosts(main, identity.certificate(), &host_names);
             let tls = ServerTls::new(identity, clients.map(|clients| &clients.accepted))?;
             access =
                 access.with_tls(if policy == TlsPolicy::Allowed { tls.optional() } else { tls });
@@ -167,7 +224,7 @@ impl Security {
         if let Some(authority) = clients.and_then(|clients| clients.authority.clone()) {
             access = access.with_authority(authority);
         }
-        Ok(Self { access, identity })
+        Ok(Self { access, identity, host_names })
     }
 }
 

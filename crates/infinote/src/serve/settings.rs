@@ -12,6 +12,9 @@ use super::config::Purpose;
 use super::{Flags, key_file};
 use crate::files;
 
+/// The section whose keys are also flags.
+pub const MAIN: &str = "infinoted";
+
 enum Value {
     Escaped(String),
     Literal(Vec<String>),
@@ -48,21 +51,28 @@ fn find_file(flags: &Flags) -> Option<PathBuf> {
 }
 
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let best = known
-        .into_iter()
-        .max_by(|a, b| strsim::jaro_winkler(word, a).total_cmp(&strsim::jaro_winkler(word, b)));
+    let word = word.to_lowercase();
+    let likeness = |known: &str| strsim::jaro_winkler(&word, known);
+    let best = known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     best.map(|best| format!("; the nearest known one is {best}")).unwrap_or_default()
+}
+
+/// Whether `written` looks like a slip for `known`.
+fn is_misspelling(written: &str, known: &str) -> bool {
+    strsim::damerau_levenshtein(&written.to_lowercase().replace('_', "-"), known) <= 2
 }
 
 impl Settings {
     pub fn read(flags: &Flags, purpose: Purpose) -> Result<Self> {
-        let (sections, asked, warnings) = Default::default();
+        // Known from the start, so that unknown ones can be named even if reading stops early.
+        let main_keys = flags.keys().into_iter().map(|(key, _)| key).collect();
+        let asked = BTreeMap::from([(MAIN.into(), main_keys), ("limits".into(), BTreeSet::new())]);
         let mut settings = Self {
-            sections,
+            sections: BTreeMap::new(),
             start_folder: flags.start_folder.clone(),
             points_out_slips: purpose == Purpose::Check,
-            asked,
-            warnings,
+            asked: RefCell::new(asked),
+            warnings: RefCell::default(),
         };
         if let Some(file) = find_file(flags) {
             let (text, _) = files::read_text(&file, None)?;
@@ -78,7 +88,11 @@ impl Settings {
         let mut set = |section: &str, key: &str, values| {
             settings.set(section, key, "the command line".into(), Value::Literal(values))
         };
-        flags.keys().for_each(|(key, values)| set("infinoted", key, values.to_vec()));
+        for (key, values) in flags.keys() {
+            if !values.is_empty() {
+                set(MAIN, key, values.to_vec());
+            }
+        }
         let mut repeated = BTreeMap::<(&str, &str), Vec<String>>::new();
         for parameter in &flags.plugin_parameter {
             let parts = parameter
@@ -95,7 +109,9 @@ impl Settings {
                 .with_context(|| format!("--limit {limit:?} is not KEY=VALUE"))?;
             repeated.entry(("limits", key)).or_default().push(value.into());
         }
-        repeated.into_iter().for_each(|((section, key), values)| set(section, key, values));
+        for ((section, key), values) in repeated {
+            set(section, key, values);
+        }
         Ok(settings)
     }
 
@@ -112,7 +128,8 @@ impl Settings {
     }
 
     pub fn warn(&self, warning: impl Into<String>) {
-        let (warning, mut warnings) = (warning.into(), self.warnings.borrow_mut());
+        let warning = warning.into();
+        let mut warnings = self.warnings.borrow_mut();
         // A key can be read more than once.
         if warnings.last() != Some(&warning) {
             warnings.push(warning);
@@ -121,27 +138,43 @@ impl Settings {
 
     /// Adds a warning for each key that nothing has asked for, but not in the `dormant` sections.
     pub fn into_warnings(self, dormant: &[&str]) -> Vec<String> {
+        self.warn_of_unknown(dormant, true);
+        self.warnings.take()
+    }
+
+    /// Adds the warnings to an error that has stopped the reading, as one of them is often its cause.
+    pub fn explain(self, error: anyhow::Error, dormant: &[&str]) -> anyhow::Error {
+        self.warn_of_unknown(dormant, false);
+        let warnings = self.warnings.take();
+        if warnings.is_empty() {
+            return error;
+        }
+        anyhow!("{error:#}. Also: {}", warnings.join(". Also: "))
+    }
+
+    fn warn_of_unknown(&self, dormant: &[&str], has_read_all: bool) {
         let asked = self.asked.borrow();
         for (section, keys) in &self.sections {
             for (key, Setting { origin, .. }) in keys {
-                match asked.get(section) {
-                    Some(known) if known.contains(key.as_str()) => {}
-                    Some(known) => self.warn(format!(
-                        "{origin}: unknown key {key:?}{}",
-                        nearest(key, known.iter().copied())
-                    )),
-                    None if dormant.contains(&section.as_str()) => {}
-                    None => {
+                let Some(known) = asked.get(section) else {
+                    if !dormant.contains(&section.as_str()) {
                         let known = dormant.iter().copied().chain(asked.keys().map(String::as_str));
-                        self.warn(format!(
-                            "{origin}: unknown section {section:?}{}",
-                            nearest(section, known)
-                        ));
+                        let hint = nearest(section, known);
+                        self.warn(format!("{origin}: unknown section {section:?}{hint}"));
                     }
+                    continue;
+                };
+                if known.contains(key.as_str()) {
+                    continue;
+                }
+                // In a section that was not read to its end, a key may be good and yet unasked.
+                let all_are_known = has_read_all || section == MAIN;
+                if all_are_known || known.iter().any(|known| is_misspelling(key, known)) {
+                    let hint = nearest(key, known.iter().copied());
+                    self.warn(format!("{origin}: unknown key {key:?}{hint}"));
                 }
             }
         }
-        self.warnings.take()
     }
 }
 

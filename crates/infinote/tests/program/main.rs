@@ -5,6 +5,7 @@
 mod commands;
 mod configuration;
 mod editor;
+mod hosting;
 mod kills;
 mod limits;
 #[cfg(target_os = "linux")]

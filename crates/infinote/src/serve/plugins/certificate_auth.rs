@@ -9,6 +9,7 @@ use infinote_net::tls::{Certificate, ClientCertificates, Identity, PrivateKey, S
 use infinote_server::{Browser, NodeId, Server};
 
 use crate::files::{self, Readers};
+use crate::serve::expiry;
 use crate::serve::security::{read_certificates, read_key};
 use crate::serve::settings::Section;
 
@@ -41,12 +42,17 @@ impl CertificateAuth {
                 }
             }
         }
+        if !accepted.danger_ignore_expiry {
+            warn_of_expiry(section, &accepted.authorities);
+        }
         let authority = section.path("ca-key")?.map(|file| {
             let key = read_key(&file)?;
+            // A renewed authority can be listed beside its expired self, with the same key.
             let own = accepted
                 .authorities
                 .iter()
-                .find_map(|listed| Identity::new(vec![listed.clone()], key.clone()).ok());
+                .filter_map(|listed| Identity::new(vec![listed.clone()], key.clone()).ok())
+                .max_by_key(|own| *own.certificate().validity().end());
             own.ok_or_else(|| section.error("ca-key", "it belongs to no certificate of ca-list"))
         });
         match (authority.transpose()?, section.path("super-user")?) {
@@ -56,7 +62,18 @@ impl CertificateAuth {
     }
 }
 
-/// Writes a fresh key and certificate for an account that may do anything, or removes that account.
+fn warn_of_expiry(section: Section<'_>, authorities: &[Certificate]) {
+    for authority in authorities {
+        if let Some(fault) = expiry::authority_fault(authority) {
+            let subject = authority.subject();
+            let effect = "its clients get in only while it is valid; renew it";
+            section.warn("ca-list", format!("the authority {subject:?} {fault}, and {effect}"));
+        }
+    }
+}
+
+/// Writes a fresh key and certificate for an account that has every permission on the root, or
+/// removes that account.
 pub async fn set_super_user(plugin: Option<&CertificateAuth>, server: &Server) -> Result<()> {
     let Some((file, authority)) =
         plugin.and_then(|plugin| plugin.super_user.as_ref().zip(plugin.authority.as_ref()))
