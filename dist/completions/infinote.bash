@@ -243,7 +243,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__account__subcmd__create)
-            opts="-r -h --admin --new-password-file --certificate-out --root-directory --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-r -h --admin --new-password-file --certificate-out --root-directory --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -262,6 +262,10 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --config-file)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -371,7 +375,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__account__subcmd__list)
-            opts="-r -h --json --root-directory --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-r -h --json --root-directory --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -382,6 +386,10 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --config-file)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -421,7 +429,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__account__subcmd__remove)
-            opts="-r -h --root-directory --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-r -h --root-directory --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -432,6 +440,10 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --config-file)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -727,7 +739,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__check)
-            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --mdns --history-days --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
+            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -774,6 +786,10 @@ _infinote() {
                     return 0
                     ;;
                 --certificate-chain)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --host-name)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -826,6 +842,10 @@ _infinote() {
                     return 0
                     ;;
                 --history-days)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --keep-chat)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -1719,7 +1739,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__serve)
-            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --mdns --history-days --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
+            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1766,6 +1786,10 @@ _infinote() {
                     return 0
                     ;;
                 --certificate-chain)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --host-name)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -1818,6 +1842,10 @@ _infinote() {
                     return 0
                     ;;
                 --history-days)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --keep-chat)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

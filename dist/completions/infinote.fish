@@ -54,6 +54,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand serve" -l security-pol
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -s k -l key-file -d 'The private key, in PEM [default: one that is made at the first start]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -s c -l certificate-file -d 'The certificate, perhaps with its chain, in PEM' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l certificate-chain -d 'Issuers to append to the certificate' -r
+complete -c infinote -n "__fish_infinote_using_subcommand serve" -l host-name -d 'A name or address by which people reach the server, for a certificate that it makes; repeat for more' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l plugins -d 'A plugin to load; repeat for more. It replaces the default, note-text and note-chat' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -s P -l password -d 'A password that everybody needs. Other users of this computer can see it here, but not in a file' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l pam-service -d 'Check names and passwords with this PAM service' -r
@@ -65,6 +66,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand serve" -l log-format -
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l metrics-address -d 'Serve /metrics and /health over HTTP here, such as 127.0.0.1:9523' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l mdns -d 'Whether to announce the server on the local network [default: false; as infinoted true]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l history-days -d 'How long deleted text stays in the history [default: 90]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand serve" -l keep-chat -d 'Whether the server\'s chat survives a restart [default: true]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l config-file -d 'Read this file, and take infinoted\'s defaults' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l plugin-parameter -d 'Set a key of a plugin\'s section' -r
 complete -c infinote -n "__fish_infinote_using_subcommand serve" -l limit -d 'Set a key of the section `limits`' -r
@@ -81,6 +83,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand check" -l security-pol
 complete -c infinote -n "__fish_infinote_using_subcommand check" -s k -l key-file -d 'The private key, in PEM [default: one that is made at the first start]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -s c -l certificate-file -d 'The certificate, perhaps with its chain, in PEM' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l certificate-chain -d 'Issuers to append to the certificate' -r
+complete -c infinote -n "__fish_infinote_using_subcommand check" -l host-name -d 'A name or address by which people reach the server, for a certificate that it makes; repeat for more' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l plugins -d 'A plugin to load; repeat for more. It replaces the default, note-text and note-chat' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -s P -l password -d 'A password that everybody needs. Other users of this computer can see it here, but not in a file' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l pam-service -d 'Check names and passwords with this PAM service' -r
@@ -92,6 +95,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand check" -l log-format -
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l metrics-address -d 'Serve /metrics and /health over HTTP here, such as 127.0.0.1:9523' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l mdns -d 'Whether to announce the server on the local network [default: false; as infinoted true]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l history-days -d 'How long deleted text stays in the history [default: 90]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand check" -l keep-chat -d 'Whether the server\'s chat survives a restart [default: true]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l config-file -d 'Read this file, and take infinoted\'s defaults' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l plugin-parameter -d 'Set a key of a plugin\'s section' -r
 complete -c infinote -n "__fish_infinote_using_subcommand check" -l limit -d 'Set a key of the section `limits`' -r
@@ -289,6 +293,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand account; and not __fis
 complete -c infinote -n "__fish_infinote_using_subcommand account; and not __fish_seen_subcommand_from list create remove help" -f -a "remove" -d 'Remove an account and its sheets'
 complete -c infinote -n "__fish_infinote_using_subcommand account; and not __fish_seen_subcommand_from list create remove help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from list" -s r -l root-directory -d 'Those files [default: where `infinote serve` keeps them]' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from list" -l config-file -d 'The server\'s configuration, which says where those files are' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from list" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from list" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from list" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
@@ -303,6 +308,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_se
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -l new-password-file -d 'Read its password from the first line of this file, instead of a prompt' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -l certificate-out -d 'Give it a certificate instead of a password, and write that with its key to this file' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -s r -l root-directory -d 'Those files [default: where `infinote serve` keeps them]' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -l config-file -d 'The server\'s configuration, which says where those files are' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
@@ -315,6 +321,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_se
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -l danger-password-in-clear -d 'Send the password even without TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from create" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from remove" -s r -l root-directory -d 'Those files [default: where `infinote serve` keeps them]' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from remove" -l config-file -d 'The server\'s configuration, which says where those files are' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from remove" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from remove" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand account; and __fish_seen_subcommand_from remove" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
