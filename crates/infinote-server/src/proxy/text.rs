@@ -1,9 +1,10 @@
 //! A sequenced text: its subscriptions and users. Its edits are in `requests`.
 
+mod drawable;
 mod factory;
-mod graphemes;
 mod ledger;
 mod requests;
+mod shown;
 
 use foldhash::HashMap;
 use infinote_adopted::Model;
@@ -14,12 +15,13 @@ use infinote_common::xml::{Element, Writer};
 use infinote_common::{
     Error, ErrorCode, Origin, PeerId, Seq, Timestamp, UserId, UserStatus, UserTable,
 };
-use infinote_text::{Chars, History, Revision, TextBuffer, TextModel, TextOperation};
+use infinote_text::{Chars, History, Revision, Selection, TextBuffer, TextModel, TextOperation};
 
 pub(crate) use self::factory::TextFactory;
 pub use self::ledger::HistoryQuery;
 use self::ledger::Ledger;
 pub(crate) use self::ledger::is_newer_record;
+use self::shown::ShownSelections;
 use super::hosted::{Context, Fault, Hosted, Image};
 use super::{NoteEvent, SubscribeOptions};
 
@@ -35,11 +37,18 @@ struct Viewer {
     acknowledged: u32,
 }
 
+/// How the peers see the text.
+#[derive(Debug, Default)]
+struct Views {
+    by_peer: HashMap<PeerId, ViewId>,
+    selections: ShownSelections,
+}
+
 pub(super) struct Sequenced {
     model: TextModel,
     users: UserTable,
     sequencer: Sequencer<TextOperation>,
-    views: HashMap<PeerId, ViewId>,
+    views: Views,
     /// By the index of the view.
     viewers: Vec<Option<Viewer>>,
     ledger: Ledger,
@@ -61,11 +70,11 @@ impl Sequenced {
         self.viewers.resize(self.viewers.len().max(view.index() + 1), None);
         self.viewers[view.index()] =
             Some(Viewer { peer, view, source, requests: 0, acknowledged: 0 });
-        self.views.insert(peer, view);
+        self.views.by_peer.insert(peer, view);
     }
 
     fn view(&self, peer: PeerId) -> Result<ViewId, Error> {
-        self.views.get(&peer).copied().ok_or_else(|| ErrorCode::NOT_SUBSCRIBED.into())
+        self.views.by_peer.get(&peer).copied().ok_or_else(|| ErrorCode::NOT_SUBSCRIBED.into())
     }
 
     fn peer_of(&self, user: UserId) -> Option<PeerId> {
@@ -81,6 +90,7 @@ impl Sequenced {
         if status == UserStatus::Unavailable {
             self.sequencer.leave(user);
             self.model.user_left(user);
+            self.views.selections.remove(user);
         }
         let mut message = Writer::new();
         write_status_change(user, status, &mut message);
@@ -129,13 +139,13 @@ impl Hosted for Sequenced {
         self.add_viewer(peer, view, subscription.source);
         let mut snapshot = Snapshot::default();
         for user in self.users.iter() {
+            let mut selection = self.model.selection(user.id()).unwrap_or_default();
+            if subscription.source.is_none() && user.is_available() {
+                selection = self.views.selections.of(user.id(), selection, self.model.buffer());
+            }
             snapshot.push(|out| {
                 user.write(out.open("sync-user"));
-                graphemes::widen(
-                    self.model.selection(user.id()).unwrap_or_default(),
-                    self.model.buffer(),
-                )
-                .write(out);
+                selection.write(out);
                 out.attr("time", "").attr_if_some("hue", self.model.hue(user.id())).close();
             });
         }
@@ -155,7 +165,7 @@ impl Hosted for Sequenced {
     }
 
     fn unsubscribe(&mut self, peer: PeerId, context: &mut Context) {
-        let Some(view) = self.views.remove(&peer) else { return };
+        let Some(view) = self.views.by_peer.remove(&peer) else { return };
         if let Some(user) =
             self.sequencer.user_of(view).filter(|user| self.peer_of(*user) == Some(peer))
         {
@@ -198,10 +208,16 @@ impl Hosted for Sequenced {
             viewer.requests = self.sequencer.state(viewer.view).get(id);
         }
 
+        let actual = Selection::default();
+        let shown = self.views.selections.select(id, actual, self.model.buffer());
         for viewer in self.viewers.iter().flatten() {
+            let is_own = Some(viewer.view) == view;
+            let selection = if is_own || viewer.source.is_some() { actual } else { shown };
             context.outputs.write(viewer.peer, |out| {
                 user.write(out.open(if known { "user-rejoin" } else { "user-join" }));
-                self.model.write_user(id, out.attr("time", self.sequencer.state(viewer.view)));
+                out.attr("time", self.sequencer.state(viewer.view));
+                selection.write(out);
+                out.attr("hue", self.model.hue(id).unwrap_or_default());
                 out.attr_if_some("seq", seq).close();
             });
         }

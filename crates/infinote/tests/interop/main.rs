@@ -10,6 +10,7 @@ mod hazards;
 mod logins;
 mod neovim;
 mod records;
+mod selections;
 mod server;
 mod sync;
 

@@ -8,13 +8,15 @@ use infinote_adopted::sequencer::ViewId;
 use infinote_adopted::wire::{self, Form, LiveRequest};
 use infinote_adopted::{Action, Buffer, Operation, RequestError, StateVector};
 use infinote_common::directory::Token;
+use infinote_common::session::write_status_change;
 use infinote_common::xml::{Element, ToAttribute, Writer};
 use infinote_common::{Error, Origin, PeerId, UserId, UserStatus};
 use infinote_text::{
-    Change, Chars, Edit, Revision, TextError, TextEvent, TextModel, TextOperation,
+    Change, Chars, Edit, Revision, Selection, TextError, TextEvent, TextModel, TextOperation,
 };
 
-use super::{Sequenced, graphemes};
+use super::shown::Withdrawal;
+use super::{Sequenced, Viewer};
 use crate::NoteEvent;
 use crate::limits::check_limit;
 use crate::proxy::hosted::Context;
@@ -26,6 +28,10 @@ fn xml(write: impl FnOnce(&mut Writer)) -> Arc<str> {
     let mut out = Writer::new();
     write(&mut out);
     out.as_str().into()
+}
+
+fn action_xml(action: &Action<TextOperation>) -> Arc<str> {
+    xml(|out| _ = action.write(Form::Live, out))
 }
 
 /// In a crowd a `time` is long, and the same for nearly all views.
@@ -163,20 +169,38 @@ impl Sequenced {
         source: Option<(Token, u32)>,
         context: &mut Context,
     ) {
-        let (mut edits, mut revision) = (Vec::with_capacity(1), self.revision());
+        let mut edits = Vec::with_capacity(1);
         while let Some(event) = self.model.poll_event() {
             if let TextEvent::Edited(_, edit) = &event {
-                revision = Revision(revision.0.saturating_add(1));
-                self.publish_edit(user, edit, revision, context);
                 edits.push(edit.clone());
             }
             context.events.push_back(NoteEvent::Text(event));
         }
-        match edits.is_empty() {
+        if edits.is_empty() {
             // No request tells the others that the user is active.
-            true => self.announce_status(user, UserStatus::Active, context),
-            false => self.activate(user, context),
+            self.announce_status(user, UserStatus::Active, context);
+        } else {
+            self.activate(user, context);
         }
+
+        let corrections = self.views.selections.follow(&edits, user, self.model.buffer());
+        for correction in &corrections {
+            match correction.before {
+                Withdrawal::Deactivate => self.show_as_inactive(correction.user, context),
+                Withdrawal::MoveTo(caret) => {
+                    self.publish_correction(correction.user, Selection::at(caret), context);
+                }
+            }
+        }
+        let mut revision = self.revision();
+        for edit in &edits {
+            revision = Revision(revision.0.saturating_add(1));
+            self.publish_edit(user, edit, revision, context);
+        }
+        for correction in &corrections {
+            self.publish_correction(correction.user, correction.after, context);
+        }
+
         let mut change = Change::new(revision, context.now, user, edits);
         change.source = source;
         self.ledger.record(&change, &self.users, &self.model);
@@ -211,24 +235,54 @@ impl Sequenced {
     }
 
     fn publish_selection(&mut self, user: UserId, context: &mut Context) {
-        let selection =
-            graphemes::widen(self.model.selection(user).unwrap_or_default(), self.model.buffer());
-        self.publish_uncounted(user, &Action::Do(selection.into()), context);
+        let actual = self.model.selection(user).unwrap_or_default();
+        let shown = self.views.selections.select(user, actual, self.model.buffer());
+        let actual = action_xml(&Action::Do(actual.into()));
+        let shown = action_xml(&Action::Do(shown.into()));
+        self.publish_uncounted(user, context, |viewer| {
+            if viewer.source.is_some() { &actual } else { &shown }
+        });
         self.activate(user, context);
         context.events.extend(self.model.poll_event().map(NoteEvent::Text));
     }
 
-    fn publish_uncounted(
+    /// Shows the clients without `history` another selection, though its user has done nothing.
+    fn publish_correction(&mut self, user: UserId, selection: Selection, context: &mut Context) {
+        let moved = action_xml(&Action::Do(selection.into()));
+        // The others need the request's `time`, since the user's next one builds on it.
+        let no_op = action_xml(&Action::NoOp);
+        self.publish_uncounted(user, context, |viewer| {
+            if viewer.source.is_some() { &no_op } else { &moved }
+        });
+        // A move makes its user active wherever it arrives.
+        if self.users.get(user).is_some_and(|user| user.status() == UserStatus::Inactive) {
+            self.show_as_inactive(user, context);
+        }
+    }
+
+    /// Tells the clients without `history`, but never the user's own: Gobby would abort.
+    fn show_as_inactive(&self, user: UserId, context: &mut Context) {
+        let own = self.peer_of(user);
+        for viewer in self.viewers.iter().flatten() {
+            if viewer.source.is_none() && Some(viewer.peer) != own {
+                context.outputs.write(viewer.peer, |out| {
+                    write_status_change(user, UserStatus::Inactive, out);
+                });
+            }
+        }
+    }
+
+    /// Sends each viewer but the user's own a request with the operation that `body` gives for it.
+    fn publish_uncounted<'a>(
         &mut self,
         user: UserId,
-        action: &Action<TextOperation>,
         context: &mut Context,
+        body: impl Fn(&Viewer) -> &'a str,
     ) {
-        let body = xml(|out| _ = action.write(Form::Live, out));
         self.sequencer.publish(user, None, |view, diff| {
             if let Some(viewer) = &self.viewers[view.index()] {
                 context.outputs.write(viewer.peer, |out| {
-                    _ = wire::open_request(user, diff, out).raw(&body).close()
+                    _ = wire::open_request(user, diff, out).raw(body(viewer)).close()
                 });
             }
         });
@@ -243,9 +297,10 @@ impl Sequenced {
 
     fn maintain(&mut self, context: &mut Context) {
         let todo = self.sequencer.maintain();
-        todo.silent
-            .into_iter()
-            .for_each(|user| self.publish_uncounted(user, &Action::NoOp, context));
+        for user in todo.silent {
+            let no_op = action_xml(&Action::NoOp);
+            self.publish_uncounted(user, context, |_| &no_op);
+        }
         let lagging = todo.lagging.into_iter().filter_map(|view| self.viewers[view.index()]);
         let error = || {
             Error::from(RequestError::TooFarBehind(
