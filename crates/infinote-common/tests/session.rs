@@ -137,6 +137,20 @@ fn presync_waits_for_its_start() {
 }
 
 #[test]
+fn closing_in_presync_sends_nothing() {
+    let mut waiting = ChatSession::new(SessionCore::presync(PeerId::HOST));
+    waiting.close(NOW);
+    assert_eq!(waiting.status(), SessionStatus::Closed);
+    assert_eq!(waiting.poll_transmit(), None);
+
+    // Once it has started, the sender has to be stopped.
+    let mut started = ChatSession::new(SessionCore::presync(PeerId::HOST));
+    started.start_synchronization();
+    started.close(NOW);
+    assert!(started.poll_transmit().unwrap().messages.as_str().starts_with("<sync-error"));
+}
+
+#[test]
 fn a_name_is_free_again_when_its_user_leaves() {
     let mut chat = host();
     assert!(chat.join_local("user-a", NOW).unwrap_err().is(ErrorCode::USER_NAME_IN_USE));

@@ -303,7 +303,10 @@ impl SessionCore {
     pub(super) fn cancel_sync(&mut self, peer: PeerId) {
         if self.is_receiving_from(peer) {
             let error = Error::from(ErrorCode::SYNC_RECEIVER_CANCELLED);
-            self.send(peer, |out| error.write("sync-error", None, out));
+            // In presync the peer has not been asked to send, so it has nothing to stop.
+            if self.status != SessionStatus::Presync {
+                self.send(peer, |out| error.write("sync-error", None, out));
+            }
             return self.fail_sync(peer, error);
         }
         if matches!(self.synchronization(peer), Some(SyncStatus::InProgress(_))) {
