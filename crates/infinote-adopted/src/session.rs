@@ -177,6 +177,25 @@ impl<M: Model> AdoptedSession<M> {
         self.observer = Some(Box::new(observer));
     }
 
+    /// Takes over the observer of `earlier`, and shows it the logs that this session has so far.
+    #[doc(hidden)]
+    pub fn inherit_observer<N: Model<Operation = M::Operation>>(
+        &mut self,
+        earlier: &mut AdoptedSession<N>,
+    ) {
+        self.observer = earlier.observer.take();
+        self.report_logs();
+    }
+
+    fn report_logs(&mut self) {
+        let Some(observer) = &mut self.observer else { return };
+        for log in self.algorithm.logs() {
+            for request in log.iter() {
+                observer.request_logged(request);
+            }
+        }
+    }
+
     /// Starts a record of the session; see [`record`](crate::record).
     pub fn start_recording(&mut self) -> Result<(), Error> {
         self.core.check_running()?;
@@ -214,7 +233,12 @@ impl<M: Model> AdoptedSession<M> {
             false => self.algorithm.execute_without_applying(request),
         };
         if let Some((observer, request)) = observed {
-            observer.end_execute(&request, result.as_ref().map(Option::as_ref));
+            let log = self.algorithm.log(user).filter(|_| counted && result.is_ok());
+            let logged = log.and_then(|log| log.get(request.index()));
+            if let Some(logged) = logged {
+                observer.request_logged(logged);
+            }
+            observer.end_execute(logged.unwrap_or(&request), result.as_ref().map(Option::as_ref));
         }
         result?;
         self.executed += 1;

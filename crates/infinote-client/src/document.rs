@@ -9,11 +9,12 @@ use std::ops::Range;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
+use infinote_adopted::{GroupingRule, Observer};
 use infinote_common::Progress;
 use infinote_common::session::JoinRequest;
 use infinote_common::{Error, NodePath, Timestamp, UserId};
 use infinote_net::random_token;
-use infinote_text::{Chars, Edit, Hue, Rope, Selection, TextBuffer};
+use infinote_text::{Chars, Edit, Hue, Rope, Selection, TextBuffer, TextOperation};
 
 use self::pump::Pump;
 use crate::merge::diff;
@@ -201,6 +202,26 @@ impl<B: TextBuffer> Document<B> {
     /// Ends that group.
     pub fn end_group(&mut self) -> Result<(), Error> {
         self.replica.end_group()
+    }
+
+    /// Lets `rule` decide which edits outside groups are undone together, in place of
+    /// [`ByWord`](infinote_text::ByWord). It stays through reconnections.
+    #[doc(alias = "group-requests")]
+    pub fn set_grouping_rule(&mut self, rule: impl GroupingRule<TextOperation> + 'static) {
+        self.replica.set_grouping_rule(rule);
+    }
+
+    /// Lets `observer` see each request, local or remote, before and after it is executed. It takes
+    /// the place of an earlier observer, and stays through reconnections.
+    ///
+    /// Each synchronisation starts new logs. What is in them by then, such as the offline edits
+    /// that are sent again, is only passed to [`Observer::request_logged`].
+    ///
+    /// A veto makes a local edit fail. After a veto of a remote one the copy differs from the
+    /// server's, so the document synchronises again, with [`DocumentEvent::Mismatch`].
+    #[doc(alias("begin-execute-request", "end-execute-request", "add-request"))]
+    pub fn set_observer(&mut self, observer: impl Observer<TextOperation> + 'static) {
+        self.replica.set_observer(observer);
     }
 }
 

@@ -7,17 +7,20 @@
 
 mod editing;
 pub(crate) mod events;
+mod hooks;
 mod link;
 mod rebase;
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::sync::Arc;
 
+use infinote_adopted::GroupingRule;
 use infinote_common::directory::{Resume, Since, Token};
 use infinote_common::session::{JoinRequest, Session, SessionCore, SessionType};
 use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, Timestamp, User, UserId, UserTable};
-use infinote_text::{Edit, Hue, Revision, Rope, Selection, TextBuffer, TextSession};
+use infinote_text::{Edit, Hue, Revision, Rope, Selection, TextBuffer, TextOperation, TextSession};
 
 use self::events::{DocumentEvent, DocumentStatus};
 use self::link::Link;
@@ -56,6 +59,8 @@ pub struct Replica<B: TextBuffer = Rope> {
     announced: DocumentStatus,
     events: Vec<DocumentEvent>,
     outgoing: Writer,
+    /// The application's rule, kept here because each session has a grouping of its own.
+    grouping_rule: Option<Arc<dyn GroupingRule<TextOperation>>>,
 }
 
 impl<B: TextBuffer> Replica<B> {
@@ -78,6 +83,7 @@ impl<B: TextBuffer> Replica<B> {
             announced: DocumentStatus::Offline,
             events: Vec::new(),
             outgoing: Writer::new(),
+            grouping_rule: None,
         }
     }
 

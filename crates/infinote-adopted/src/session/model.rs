@@ -56,6 +56,7 @@ pub trait Model: Buffer<Operation: OperationCodec> {
 /// Sees each request of a session before and after it is executed.
 pub trait Observer<O>: Send + Sync {
     /// A request is about to be executed in the state `current`. An error keeps it from that.
+    #[doc(alias = "begin-execute-request")]
     fn begin_execute(
         &mut self,
         _request: &Request<O>,
@@ -64,6 +65,14 @@ pub trait Observer<O>: Send + Sync {
         Ok(())
     }
 
-    /// It has been applied as this operation, and logged if it is counted; or it has failed.
+    /// A request has been added to its user's log. An executed one comes between
+    /// [`begin_execute`](Self::begin_execute) and [`end_execute`](Self::end_execute), and those of
+    /// a snapshot come at its end.
+    #[doc(alias = "add-request")]
+    fn request_logged(&mut self, _request: &Request<O>) {}
+
+    /// It has been applied as this operation, or it has failed. A counted request is given as it was
+    /// logged, and so is reversible: a deletion has the text that the wire leaves out.
+    #[doc(alias = "end-execute-request")]
     fn end_execute(&mut self, _request: &Request<O>, _result: Result<Option<&O>, &RequestError>) {}
 }

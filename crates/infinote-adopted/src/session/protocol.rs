@@ -42,6 +42,7 @@ impl<M: Model> SessionType for AdoptedSession<M> {
         let state = self.bases.iter().map(|(user, base)| (*user, base.get(*user))).collect();
         let history = std::mem::take(&mut self.history);
         self.algorithm = Algorithm::resume(self.algorithm.limits(), state, history)?;
+        self.report_logs();
         Ok(())
     }
 

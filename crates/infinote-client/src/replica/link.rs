@@ -230,6 +230,7 @@ impl<B: TextBuffer> Replica<B> {
         self.user = Some(user);
         (self.executed, self.stored) = (self.requests(), self.requests());
         self.note_executed(0);
+        self.install_grouping_rule();
         self.events.push(DocumentEvent::Joined(user));
     }
 

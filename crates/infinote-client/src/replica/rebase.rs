@@ -85,11 +85,9 @@ impl<B: TextBuffer> Replica<B> {
 
         let was_active = self.user().is_none_or(|own| own.status() == UserStatus::Active);
         let mut selection = self.user.and_then(|own| self.selection(own));
-        let Some(mut buffer) = self.session.take().map(|old| old.into_model().into_buffer()) else {
-            return;
-        };
+        let Some(mut old) = self.session.take() else { return };
         for (by, edit) in plan.for_us.into_iter().filter(|(_, edit)| !edit.text().is_empty()) {
-            if edit.apply(&mut buffer, by).is_ok() {
+            if edit.apply(old.buffer_mut(), by).is_ok() {
                 selection = selection.map(|selection| selection.after(&edit, false));
                 self.events.push(DocumentEvent::Edited(by, edit));
             }
@@ -124,8 +122,12 @@ impl<B: TextBuffer> Replica<B> {
                 self.since_stored.push_back((requests, edit));
             }
         }
+        // Only now, since a veto of the edits that were carried over would lose them.
+        arrival.session.adopted_mut().inherit_observer(old.adopted_mut());
+        let buffer = old.into_model().into_buffer();
         self.session = Some(Box::new(arrival.session.map_buffer(|_| buffer)));
         (self.user, self.executed, self.stored, self.is_synchronized) = (user, count, count, true);
+        self.install_grouping_rule();
         self.events.push(DocumentEvent::Synchronized { exact: is_exact });
         self.events.extend(user.map(DocumentEvent::Joined));
     }
