@@ -1,5 +1,6 @@
-//! The real libinfinity: infinoted, the reference tools, and Gobby.
+//! Other programs: infinoted, libinfinity's reference tools, editors, and our own releases.
 
+pub mod editor;
 pub mod gobby;
 pub mod neovim;
 
@@ -24,6 +25,12 @@ pub fn reference(tool: &str) -> PathBuf {
 
 pub fn corpus(path: &str) -> PathBuf {
     folder("INFINOTE_CORPUS").join(path)
+}
+
+/// The program of each release.
+pub fn releases() -> Vec<String> {
+    let programs = folder("INFINOTE_RELEASES");
+    std::env::split_paths(&programs).map(|program| program.display().to_string()).collect()
 }
 
 /// Starts Debian's infinoted with its notes in `root`. It has no TLS unless `flags` say so.

@@ -41,7 +41,8 @@ pub fn run(options: &Options) -> Result<()> {
         .args(["test", "--workspace", "--all-features", "--test", "interop", "--"])
         .args(&options.filter)
         .env("INFINOTE_REFERENCE", build_reference()?)
-        .env("INFINOTE_CORPUS", corpus()?);
+        .env("INFINOTE_CORPUS", corpus()?)
+        .env("INFINOTE_RELEASES", std::env::join_paths(crate::release::programs()?)?);
     if options.full {
         tests.env("INFINOTE_FULL", "1");
     }

@@ -5,6 +5,7 @@ mod codegen;
 mod fuzz;
 mod interop;
 mod package;
+mod release;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -12,6 +13,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
+
+const LIBRARIES: [&str; 6] = ["common", "adopted", "text", "net", "server", "client"];
 
 #[derive(Parser)]
 enum Task {
@@ -21,7 +24,12 @@ enum Task {
         #[arg(long)]
         check: bool,
     },
-    /// Test against libinfinity, infinoted, Gobby and the public corpus
+    /// Check that the API, the command line and the stored formats of each release still work
+    ReleaseCheck {
+        /// The parts to run [default: all]
+        parts: Vec<release::Part>,
+    },
+    /// Test against libinfinity, infinoted, Gobby, the public corpus and each release
     Interop(interop::Options),
     /// Measure speed and memory beside libinfinity, infinoted and diamond-types
     Bench {
@@ -37,6 +45,7 @@ enum Task {
 fn main() -> Result<()> {
     match Task::parse() {
         Task::Codegen { check } => codegen::run(check),
+        Task::ReleaseCheck { parts } => release::run(&parts),
         Task::Interop(options) => interop::run(&options),
         Task::Bench { parts } => bench::run(&parts),
         Task::Package => package::run(),

@@ -8,9 +8,7 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 
 use crate::interop::build_reference;
-use crate::{cargo, workspace_root};
-
-const LIBRARIES: [&str; 6] = ["common", "adopted", "text", "net", "server", "client"];
+use crate::{LIBRARIES, cargo, workspace_root};
 
 pub fn run() -> Result<()> {
     let (root, scratch) = (workspace_root(), tempfile::tempdir()?);

@@ -1,4 +1,4 @@
-//! Against the real libinfinity, infinoted and Gobby, and the public corpus.
+//! Against the real libinfinity, infinoted and Gobby, the public corpus, and our own releases.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod access;
@@ -10,6 +10,7 @@ mod hazards;
 mod logins;
 mod neovim;
 mod records;
+mod releases;
 mod selections;
 mod server;
 mod sync;
