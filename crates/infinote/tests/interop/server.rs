@@ -62,7 +62,7 @@ fn the_directory_and_the_chat_work_over_tls_and_notes_outlive_a_restart() {
         r#"insert 0 "a<\r😀\fz""#,
         "erase 1 2",
         "undo",
-        "caret 1 2",
+        "caret 0 2",
         "save /文档/é",
         "insert 0 >",
         "chat-join user-a",
@@ -75,7 +75,7 @@ fn the_directory_and_the_chat_work_over_tls_and_notes_outlive_a_restart() {
     b.wait_for_text("the edits", |text| text == ">a<\r😀\u{c}z");
     assert_eq!(
         b.run("users"),
-        json!([{"id": 1, "name": "user-a", "status": "active", "caret": 2, "selection": 2}])
+        json!([{"id": 1, "name": "user-a", "status": "active", "caret": 1, "selection": 2}])
     );
     b.run("chat-join user-b");
     wait_for("the chat", || {
