@@ -17,8 +17,8 @@ use unicode_segmentation::UnicodeSegmentation;
 
 /// How far to look for the ends of a cluster.
 const CLUSTER_REACH: Chars = Chars(16);
-/// How far to look for the ends of a line. No edit further away changes what can be drawn.
-pub(super) const LINE_REACH: Chars = Chars(256);
+/// How far to look for the ends of a line.
+const LINE_REACH: Chars = Chars(256);
 
 /// How many characters of a text need care. Most texts have none, and then anything can be drawn.
 #[derive(Clone, Copy, Debug, Default)]
@@ -79,6 +79,11 @@ impl<'a> Layout<'a> {
             }
         }
         layout
+    }
+
+    /// No edit further than this from a selection's ends changes whether it can be drawn.
+    pub fn reach(&self) -> Chars {
+        if self.census.has_right_to_left() { LINE_REACH } else { CLUSTER_REACH }
     }
 
     /// The selection widened to whole clusters if Gobby can draw that, or else a bare caret.

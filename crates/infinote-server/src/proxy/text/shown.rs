@@ -6,7 +6,7 @@
 use infinote_common::UserId;
 use infinote_text::{Chars, Edit, Rope, Selection};
 
-use super::drawable::{Census, LINE_REACH, Layout};
+use super::drawable::{Census, Layout};
 
 /// In a text of one line, each key can displace everybody's caret. With more users than this they
 /// are left alone, since telling all about all would cost too much.
@@ -92,7 +92,7 @@ impl ShownSelections {
             let mut is_near = turned_bidirectional;
             let mut is_cut = false;
             for edit in edits {
-                is_near |= is_near_an_end(edit, entry.shown);
+                is_near |= is_near_an_end(edit, entry.shown, layout.reach());
                 is_cut |= cuts_off_anchor(edit, entry.shown);
                 entry.actual = entry.actual.after(edit, is_author);
                 entry.shown = entry.shown.after(edit, is_author);
@@ -134,10 +134,10 @@ fn length_before(edits: &[Edit], text: &Rope) -> Chars {
     length
 }
 
-fn is_near_an_end(edit: &Edit, selection: Selection) -> bool {
+fn is_near_an_end(edit: &Edit, selection: Selection, reach: Chars) -> bool {
     let replaced = edit.replaced();
-    let reach = replaced.start - LINE_REACH..=replaced.end + LINE_REACH + Chars(1);
-    reach.contains(&selection.caret) || reach.contains(&selection.anchor)
+    let near = replaced.start - reach..=replaced.end + reach;
+    near.contains(&selection.caret) || near.contains(&selection.anchor)
 }
 
 /// libinfinity turns such a selection round, so that it covers text which was never checked.
