@@ -22,6 +22,8 @@ pub fn check(releases: &[Release]) -> Result<Vec<String>> {
         let released = Source::Released(release);
         describe(released)?;
         for library in LIBRARIES {
+            // Given only descriptions, the tool calls every crate `<unknown>`.
+            eprintln!("infinote-{library} against {release}:");
             let mut command = Command::new(&tool);
             // The versions are the same, so the tool is told how much may change.
             command.args(["semver-checks", "--release-type", "minor"]);
