@@ -5,17 +5,13 @@ use infinote_client::replica::Replica;
 use infinote_common::directory::Token;
 use infinote_common::xml::Writer;
 use infinote_common::{PeerId, Timestamp};
-use infinote_server::proxy::{Gate, Output, SessionProxy, SubscribeOptions, Upload};
+use infinote_server::proxy::{Output, SessionProxy, SubscribeOptions, Upload, Uploader};
 use infinote_server::storage::StoredNote;
 use infinote_server::{HostedType, Limits};
 use infinote_text::{Chars, Rope};
 
 const NOW: Timestamp = Timestamp::from_secs(1);
 const HONEST: PeerId = PeerId(9);
-
-struct Open;
-
-impl Gate for Open {}
 
 /// An honest reader must be able to follow whatever the server makes of the other peers' messages.
 struct Watched {
@@ -79,7 +75,7 @@ pub fn run(input: &[u8]) {
                 for message in &messages {
                     let done = upload.take_if(|upload| upload.receive(message, NOW) != Ok(false));
                     if let Some(Ok(server)) =
-                        done.map(|upload| upload.finish(Some(true), &Open, NOW))
+                        done.map(|upload| upload.finish(Uploader::Stays, NOW))
                     {
                         std::mem::replace(&mut watched, Watched::new(server)).check();
                     }

@@ -92,6 +92,17 @@ pub trait Operation: Clone + Debug {
         true
     }
 
+    /// How many parts it has. Transforming two operations costs the product of theirs, which a
+    /// [`Sequencer`](crate::sequencer::Sequencer) counts against its limits.
+    fn part_count(&self) -> usize {
+        1
+    }
+
+    /// Roughly how many bytes of data it carries, such as text.
+    fn data_bytes(&self) -> usize {
+        0
+    }
+
     /// Whether the result of [`transform`](Self::transform) can depend on the tie.
     fn needs_concurrency_id(&self, _against: &Self) -> bool {
         true

@@ -29,13 +29,18 @@ const SILENCE: u64 = 1024;
 pub struct SequencerLimits {
     /// How many pieces a joined client may be behind. The default is 200,000.
     pub lag: u64,
-    /// How many pairs of concurrent operations a view may keep. The default is two million.
+    /// How many pairs of concurrent operations a view may keep. Operations that have been split
+    /// count by their parts. The default is two million.
     pub concurrent_pairs: usize,
+    /// How much data the pieces may carry that are kept for undoing. Older requests can no longer
+    /// be undone, and a client that has missed twice as much is too far behind. The default is
+    /// 128 MiB.
+    pub undo_bytes: usize,
 }
 
 impl Default for SequencerLimits {
     fn default() -> Self {
-        Self { lag: 200_000, concurrent_pairs: 2_000_000 }
+        Self { lag: 200_000, concurrent_pairs: 2_000_000, undo_bytes: 128 << 20 }
     }
 }
 
@@ -144,6 +149,9 @@ impl<O: Operation> Sequencer<O> {
     /// Closes a view. Its user must have left.
     pub fn close_view(&mut self, view: ViewId) {
         self.subscribers.try_remove(view.0);
+        if self.subscribers.is_empty() {
+            self.history.remove_before(self.history.end());
+        }
     }
 
     /// The user that has ever joined in `view`. A second one would be a third party.
@@ -206,6 +214,24 @@ impl<O: Operation> Sequencer<O> {
         if possible == count as usize { Ok(()) } else { Err(direction.nothing_left()) }
     }
 
+    /// The data that `count` undos, or redos, of `view` would carry.
+    pub fn revert_bytes(&self, view: ViewId, direction: Direction, count: u32) -> usize {
+        let subscriber = self.subscribers.get(view.0);
+        subscriber.map_or(0, |subscriber| subscriber.view.revert_bytes(direction, count))
+    }
+
+    /// Roughly the memory that all views need together: the latest pieces.
+    pub fn shared_bytes(&self) -> usize {
+        self.history.own_bytes() + self.history.data_bytes()
+    }
+
+    /// Roughly the memory that `view` takes beyond that.
+    pub fn view_bytes(&self, view: ViewId) -> usize {
+        let Some(subscriber) = self.subscribers.get(view.0) else { return 0 };
+        let users = subscriber.origin.iter().count() + subscriber.surplus_seen.len();
+        subscriber.view.bytes() + users * size_of::<(UserId, i64)>()
+    }
+
     /// Moves an uncounted operation of `view`, such as a caret move, to the current document.
     pub fn translate(&self, view: ViewId, operation: &O) -> Result<O, RequestError> {
         let subscriber = self.subscribers.get(view.0).ok_or(RequestError::Unreachable)?;
@@ -265,14 +291,22 @@ impl<O: Operation> Sequencer<O> {
     /// Drops what no view needs any more. Call it after each request; it mostly returns at once.
     pub fn maintain(&mut self) -> Maintenance {
         let (end, mut todo) = (self.history.end(), Maintenance::default());
-        if end < self.maintained_at + SILENCE / 4 {
+        let is_overfull = self.history.data_bytes() > self.limits.undo_bytes;
+        if end < self.maintained_at + SILENCE / 4 && !is_overfull {
             return todo;
         }
         self.maintained_at = end;
+        let undo_floor = self.history.start_of_last(self.limits.undo_bytes);
+        let lag_floor = self.history.start_of_last(self.limits.undo_bytes.saturating_mul(2));
         let mut needed = end;
         for (key, subscriber) in &mut self.subscribers {
-            needed = needed.min(subscriber.view.oldest_needed(&self.history));
-            if subscriber.view.lag(&self.history) > self.limits.lag {
+            let view = &mut subscriber.view;
+            if is_overfull {
+                view.forget_before(undo_floor, &self.history);
+            }
+            needed = needed.min(view.oldest_needed(&self.history));
+            let lag = view.lag(&self.history);
+            if lag > self.limits.lag || end - lag < lag_floor {
                 todo.lagging.push(ViewId(key));
             }
         }

@@ -28,10 +28,10 @@ pub use {
     infinote_adopted::UndoState,
     infinote_common::browser::{Browser, BrowserEvent, BrowserStatus, NewNode},
     infinote_common::chat::{ChatKind, ChatMessage},
-    infinote_common::directory::{Extension, Extensions, Node, Since},
+    infinote_common::directory::{Extension, Extensions, Node, Since, TrashEntry},
     infinote_common::session::JoinRequest,
     infinote_common::{
-        Error, ErrorCode, NodeId, NodePath, NodeType, Progress, Revision, Timestamp,
+        Error, ErrorCode, NodeId, NodePath, NodeType, Progress, Revision, Timestamp, TrashId,
     },
     infinote_common::{User, UserId, UserStatus, UserTable},
     infinote_net::tls::{Certificate, Fingerprint, Identity, Trust},

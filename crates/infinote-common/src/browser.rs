@@ -3,9 +3,9 @@
 use futures_core::Stream;
 
 use crate::acl::{Account, AccountId, Acl, Permission};
-use crate::directory::{Credentials, Node, NodeTree, Request};
+use crate::directory::{Credentials, Node, NodeTree, Request, TrashEntry};
 use crate::session::Snapshot;
-use crate::{Error, ErrorCode, NodeId, NodePath, NodeType, Progress};
+use crate::{Error, ErrorCode, NodeId, NodePath, NodeType, Progress, TrashId};
 
 /// Whether a browser can be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +62,8 @@ pub enum Answer {
     Accounts(Vec<Account>),
     /// The account that was created, with its certificate chain in PEM if it has one.
     Account(Account, Option<String>),
+    /// The entries of the trash.
+    Trash(Vec<TrashEntry>),
 }
 
 /// A node that is to be added.
@@ -252,9 +254,49 @@ pub trait Browser: Sync {
         }
     }
 
-    /// Removes a node with everything below it.
+    /// Removes a node with everything below it. An infinote server keeps it in its
+    /// [`trash`](Self::trash).
     fn remove(&self, id: NodeId) -> impl Pending<()> {
         async move { self.request(Request::Remove(id)).await.map(drop) }
+    }
+
+    /// Removes a node with everything below it for good, past the trash.
+    fn purge(&self, id: NodeId) -> impl Pending<()> {
+        async move { self.request(Request::Purge(id)).await.map(drop) }
+    }
+
+    /// Drops the history of a text, and with it what was deleted from the text. The text, its
+    /// authors and its revision stay, and so does everybody who has it open. It needs the rights to
+    /// write the note and to remove it.
+    fn purge_history(&self, note: NodeId) -> impl Pending<()> {
+        async move { self.request(Request::PurgeHistory(note)).await.map(drop) }
+    }
+
+    /// The removed nodes that this account could open, oldest first. infinoted has no trash.
+    fn trash(&self) -> impl Pending<Vec<TrashEntry>> {
+        async move {
+            match self.request(Request::ListTrash).await? {
+                Answer::Trash(entries) => Ok(entries),
+                _ => Err(ErrorCode::BAD_REPLY.into()),
+            }
+        }
+    }
+
+    /// Brings a node back from the trash, with its history, authors and sheets. If `parent` passes on
+    /// other permissions than the node had, the node gets sheets by which nobody gains one.
+    fn restore(&self, entry: TrashId, parent: NodeId, name: &str) -> impl Pending<Node> {
+        let request = Request::Restore { id: entry, parent, name: name.into() };
+        async move {
+            match self.request(request).await? {
+                Answer::Node(node) => Ok(node),
+                _ => Err(ErrorCode::BAD_REPLY.into()),
+            }
+        }
+    }
+
+    /// Removes an entry of the trash for good. Only who could have removed the node may do this.
+    fn purge_trash_entry(&self, entry: TrashId) -> impl Pending<()> {
+        async move { self.request(Request::PurgeTrashEntry(entry)).await.map(drop) }
     }
 
     /// Gives a node another parent or name. Open notes stay open. infinoted cannot do this.
@@ -308,6 +350,13 @@ pub trait Browser: Sync {
     fn account_by_name(&self, name: &str) -> impl Pending<Option<Account>> {
         let request = Request::LookUpAccounts { ids: Vec::new(), names: vec![name.into()] };
         async move { Ok(accounts(self.request(request).await?)?.pop()) }
+    }
+
+    /// All accounts of this name. Those of an authenticator can share one.
+    #[doc(alias = "lookup_acl_account_by_name")]
+    fn accounts_by_name(&self, name: &str) -> impl Pending<Vec<Account>> {
+        let request = Request::LookUpAccounts { ids: Vec::new(), names: vec![name.into()] };
+        async move { accounts(self.request(request).await?) }
     }
 
     /// Creates an account, or gives an existing one new credentials. For a certificate request it

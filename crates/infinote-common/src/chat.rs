@@ -1,6 +1,7 @@
 //! The chat of a server, and chat notes.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use crate::session::{SessionCore, SessionStatus, SessionType, Snapshot};
 use crate::xml::{Element, FromAttribute, Writer};
@@ -49,7 +50,8 @@ impl FromAttribute for ChatKind {
 pub struct ChatMessage {
     kind: ChatKind,
     user: UserId,
-    text: String,
+    /// Shared with the snapshots that are on their way.
+    text: Arc<str>,
     time: Timestamp,
 }
 
@@ -76,10 +78,12 @@ impl ChatMessage {
 
     fn read(element: &Element, time: Timestamp) -> Result<Self, Error> {
         let kind = element.optional("type")?.unwrap_or(ChatKind::Normal);
-        Ok(Self { kind, user: element.get("user")?, text: element.text()?.to_owned(), time })
+        Ok(Self { kind, user: element.get("user")?, text: element.text()?.into(), time })
     }
 
-    fn write(&self, with_time: bool, out: &mut Writer) {
+    /// Writes the line: with its time as in a snapshot, or without as it is passed on.
+    #[doc(hidden)]
+    pub fn write(&self, with_time: bool, out: &mut Writer) {
         let kind = (self.kind != ChatKind::Normal).then(|| self.kind.as_str());
         out.open("message").attr_if_some("type", kind).attr("user", self.user);
         out.attr_if_some("time", with_time.then(|| self.time.as_secs()));
@@ -137,7 +141,7 @@ impl ChatSession {
     ) -> Result<(), Error> {
         self.core.check_running()?;
         self.core.users().joined_from(user, Origin::Local)?;
-        let message = ChatMessage { kind, user, text: text.to_owned(), time: now };
+        let message = ChatMessage { kind, user, text: text.into(), time: now };
         message.check_live()?;
         message.write(false, self.core.broadcast());
         self.push(message);
@@ -156,7 +160,7 @@ impl ChatSession {
 
     fn push_presence(&mut self, kind: ChatKind, user: UserId, time: Timestamp) {
         if self.core.status() == SessionStatus::Running {
-            self.push(ChatMessage { kind, user, text: String::new(), time });
+            self.push(ChatMessage { kind, user, text: Arc::default(), time });
         }
     }
 }
@@ -175,7 +179,12 @@ impl SessionType for ChatSession {
     }
 
     fn write_content(&self, snapshot: &mut Snapshot) {
-        self.messages().for_each(|message| snapshot.push(|out| message.write(true, out)));
+        let mut lines = self.backlog.clone();
+        snapshot.push_lazy(lines.len(), move |out| {
+            if let Some(line) = lines.pop_front() {
+                line.write(true, out);
+            }
+        });
     }
 
     fn read_content(&mut self, element: &Element) -> Result<(), Error> {
@@ -184,7 +193,8 @@ impl SessionType for ChatSession {
         }
         let mut message = ChatMessage::read(element, element.get("time")?)?;
         self.core.users().get(message.user).ok_or(ErrorCode::NO_SUCH_USER)?;
-        message.text.truncate(message.text.floor_char_boundary(MAX_MESSAGE_BYTES));
+        let kept = &message.text[..message.text.floor_char_boundary(MAX_MESSAGE_BYTES)];
+        message.text = kept.replace('\0', "\u{fffd}").into();
         self.push(message);
         Ok(())
     }

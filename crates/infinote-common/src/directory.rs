@@ -3,11 +3,13 @@
 mod extension;
 mod notice;
 mod request;
+mod trash;
 mod tree;
 
 pub use extension::{Extension, Extensions, Resume, Since, Token};
 pub use notice::{Notice, Welcome};
 pub use request::{Credentials, Request};
+pub use trash::TrashEntry;
 pub use tree::{Node, NodeTree};
 
 /// The name of the group in which the directory's messages travel.

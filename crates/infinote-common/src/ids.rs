@@ -51,6 +51,11 @@ numeric_id! {
     Revision(u64)
 }
 
+numeric_id! {
+    /// An entry of a server's trash. A later removal has a higher one.
+    TrashId(u64)
+}
+
 impl UserId {
     /// The author of text that nobody typed, such as an upload.
     pub const NOBODY: Self = Self(0);

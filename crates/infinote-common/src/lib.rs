@@ -15,7 +15,7 @@ mod user;
 pub mod xml;
 
 pub use error::{Error, ErrorCode};
-pub use ids::{NodeId, NodeType, PeerId, Revision, Seq, UserId};
+pub use ids::{NodeId, NodeType, PeerId, Revision, Seq, TrashId, UserId};
 pub use path::NodePath;
 #[doc(hidden)]
 pub use path::is_file_name;

@@ -47,6 +47,12 @@ pub enum NetError {
     /// The peer reads too slowly.
     #[error("more than the limit of {0} bytes are waiting for the peer")]
     OutboxFull(usize),
+    /// The peer began a message, and did not finish it in this time.
+    #[error("a message was not complete within the limit of {} s", .0.as_secs())]
+    Unfinished(Duration),
+    /// Memory ran short, and this connection used the most.
+    #[error("the memory budget is used up, and this connection takes the most")]
+    OverBudget,
 }
 
 /// For programs that want one error type. Only a refused login keeps a code of its own.
@@ -85,7 +91,7 @@ impl NetError {
     pub(crate) fn condition(&self) -> Option<&'static str> {
         match self {
             Self::Xml(XmlError::Malformed(_)) => Some("bad-format"),
-            Self::Xml(_) => Some("policy-violation"),
+            Self::Xml(_) | Self::Unfinished(_) => Some("policy-violation"),
             Self::Unexpected { .. } => Some("not-authorized"),
             _ => None,
         }

@@ -21,8 +21,10 @@ pub use crypto::sha256;
 pub use error::{Incompatibility, NetError};
 pub use events::{EventHub, Events};
 pub use messages::{Connection, MessageReader, MessageWriter, Role, Tap};
+#[doc(hidden)]
+pub use outbox::{Backlog, SharedText};
 pub use outbox::{Channel, Outbox};
-pub use transport::{Transport, memory_pair, tune_socket};
+pub use transport::{Transport, memory_pair, tune_socket, tune_socket_with_patience};
 
 /// The port that servers listen on unless told otherwise.
 pub const DEFAULT_PORT: u16 = 6523;

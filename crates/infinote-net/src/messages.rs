@@ -11,6 +11,11 @@ use tokio::time::timeout;
 use crate::stream::{check_stream_error, linger, read_some};
 use crate::{NetError, Transport};
 
+/// No group has a longer name, so one that is longer is not kept.
+const GROUP_BYTES: usize = 4096;
+/// The most that is encrypted and written in one go.
+const SLICE_BYTES: usize = 128 << 10;
+
 /// Which end of a connection this is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -68,34 +73,71 @@ impl MessageReader {
     /// The next message, with the name of its group. It is safe to cancel.
     pub async fn next(&mut self) -> Result<(&str, Element), NetError> {
         loop {
-            match self.parser.next_item()? {
-                Some(Item::Element(message)) if self.group.is_some() => {
-                    return Ok((self.group.as_deref().unwrap_or_default(), message));
-                }
-                Some(Item::Element(other)) => _ = check_stream_error(other)?,
-                Some(Item::Open(envelope)) => {
-                    let ours =
-                        (envelope.attr("publisher") == Some("you")) == (self.role == Role::Server);
-                    self.group = envelope.attr("name").filter(|_| ours).map(String::from);
-                }
-                Some(Item::Close) if self.parser.depth() == 0 => return Err(NetError::Closed),
-                Some(Item::Close) => self.group = None,
-                None => self.fill().await?,
+            if let Some(message) = self.parse_next()? {
+                return Ok((self.group(), message));
             }
+            self.fill().await?;
         }
     }
 
-    async fn fill(&mut self) -> Result<(), NetError> {
+    /// The next message in what has been read so far.
+    #[doc(hidden)]
+    pub fn parse_next(&mut self) -> Result<Option<Element>, NetError> {
+        while let Some(item) = self.parser.next_item()? {
+            match item {
+                Item::Element(message) if self.group.is_some() => return Ok(Some(message)),
+                Item::Element(other) => _ = check_stream_error(other)?,
+                Item::Open(envelope) => self.group = self.hosted_group(&envelope),
+                Item::Close if self.parser.depth() == 0 => return Err(NetError::Closed),
+                Item::Close => self.group = None,
+            }
+        }
+        Ok(None)
+    }
+
+    fn hosted_group(&self, envelope: &Element) -> Option<String> {
+        let is_for_host = envelope.attr("publisher") == Some("you");
+        let name = envelope.attr("name")?;
+        let is_hosted = is_for_host == (self.role == Role::Server) && name.len() <= GROUP_BYTES;
+        is_hosted.then(|| name.into())
+    }
+
+    /// The group of the message that was parsed last.
+    #[doc(hidden)]
+    pub fn group(&self) -> &str {
+        self.group.as_deref().unwrap_or_default()
+    }
+
+    /// What has been read and not yet parsed.
+    #[doc(hidden)]
+    pub fn unparsed(&self) -> &[u8] {
+        self.parser.pending()
+    }
+
+    /// Roughly the memory that the next message takes so far.
+    #[doc(hidden)]
+    pub fn unfinished_bytes(&self) -> usize {
+        self.parser.unfinished_bytes()
+    }
+
+    /// Waits for more input, and tells how many bytes came.
+    #[doc(hidden)]
+    pub async fn fill(&mut self) -> Result<usize, NetError> {
+        let mut count = 0;
         let read = read_some(&mut self.source, |bytes| {
-            self.tap.iter().for_each(|tap| tap(bytes));
+            if let Some(tap) = &self.tap {
+                tap(bytes);
+            }
             self.parser.feed(bytes);
+            count = bytes.len();
         });
         match self.patience {
             Some(patience) => {
-                timeout(patience, read).await.map_err(|_| NetError::TimedOut(patience))?
+                timeout(patience, read).await.map_err(|_| NetError::TimedOut(patience))??;
             }
-            None => read.await,
+            None => read.await?,
         }
+        Ok(count)
     }
 
     /// Discards input for up to half a second, so that the peer gets to read what was written last.
@@ -126,9 +168,16 @@ impl MessageWriter {
         self.tap.iter().for_each(|tap| tap(bytes));
         let stalled = |_| NetError::TimedOut(self.patience);
         while !bytes.is_empty() {
-            match timeout(self.patience, self.sink.write(bytes)).await.map_err(stalled)?? {
-                0 => return Err(NetError::Closed),
-                written => bytes = &bytes[written..],
+            let slice = &bytes[..bytes.len().min(SLICE_BYTES)];
+            let written =
+                timeout(self.patience, self.sink.write(slice)).await.map_err(stalled)??;
+            if written == 0 {
+                return Err(NetError::Closed);
+            }
+            bytes = &bytes[written..];
+            // A fast reader of a long text must not keep this thread from other connections.
+            if written >= SLICE_BYTES / 4 {
+                tokio::task::yield_now().await;
             }
         }
         Ok(timeout(self.patience, self.sink.flush()).await.map_err(stalled)??)

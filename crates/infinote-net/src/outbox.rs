@@ -3,6 +3,7 @@
 mod queue;
 
 use std::collections::VecDeque;
+use std::fmt;
 use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,11 +11,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
-use bytes::Bytes;
 use infinote_common::session::Snapshot;
 use infinote_common::xml::{ToAttribute, Writer};
 
-use self::queue::Queue;
+pub use self::queue::{Backlog, SharedText};
+use self::queue::{Chunk, Queue};
 use crate::stream::farewell;
 use crate::{MessageWriter, NetError, Role};
 
@@ -33,17 +34,29 @@ struct Group {
     open: AtomicBool,
 }
 
+/// Hears of each change of the backlog.
+struct Gauge(Box<dyn FnMut(Backlog) + Send>);
+
+impl fmt::Debug for Gauge {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Gauge")
+    }
+}
+
 #[derive(Debug)]
 struct State {
     role: Role,
     limit: usize,
     /// The bytes in all queues, and those being written.
-    bytes: usize,
+    backlog: Backlog,
+    gauge: Option<Gauge>,
     ready: Queue,
     transfers: VecDeque<Transfer>,
     closing: bool,
     heartbeat: Option<Duration>,
     writer: Option<Waker>,
+    /// Those who wait for the socket to take what is ready.
+    feeders: Vec<Waker>,
 }
 
 /// The queue in front of a socket. Senders never wait; when it is full, the connection ends.
@@ -56,16 +69,17 @@ pub struct Outbox(Arc<Mutex<State>>);
 impl Outbox {
     /// An empty outbox for at most `limit` bytes.
     pub fn new(role: Role, limit: usize) -> Self {
-        let (ready, transfers) = Default::default();
         let state = State {
             role,
             limit,
-            bytes: 0,
-            ready,
-            transfers,
+            backlog: Backlog::default(),
+            gauge: None,
+            ready: Queue::default(),
+            transfers: VecDeque::new(),
             closing: false,
             heartbeat: None,
             writer: None,
+            feeders: Vec::new(),
         };
         Self(Arc::new(Mutex::new(state)))
     }
@@ -79,9 +93,29 @@ impl Outbox {
         if !state.closing {
             change(&mut state);
         }
+        state.report();
         let writer = state.writer.take();
         drop(state);
-        writer.into_iter().for_each(Waker::wake);
+        if let Some(writer) = writer {
+            writer.wake();
+        }
+    }
+
+    /// Tells `gauge` of the backlog whenever it changes. It must be quick.
+    #[doc(hidden)]
+    pub fn set_gauge(&self, gauge: impl FnMut(Backlog) + Send + 'static) {
+        self.update(|state| state.gauge = Some(Gauge(Box::new(gauge))));
+    }
+
+    /// Frees what is queued and takes no more, for a connection that is no longer written to.
+    #[doc(hidden)]
+    pub fn discard(&self) {
+        let mut state = self.state();
+        state.closing = true;
+        state.ready = Queue::default();
+        state.transfers.clear();
+        state.gauge = None;
+        state.wake_feeders();
     }
 
     /// The way into one group.
@@ -106,8 +140,10 @@ impl Outbox {
     pub fn close(&self, cause: Option<&NetError>) {
         self.update(|state| {
             state.transfers.clear();
-            state.bytes += state.ready.push(farewell(cause).as_bytes());
+            let added = state.ready.push(farewell(cause).as_bytes());
+            state.backlog += added;
             state.closing = true;
+            state.wake_feeders();
         });
     }
 
@@ -118,24 +154,25 @@ impl Outbox {
                 writer.shut_down().await;
                 return Ok(());
             };
-            let mut write = pin!(writer.write(&chunk));
+            let mut write = pin!(writer.write(&chunk.bytes));
             poll_fn(|context| {
                 let written = write.as_mut().poll(context);
                 let mut state = self.state();
-                if state.bytes > state.limit {
+                if state.backlog.total() > state.limit {
                     return Poll::Ready(Err(NetError::OutboxFull(state.limit)));
                 }
                 match written {
-                    Poll::Ready(_) => state.bytes = state.bytes.saturating_sub(chunk.len()),
+                    Poll::Ready(_) => state.backlog -= chunk.size(),
                     Poll::Pending => state.writer = Some(context.waker().clone()),
                 }
+                state.report();
                 written
             })
             .await?;
         }
     }
 
-    async fn next_chunk(&self) -> Option<Bytes> {
+    async fn next_chunk(&self) -> Option<Chunk> {
         let mut beat = None;
         poll_fn(|context| {
             let mut state = self.state();
@@ -150,8 +187,9 @@ impl Outbox {
                     .poll(context)
                     .is_ready()
             {
-                state.bytes += 1;
-                return Poll::Ready(Some(Bytes::from_static(b" ")));
+                let space = state.ready.push(b" ");
+                state.backlog += space;
+                return Poll::Ready(state.ready.pop());
             }
             state.writer = Some(context.waker().clone());
             Poll::Pending
@@ -161,7 +199,22 @@ impl Outbox {
 }
 
 impl State {
-    fn take(&mut self) -> Option<Bytes> {
+    fn report(&mut self) {
+        if let Some(gauge) = &mut self.gauge {
+            gauge.0(self.backlog);
+        }
+    }
+
+    fn wake_feeders(&mut self) {
+        for feeder in self.feeders.drain(..) {
+            feeder.wake();
+        }
+    }
+
+    fn take(&mut self) -> Option<Chunk> {
+        if self.ready.is_short() {
+            self.wake_feeders();
+        }
         let turn = self.transfers.iter().position(|transfer| transfer.snapshot.is_some());
         if self.ready.is_short()
             && let Some(mut transfer) = turn.and_then(|index| self.transfers.remove(index))
@@ -169,7 +222,7 @@ impl State {
         {
             let mut part = Writer::new();
             snapshot.write_part(&mut part);
-            self.bytes += self.ready.push_envelope(&transfer.group.envelope, &[], part.as_str());
+            self.backlog += self.ready.push_envelope(&transfer.group.envelope, &[], part.as_str());
             match snapshot.is_finished() {
                 true => self.ready.append(transfer.behind),
                 false => self.transfers.push_back(transfer),
@@ -185,7 +238,10 @@ impl State {
     /// Tells whether there was one.
     fn abandon_transfer(&mut self, group: &Arc<Group>) -> bool {
         let transfer = self.transfer(group).and_then(|index| self.transfers.remove(index));
-        transfer.map(|transfer| self.bytes -= transfer.behind.len()).is_some()
+        let Some(transfer) = transfer else { return false };
+        self.backlog -= transfer.behind.size();
+        self.wake_feeders();
+        true
     }
 }
 
@@ -217,13 +273,14 @@ impl Channel {
 
     /// Sends messages whose text is `start` and then `rest`. The start is not copied.
     #[doc(hidden)]
-    pub fn send_shared(&self, start: &[Arc<str>], rest: &Writer) {
+    pub fn send_shared(&self, start: &[SharedText], rest: &Writer) {
         self.update(|state| {
             let queue = match state.transfer(&self.group) {
                 Some(index) => &mut state.transfers[index].behind,
                 None => &mut state.ready,
             };
-            state.bytes += queue.push_envelope(&self.group.envelope, start, rest.as_str());
+            let added = queue.push_envelope(&self.group.envelope, start, rest.as_str());
+            state.backlog += added;
         });
     }
 
@@ -238,8 +295,44 @@ impl Channel {
         self.set_snapshot(Some(snapshot));
     }
 
+    /// Sends elements of the announced snapshot.
+    #[doc(hidden)]
+    pub fn feed_snapshot(&self, elements: &str) {
+        self.update(|state| {
+            let added = state.ready.push_envelope(&self.group.envelope, &[], elements);
+            state.backlog += added;
+        });
+    }
+
+    /// Waits until the socket has taken nearly all of them. It gives `false` if the snapshot has
+    /// been cancelled.
+    #[doc(hidden)]
+    pub async fn wants_more(&self) -> bool {
+        poll_fn(|context| {
+            let mut state = self.outbox.state();
+            if state.closing || state.transfer(&self.group).is_none() {
+                return Poll::Ready(false);
+            }
+            if state.ready.is_short() {
+                return Poll::Ready(true);
+            }
+            if !state.feeders.iter().any(|feeder| feeder.will_wake(context.waker())) {
+                state.feeders.push(context.waker().clone());
+            }
+            Poll::Pending
+        })
+        .await
+    }
+
     fn set_snapshot(&self, snapshot: Option<Snapshot>) {
         self.update(|state| {
+            // What has been sent since the announcement stays behind the snapshot.
+            if let Some(index) = state.transfer(&self.group)
+                && state.transfers[index].snapshot.is_none()
+            {
+                state.transfers[index].snapshot = snapshot;
+                return;
+            }
             state.abandon_transfer(&self.group);
             state.transfers.push_back(Transfer {
                 group: self.group.clone(),
@@ -257,7 +350,8 @@ impl Channel {
             } else {
                 "<session-close/>"
             };
-            state.bytes += state.ready.push_envelope(&self.group.envelope, &[], last);
+            let added = state.ready.push_envelope(&self.group.envelope, &[], last);
+            state.backlog += added;
             self.group.open.store(false, Ordering::Release);
         });
     }

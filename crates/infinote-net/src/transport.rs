@@ -19,11 +19,30 @@ pub fn memory_pair() -> (impl Transport, impl Transport) {
 
 /// Makes a socket send keystrokes at once, and notice a dead peer within about a minute.
 pub fn tune_socket(socket: &TcpStream) -> io::Result<()> {
+    tune_socket_with_patience(socket, Duration::from_secs(60))
+}
+
+/// Makes a socket send keystrokes at once, and give its peer up after about `patience` without an
+/// answer. Only Linux applies that to data that is on its way; other systems have their own limit.
+///
+/// # Errors
+///
+/// If the system refuses an option.
+pub fn tune_socket_with_patience(socket: &TcpStream, patience: Duration) -> io::Result<()> {
+    const PROBES: u32 = 8;
+    // The system takes whole seconds, and no more than about nine hours.
+    let period =
+        (patience / (PROBES + 1)).clamp(Duration::from_secs(1), Duration::from_secs(30_000));
     socket.set_nodelay(true)?;
-    let keepalive = TcpKeepalive::new().with_time(Duration::from_secs(20));
-    #[cfg(any(target_os = "linux", target_os = "macos", windows))]
-    let keepalive = keepalive.with_interval(Duration::from_secs(5));
+    let socket = SockRef::from(socket);
     #[cfg(target_os = "linux")]
-    SockRef::from(socket).set_tcp_user_timeout(Some(Duration::from_secs(60)))?;
-    SockRef::from(socket).set_tcp_keepalive(&keepalive)
+    {
+        socket.set_tcp_user_timeout(Some(patience.min(period * (PROBES + 2))))?;
+        // What a slow peer has yet to take should wait in its outbox, where it is counted.
+        socket.set_tcp_notsent_lowat(256 << 10)?;
+    }
+    let keepalive = TcpKeepalive::new().with_time(period);
+    #[cfg(any(target_os = "linux", target_os = "macos", windows))]
+    let keepalive = keepalive.with_interval(period).with_retries(PROBES);
+    socket.set_tcp_keepalive(&keepalive)
 }

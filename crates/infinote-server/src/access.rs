@@ -1,5 +1,6 @@
 //! Who gets in, and as which account.
 
+pub(crate) mod brake;
 pub(crate) mod login;
 pub(crate) mod password;
 

@@ -2,15 +2,21 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use infinote_common::Error;
-use infinote_net::Clock;
+use infinote_net::{Clock, EventHub};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
+use crate::budget::{self, Budget};
+use crate::connection::Admission;
 use crate::directory::{self, Directory, DirectoryHandle};
+use crate::lanes::Lanes;
+use crate::log_brake::LogBrake;
+use crate::quota::{self, Quota};
 use crate::recovery::recover;
-use crate::shared::{Phase, Setting, Shared, blocking};
+use crate::shared::{Counters, Phase, Setting, Shared, blocking};
 use crate::storage::Storage;
 use crate::{Access, Hooks, HostedType, Limits, Saving, Server};
 
@@ -77,36 +83,55 @@ impl ServerBuilder {
         self
     }
 
-    /// Starts the server on the current tokio runtime. It fails if the accounts cannot be read.
+    /// Starts the server on the current tokio runtime.
+    ///
+    /// # Errors
+    ///
+    /// If the accounts cannot be read, or the storage's size is limited and cannot be measured.
     pub async fn start(self) -> Result<Server, Error> {
+        let mut limits = self.limits;
+        let memory = *limits.memory_bytes.get_or_insert_with(budget::default_limit);
+        limits.sequencer.undo_bytes = limits.sequencer.undo_bytes.min(memory / 8);
+        let budget = Budget::new(memory);
         let (handle, jobs) = DirectoryHandle::new();
-        let (has_password_accounts, admission, events, browser_events, counters) =
-            Default::default();
         let shared = Arc::new(Shared {
             storage: self.storage,
-            limits: self.limits,
+            limits,
             saving: self.saving,
             clock: Clock::start(),
             access: Setting::new(self.access),
             hooks: Setting::new(self.hooks),
-            has_password_accounts,
-            admission,
+            has_password_accounts: AtomicBool::new(false),
+            stores_chat: AtomicBool::new(self.saving.keep_chat),
+            admission: Admission::new(),
+            outbox_texts: budget.meter(),
+            budget,
+            quota: Quota::new(limits.root_bytes),
+            lanes: Lanes::new(),
+            refusal_log: LogBrake::new("refusals and ended connections"),
+            login_log: LogBrake::new("failed logins"),
             directory: handle,
-            events,
-            browser_events,
-            counters,
+            events: EventHub::default(),
+            browser_events: EventHub::default(),
+            counters: Counters::default(),
             phase: watch::Sender::new(Phase::Running),
         });
-        let for_directory = shared.clone();
+        let for_job = shared.clone();
         let directory = blocking(move || {
-            if for_directory.storage.was_interrupted() {
-                recover(&*for_directory.storage, &self.note_types, for_directory.limits);
+            if for_job.storage.was_interrupted() {
+                recover(&*for_job.storage, &self.note_types, for_job.limits);
             }
-            Directory::load(for_directory, self.note_types)
+            if !for_job.saving.keep_chat {
+                for_job.storage.set_chat(None)?;
+            }
+            Directory::load(for_job, self.note_types)
         })
         .await?;
+        quota::measure(&shared).await?;
         let server = Server::new(shared, tokio::spawn(directory::run(directory, jobs)));
-        self.listeners.into_iter().for_each(|listener| _ = server.listen(listener));
+        for listener in self.listeners {
+            server.listen(listener);
+        }
         Ok(server)
     }
 }

@@ -1,73 +1,97 @@
 //! The tree of nodes, and what each client knows of it.
 //!
-//! Its changes need one order, so one task makes them, calling the storage from the blocking pool.
-//! Edits never pass through it.
+//! One task owns this state and runs short jobs on it. It never calls the storage, and edits never
+//! pass through it. A request that needs the storage is an async function in three steps:
+//!
+//! 1. A job checks the request against the tree, and [claims] the paths that it depends on.
+//! 2. The storage is called in the request's own task, while other requests go on.
+//! 3. A job changes the tree and tells the clients. Then the claim is dropped.
 
-mod accounts;
+pub(crate) mod accounts;
+pub(crate) mod claims;
 mod client;
+pub(crate) mod creation;
+mod listing;
 mod moves;
 mod names;
-mod nodes;
-mod notes;
+pub(crate) mod notes;
+mod removal;
+pub(crate) mod requests;
 mod sheets;
-mod subscriptions;
+pub(crate) mod subscriptions;
 mod task;
+pub(crate) mod trash;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use infinote_common::acl::{AccountId, Permission};
-use infinote_common::browser::{Answer, BrowserEvent};
-use infinote_common::directory::{Extensions, NodeTree, Notice, Request, Welcome};
-use infinote_common::{Error, ErrorCode, NodeId, NodeType, PeerId, Seq};
+use infinote_common::acl::{Account, AccountId, Permission};
+use infinote_common::browser::BrowserEvent;
+use infinote_common::directory::{Extensions, Node, NodeTree, Notice, Welcome};
+use infinote_common::{Error, ErrorCode, NodeId, NodeType, PeerId, Seq, TrashId};
 use infinote_net::Outbox;
+use tokio::task::JoinHandle;
 
 use self::accounts::Accounts;
+use self::claims::Claims;
 use self::client::Client;
+use self::creation::PendingUpload;
 use self::names::Names;
 use self::notes::OpenNote;
 pub(crate) use self::task::{DirectoryHandle, run};
 use crate::access::login::Proof;
+use crate::budget::{Charge, Usage};
+use crate::log_brake::cut_error;
+use crate::note::Command;
 use crate::shared::{Shared, stopped};
+use crate::storage::NodeKey;
 use crate::{HostedType, NoteHandle, Peer};
+
+/// A node's entries in the tree and among the names.
+const NODE_BYTES: usize = 512;
 
 /// The client whose request is being served. The server's own requests have none.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Asker {
-    peer: PeerId,
-    seq: Option<Seq>,
+    pub peer: PeerId,
+    pub seq: Option<Seq>,
 }
 
 pub(crate) struct Directory {
     shared: Arc<Shared>,
     tree: NodeTree,
+    tree_charge: Charge,
     names: Names,
     last_id: NodeId,
+    last_trash_id: TrashId,
+    claims: Claims,
     pub note_types: Vec<HostedType>,
     clients: BTreeMap<PeerId, Client>,
     accounts: Accounts,
     notes: HashMap<NodeId, OpenNote>,
-    /// Nodes whose content is arriving, with who sends it.
-    uploads: HashMap<NodeId, (PeerId, infinote_common::directory::Node)>,
+    uploads: HashMap<NodeId, PendingUpload>,
     chat: Option<NoteHandle>,
+    chat_writer: Option<JoinHandle<()>>,
 }
 
 impl Directory {
     /// Reads the accounts and the root's sheets. This blocks.
     pub fn load(shared: Arc<Shared>, note_types: Vec<HostedType>) -> Result<Self, Error> {
-        let (tree, names, clients, notes, uploads) = Default::default();
-        let accounts = Accounts::load(&shared)?;
         let mut directory = Self {
-            shared,
-            tree,
-            names,
+            tree: NodeTree::default(),
+            tree_charge: shared.budget.meter().charge(0),
+            names: Names::default(),
             last_id: NodeId::ROOT,
+            last_trash_id: TrashId(0),
+            claims: Claims::default(),
             note_types,
-            clients,
-            accounts,
-            notes,
-            uploads,
+            clients: BTreeMap::new(),
+            accounts: Accounts::load(&shared)?,
+            notes: HashMap::new(),
+            uploads: HashMap::new(),
             chat: None,
+            chat_writer: None,
+            shared,
         };
         directory.load_root_acl()?;
         Ok(directory)
@@ -82,100 +106,76 @@ impl Directory {
         &mut self,
         peer: Peer,
         outbox: Outbox,
+        usage: Arc<Usage>,
         proof: Proof,
     ) -> Result<Arc<Peer>, Error> {
-        if !self.shared.is_running() {
-            return Err(stopped());
-        }
+        self.check_running()?;
         let peer = Arc::new(Peer { account: self.log_in(&peer, proof), ..peer });
-        let mut client = Client::new(peer.clone(), outbox);
+        let mut client = Client::new(peer.clone(), outbox, usage);
         let mut welcome = Welcome::new(peer.id);
         welcome.note_types =
             self.note_types.iter().map(|note_type| note_type.name().clone()).collect();
-        welcome.acl = self
-            .tree
-            .get(NodeId::ROOT)
-            .map(|root| client.view_of(root).acl().clone())
-            .unwrap_or_default();
-        (welcome.account, welcome.extensions) = (client.peer.account.clone(), Extensions::all());
+        welcome.acl = client.view_of(self.tree.get(NodeId::ROOT)?).acl().clone();
+        welcome.account = peer.account.clone();
+        welcome.extensions = Extensions::all();
         client.tell(None, &Notice::Welcome(welcome));
         self.clients.insert(peer.id, client);
         Ok(peer)
     }
 
     pub fn disconnect(&mut self, peer: PeerId) {
-        if let Some(client) = self.clients.remove(&peer) {
-            client.offers.into_values().for_each(|offer| self.withdraw(offer));
-            client
-                .routes
-                .values()
-                .for_each(|route| route.send(crate::note::Command::Disconnect(peer)));
+        let Some(client) = self.clients.remove(&peer) else { return };
+        for (note, route) in &client.routes {
+            route.send(Command::Disconnect(peer));
+            if let Some(upload) = note.and_then(|id| self.uploads.get_mut(&id)) {
+                upload.account = client.peer.account.id().clone();
+            }
+        }
+        for offer in client.offers.into_values() {
+            self.withdraw(offer);
         }
     }
 
     pub fn close_connections(&mut self) {
-        self.clients.values().for_each(|client| client.outbox.close(None));
-    }
-
-    /// Serves a client's request, and answers it.
-    pub fn receive(&mut self, peer: PeerId, seq: Option<Seq>, request: Result<Request, Error>) {
-        if let Err(error) =
-            request.and_then(|request| self.perform(Some(Asker { peer, seq }), request))
-        {
-            self.refuse(Asker { peer, seq }, error);
+        for client in self.clients.values() {
+            client.outbox.close(None);
         }
     }
 
-    fn refuse(&mut self, asker: Asker, error: Error) {
+    fn check_running(&self) -> Result<(), Error> {
+        if self.shared.is_running() { Ok(()) } else { Err(stopped()) }
+    }
+
+    fn refuse(&mut self, asker: Asker, error: &Error) {
         let Some(client) = self.clients.get_mut(&asker.peer) else { return };
-        if error.is(ErrorCode::STORAGE_FAILED) {
-            tracing::error!(peer = %client.peer, %error, "request failed");
-        } else if client.take_log_allowance() {
-            tracing::info!(peer = %client.peer, %error, "request refused");
+        let error = cut_error(error);
+        let is_failure = error.is(ErrorCode::STORAGE_FAILED);
+        if (is_failure || client.take_log_allowance()) && self.shared.refusal_log.allows() {
+            if is_failure {
+                tracing::error!(peer = %client.peer, %error, "request failed");
+            } else {
+                tracing::info!(peer = %client.peer, %error, "request refused");
+            }
         }
         client.tell(asker.seq, &Notice::Failed(error));
-    }
-
-    pub fn perform(&mut self, asker: Option<Asker>, request: Request) -> Result<Answer, Error> {
-        let done = |result: Result<(), Error>| result.map(|()| Answer::Done);
-        match (request, asker) {
-            (Request::Explore(folder), _) => done(self.explore(asker, folder)),
-            (Request::Add { parent, name, node_type, acl, subscribe, upload }, _) => {
-                let node = self.plan_node(asker, parent, &name, node_type, acl)?;
-                match asker.filter(|_| (subscribe || upload) && !node.is_folder()) {
-                    Some(asker) => done(self.offer_new(asker, node, subscribe, upload)),
-                    None => self.add_empty(asker, node).map(Answer::Node),
-                }
-            }
-            (Request::Remove(id), _) => done(self.remove(asker, id)),
-            (Request::Move { id, parent, name }, _) => {
-                done(self.relocate(asker, id, parent, &name))
-            }
-            (Request::QueryAcl(id), _) => done(self.query_acl(asker, id)),
-            (Request::SetAcl(id, change), _) => done(self.set_acl(asker, id, change)),
-            (Request::ListAccounts, _) => self.list_accounts(asker).map(Answer::Accounts),
-            (Request::LookUpAccounts { ids, names }, _) => {
-                self.look_up_accounts(asker, &ids, &names).map(Answer::Accounts)
-            }
-            (Request::CreateAccount(credentials), _) => self.create_account(asker, credentials),
-            (Request::RemoveAccount(id), _) => done(self.remove_account(asker, &id)),
-            (Request::Subscribe(note), Some(asker)) => done(self.offer_existing(asker, note)),
-            (Request::Decline(note), Some(asker)) => done(self.decline(asker, note)),
-            (Request::Save(note), Some(asker)) => done(self.save(asker, note)),
-            (Request::Enable(extensions), Some(asker)) => {
-                done(self.client(asker).map(|client| client.extensions = extensions))
-            }
-            _ => Err(ErrorCode::UNSUPPORTED.into()),
-        }
     }
 
     fn client(&mut self, asker: Asker) -> Result<&mut Client, Error> {
         self.clients.get_mut(&asker.peer).ok_or_else(|| ErrorCode::DISCONNECTED.into())
     }
 
+    /// `None` for the server itself, which may do anything.
+    fn account_of(&self, asker: Option<Asker>) -> Result<Option<&Account>, Error> {
+        let Some(asker) = asker else { return Ok(None) };
+        let client = self.clients.get(&asker.peer).ok_or(ErrorCode::DISCONNECTED)?;
+        Ok(Some(&client.peer.account))
+    }
+
     fn answer(&mut self, asker: Option<Asker>, notice: &Notice) {
-        if let Some(asker) = asker {
-            self.client(asker).into_iter().for_each(|client| client.tell(asker.seq, notice));
+        if let Some(asker) = asker
+            && let Ok(client) = self.client(asker)
+        {
+            client.tell(asker.seq, notice);
         }
     }
 
@@ -187,24 +187,51 @@ impl Directory {
         self.note_types.iter().find(|note_type| note_type.name() == name).cloned()
     }
 
+    fn key(&self, node: &Node) -> Result<NodeKey, Error> {
+        let parent = self.tree.path(node.parent().ok_or(ErrorCode::ROOT_NOT_REMOVABLE)?)?;
+        Ok(NodeKey { path: parent.join(node.name())?, node_type: node.node_type().clone() })
+    }
+
+    fn new_id(&mut self) -> Result<NodeId, Error> {
+        self.last_id = NodeId(self.last_id.0.checked_add(1).ok_or(ErrorCode::DIRECTORY_FAILED)?);
+        Ok(self.last_id)
+    }
+
+    fn charge_tree(&mut self) {
+        self.tree_charge.set(self.tree.node_count() * NODE_BYTES);
+    }
+
     /// Checks that the asker has `permission` on a node, and may explore all folders above it.
     fn check(&self, asker: Option<Asker>, id: NodeId, permission: Permission) -> Result<(), Error> {
         self.tree.get(id)?;
-        let Some(asker) = asker else { return Ok(()) };
-        let account =
-            self.clients.get(&asker.peer).ok_or(ErrorCode::DISCONNECTED)?.peer.account.id();
-        let lacking = if !can_reach(&self.tree, account, id) {
-            format!("{} above this node", Permission::ExploreNode)
-        } else if !self.tree.allows(id, account, permission) {
-            format!("the permission {permission}")
-        } else {
-            return Ok(());
-        };
-        // A name without a password is a guest's, which people do not expect.
-        let who =
-            if account.is_default() { "you are not logged in to an account, and" } else { "you" };
-        Err(Error::new(ErrorCode::PERMISSION_DENIED, format!("{who} lack {lacking}")))
+        match self.account_of(asker)? {
+            Some(account) => require(&self.tree, account.id(), id, permission),
+            None => Ok(()),
+        }
     }
+}
+
+/// [`may`], with an error that says what is lacking.
+fn require(
+    tree: &NodeTree,
+    account: &AccountId,
+    id: NodeId,
+    permission: Permission,
+) -> Result<(), Error> {
+    tree.get(id)?;
+    if !can_reach(tree, account, id) {
+        return Err(denied(account, &format!("{} above this node", Permission::ExploreNode)));
+    }
+    if !tree.allows(id, account, permission) {
+        return Err(denied(account, &format!("the permission {permission}")));
+    }
+    Ok(())
+}
+
+fn denied(account: &AccountId, lacking: &str) -> Error {
+    // A name without a password is a guest's, which people do not expect.
+    let who = if account.is_default() { "you are not logged in to an account, and" } else { "you" };
+    Error::new(ErrorCode::PERMISSION_DENIED, format!("{who} lack {lacking}"))
 }
 
 /// A guessed id opens nothing below a folder that one may not explore.
@@ -216,4 +243,14 @@ fn can_reach(tree: &NodeTree, account: &AccountId, id: NodeId) -> bool {
 
 fn may(tree: &NodeTree, account: &AccountId, id: NodeId, permission: Permission) -> bool {
     tree.get(id).is_ok() && can_reach(tree, account, id) && tree.allows(id, account, permission)
+}
+
+/// The permission to look into a node of this type.
+fn opening(node_type: &NodeType) -> Permission {
+    if node_type.is_folder() { Permission::ExploreNode } else { Permission::SubscribeSession }
+}
+
+/// The permission, on a folder, to put a node of this type into it.
+fn adding(node_type: &NodeType) -> Permission {
+    if node_type.is_folder() { Permission::AddSubdirectory } else { Permission::AddDocument }
 }

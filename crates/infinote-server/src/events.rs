@@ -100,4 +100,12 @@ pub struct Stats {
     pub edits: u64,
     /// Refused session messages since the start.
     pub refusals: u64,
+    /// Bytes of the memory budget that are in use now.
+    pub memory_used: u64,
+    /// The memory budget in bytes.
+    pub memory_budget: u64,
+    /// Connections that were dropped to keep within it, since the start.
+    pub evictions: u64,
+    /// Bytes that the storage takes now, roughly. It is 0 unless that is limited.
+    pub storage_used: u64,
 }

@@ -1,20 +1,27 @@
 #![doc = include_str!("../README.md")]
 
 mod access;
+mod budget;
 mod builder;
+mod chat;
 mod connection;
 mod directory;
 mod events;
 mod hooks;
 mod hosted_type;
+mod lanes;
 mod limits;
+mod log_brake;
 mod note;
+mod pace;
 mod peer;
 pub mod proxy;
+mod quota;
 mod recovery;
 mod server;
 mod shared;
 pub mod storage;
+mod system;
 
 pub use access::{Access, Authenticator, LoginAttempt, Verdict};
 pub use builder::ServerBuilder;
@@ -30,7 +37,9 @@ pub use server::{Listening, Server};
 #[doc(no_inline)]
 pub use infinote_common::browser::{Browser, BrowserEvent, NewNode};
 #[doc(no_inline)]
-pub use infinote_common::{Error, ErrorCode, NodeId, NodePath, UserId};
+pub use infinote_common::directory::TrashEntry;
+#[doc(no_inline)]
+pub use infinote_common::{Error, ErrorCode, NodeId, NodePath, TrashId, UserId};
 #[doc(no_inline)]
 pub use infinote_text::{Chars, Edit, Rope, TextEvent};
 

@@ -35,10 +35,27 @@ pub struct Limits {
     pub login_time: Duration,
     /// What may be waiting for one connection: 128 MiB.
     pub outbox_bytes: usize,
-    /// How long a connection may take nothing of that: 1 minute.
+    /// How long a connection may take nothing of that, or its link be down: 20 minutes. Gobby cannot
+    /// resume, so it loses what its user has typed when it is given up.
     pub stall_time: Duration,
     /// How much of a text's history one subscriber can fetch: 256 MiB.
     pub history_bytes: usize,
+    /// The budget for all that peers make the server hold. `None`, the default, is 1 GiB, or half of
+    /// what the process may use if that is less. No text can grow past an eighth of it.
+    pub memory_bytes: Option<usize>,
+    /// How long a message may take to arrive, and an upload may pause: 20 minutes.
+    pub message_time: Duration,
+    /// How much one address may make the server write each second beyond what it sends, as by
+    /// undoing a large paste: 4 MiB. It can save up for 32 seconds.
+    pub pace_bytes: u64,
+    /// Nodes in one folder: 100,000.
+    pub folder_nodes: usize,
+    /// Nodes in all folders that have been used since the start: 500,000.
+    pub nodes: usize,
+    /// The space that the storage may take, with histories and trash. The default is no limit.
+    pub root_bytes: Option<u64>,
+    /// The space that one text's history may take; older changes go. The default is no limit.
+    pub stored_history_bytes: Option<u64>,
 }
 
 impl Default for Limits {
@@ -56,9 +73,24 @@ impl Default for Limits {
             connections_per_address: 1000,
             login_time: Duration::from_secs(120),
             outbox_bytes: 128 << 20,
-            stall_time: Duration::from_secs(60),
+            stall_time: Duration::from_secs(20 * 60),
             history_bytes: 256 << 20,
+            memory_bytes: None,
+            message_time: Duration::from_secs(20 * 60),
+            pace_bytes: 4 << 20,
+            folder_nodes: 100_000,
+            nodes: 500_000,
+            root_bytes: None,
+            stored_history_bytes: None,
         }
+    }
+}
+
+impl Limits {
+    /// The most that one text may take as XML, and one request may produce for all subscribers.
+    /// Working on that much takes several times the memory, which has to fit beside the budget.
+    pub(crate) fn largest_text_bytes(&self) -> usize {
+        self.memory_bytes.map_or(usize::MAX, |budget| budget / 8)
     }
 }
 

@@ -5,6 +5,7 @@
 //! store what [`SessionProxy::take_records`] gives, send what
 //! [`SessionProxy::poll_output`] gives, and drain [`SessionProxy::poll_event`].
 
+mod cost;
 mod gate;
 mod hosted;
 mod local;
@@ -18,7 +19,7 @@ use std::fmt;
 
 use infinote_common::directory::Token;
 
-use infinote_common::xml::{Element, Writer};
+use infinote_common::xml::Element;
 use infinote_common::{Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserTable};
 use infinote_text::Change;
 
@@ -31,9 +32,10 @@ pub use self::output::{Messages, Output};
 pub(crate) use self::relayed::RelayedFactory;
 pub use self::text::HistoryQuery;
 
-pub(crate) use self::text::{TextFactory, is_newer_record};
-pub use self::upload::Upload;
+pub(crate) use self::text::{ChangeRecord, TextFactory, is_newer_record};
+pub use self::upload::{Upload, Uploader};
 use crate::limits::check_limit;
+use crate::log_brake::cut_error;
 use crate::storage::StoredNote;
 use crate::{HostedType, Limits, NoteEvent};
 
@@ -104,8 +106,8 @@ impl SessionProxy {
         Self { hosted, subscribers: BTreeMap::new(), context, was_idle: true }
     }
 
-    /// Lets `gate` veto joins and requests.
-    pub(crate) fn set_gate(&mut self, gate: impl Gate + 'static) {
+    /// Lets `gate` refuse joins from now on.
+    pub fn set_gate(&mut self, gate: impl Gate + 'static) {
         self.context.gate = Some(Box::new(gate));
     }
 
@@ -226,14 +228,13 @@ impl SessionProxy {
         let Some(subscriber) = self.subscribers.get_mut(&peer) else { return };
         let fatal = matches!(fault, Fault::Fatal(_));
         let (Fault::Harmless(error) | Fault::Fatal(error)) = fault;
+        let error = cut_error(&error);
         if fatal || subscriber.reports_left > 0 {
             subscriber.reports_left = subscriber.reports_left.saturating_sub(1);
-            let mut xml = Writer::new();
-            message.into_iter().for_each(|message| message.write(&mut xml));
             self.context.events.push_back(NoteEvent::Refused {
                 peer,
                 error: error.clone(),
-                xml: xml.as_str().chars().take(300).collect(),
+                xml: message.map(|message| message.excerpt(300)).unwrap_or_default(),
             });
         }
         if fatal {
@@ -251,6 +252,7 @@ impl SessionProxy {
             )),
         });
         if let Err(error) = joined {
+            let error = cut_error(&error);
             self.context
                 .outputs
                 .write(peer, |out| error.write("request-failed", seq.unwrap_or_default(), out));

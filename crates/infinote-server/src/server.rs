@@ -5,7 +5,7 @@ mod listening;
 
 use std::fmt;
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use infinote_common::acl::{Account, AccountId};
@@ -17,11 +17,15 @@ use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
 
 pub use self::listening::Listening;
-
+use self::listening::Sockets;
+use crate::directory::{accounts, claims, trash};
 use crate::note::Command;
 use crate::shared::{Phase, Shared};
 use crate::storage::Storage;
-use crate::{Access, Hooks, HostedType, NoteHandle, ServerBuilder, ServerEvent, Stats, connection};
+use crate::{
+    Access, Hooks, HostedType, NoteHandle, ServerBuilder, ServerEvent, Stats, budget, connection,
+    quota,
+};
 
 /// A running server, and the [`Browser`](infinote_common::browser::Browser) of its own directory.
 ///
@@ -33,6 +37,10 @@ pub struct Server(Arc<Running>);
 struct Running {
     shared: Arc<Shared>,
     pending: Mutex<Vec<Arc<Request>>>,
+    /// Worked out with the first listener, by when the program has raised its limit on files.
+    sockets: OnceLock<Sockets>,
+    /// Calls may come from a thread that has none.
+    runtime: tokio::runtime::Handle,
 }
 
 impl Running {
@@ -61,21 +69,30 @@ impl Server {
 
     pub(crate) fn new(shared: Arc<Shared>, directory: JoinHandle<()>) -> Self {
         tokio::spawn(wind_down(shared.clone(), directory));
-        Self(Arc::new(Running { shared, pending: Mutex::default() }))
+        tokio::spawn(keep_house(shared.clone()));
+        Self(Arc::new(Running {
+            shared,
+            pending: Mutex::default(),
+            sockets: OnceLock::new(),
+            runtime: tokio::runtime::Handle::current(),
+        }))
     }
 
     fn shared(&self) -> &Arc<Shared> {
         &self.0.shared
     }
 
-    /// Accepts connections until the server stops, or [`Listening::stop`] is called.
+    /// Accepts connections until the server stops, or [`Listening::stop`] is called. It takes
+    /// no more than the process's limit on open files allows beside a reserve for the storage.
     pub fn listen(&self, listener: TcpListener) -> Listening {
-        Listening::start(self.shared().clone(), listener)
+        let sockets = self.0.sockets.get_or_init(|| Sockets::new(self.shared().limits.connections));
+        Listening::start(self.shared().clone(), listener, sockets.clone())
     }
 
     /// Serves a stream that the caller has accepted. The address is for limits and logs.
     pub fn serve(&self, stream: impl Transport, address: Option<SocketAddr>) {
-        tokio::spawn(connection::serve(self.shared().clone(), Box::new(stream), address));
+        let most = self.shared().limits.connections;
+        tokio::spawn(connection::serve(self.shared().clone(), Box::new(stream), address, most));
     }
 
     /// What happens to connections from now on.
@@ -94,6 +111,10 @@ impl Server {
             failed_logins: counters.failed_logins.get(),
             edits: counters.edits.get(),
             refusals: counters.refusals.get(),
+            memory_used: self.shared().budget.used() as u64,
+            memory_budget: self.shared().budget.limit() as u64,
+            evictions: counters.evictions.get(),
+            storage_used: self.shared().quota.used(),
         }
     }
 
@@ -122,7 +143,7 @@ impl Server {
 
     /// The server's chat.
     pub async fn chat(&self) -> Result<NoteHandle, Error> {
-        self.shared().directory.call(|directory| directory.open(None)).await
+        self.shared().directory.call(|directory| directory.open_chat()).await
     }
 
     /// Adds an account for client certificates with this subject. Neither it nor its sheets are stored.
@@ -154,8 +175,25 @@ impl Server {
     }
 }
 
+/// What a server does by itself for as long as it runs.
+async fn keep_house(shared: Arc<Shared>) {
+    let count_eviction = || _ = shared.counters.evictions.increment();
+    tokio::select! {
+        () = shared.stopping() => {}
+        () = budget::relieve(&shared.budget, count_eviction) => {}
+        () = quota::keep_measuring(&shared) => {}
+        () = trash::keep_expiring(&shared) => {}
+    }
+}
+
 async fn wind_down(shared: Arc<Shared>, directory: JoinHandle<()>) {
     shared.stopping().await;
+    claims::settle(&shared).await;
+    accounts::store_logins(&shared).await;
+    let chat_writer = shared.directory.call(|directory| Ok(directory.take_chat_writer())).await;
+    if let Ok(Some(writer)) = chat_writer {
+        _ = writer.await;
+    }
     let (notes, tasks) =
         shared.directory.call(|directory| Ok(directory.take_notes())).await.unwrap_or_default();
     let mut result = Ok(());

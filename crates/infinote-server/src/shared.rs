@@ -1,15 +1,19 @@
 //! What all tasks of one server have in common.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 use infinote_common::browser::BrowserEvent;
-use infinote_common::{Error, ErrorCode};
+use infinote_common::{Error, ErrorCode, Timestamp};
 use infinote_net::{Clock, EventHub};
 use tokio::sync::watch;
 
+use crate::budget::{Budget, Meter};
 use crate::connection::Admission;
 use crate::directory::DirectoryHandle;
+use crate::lanes::Lanes;
+use crate::log_brake::LogBrake;
+use crate::quota::Quota;
 use crate::storage::Storage;
 use crate::{Access, Hooks, Limits, Saving, ServerEvent};
 
@@ -68,6 +72,7 @@ pub(crate) struct Counters {
     pub failed_logins: Counter,
     pub edits: Counter,
     pub refusals: Counter,
+    pub evictions: Counter,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,7 +90,17 @@ pub(crate) struct Shared {
     pub access: Setting<Access>,
     pub hooks: Setting<[Arc<dyn Hooks>]>,
     pub has_password_accounts: AtomicBool,
+    /// Whether the server's chat is written. It is not if what is stored cannot be read.
+    pub stores_chat: AtomicBool,
     pub admission: Admission,
+    pub budget: Arc<Budget>,
+    /// For text that several outboxes hold.
+    pub outbox_texts: Arc<Meter>,
+    pub quota: Quota,
+    pub lanes: Lanes,
+    /// Each has its own, so that a flood of one kind hides no line of the other.
+    pub refusal_log: LogBrake,
+    pub login_log: LogBrake,
     pub directory: DirectoryHandle,
     pub events: EventHub<ServerEvent>,
     pub browser_events: EventHub<BrowserEvent>,
@@ -101,6 +116,18 @@ impl Shared {
     pub fn is_running(&self) -> bool {
         *self.phase.borrow() == Phase::Running
     }
+
+    /// Changes, removed nodes and chat lines from before this time are no longer served.
+    pub fn oldest_retained(&self) -> Timestamp {
+        let Some(retention) = self.saving.history_retention else { return Timestamp::default() };
+        let micros = u64::try_from(retention.as_micros()).unwrap_or(u64::MAX);
+        Timestamp::from_micros(self.clock.now().as_micros().saturating_sub(micros))
+    }
+}
+
+/// Locks a mutex whose content stays usable after a panic.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub(crate) fn stopped() -> Error {

@@ -5,7 +5,9 @@ pub mod conformance;
 mod files;
 pub mod formats;
 mod memory;
+mod trash;
 
+use std::cell::Cell;
 use std::fmt;
 use std::ops::ControlFlow;
 
@@ -14,6 +16,7 @@ pub use files::FileStorage;
 use infinote_common::acl::Acl;
 use infinote_common::{Error, ErrorCode, NodePath, NodeType};
 pub use memory::MemoryStorage;
+pub use trash::Trash;
 
 /// Why storage failed. Each names the file, or whatever else the back end has.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -117,6 +120,11 @@ impl StoredNote {
     }
 }
 
+/// Where a record stands in a note's history. A later record has a higher one. The back end picks
+/// the numbers, and keeps them while records are appended and snapshots are taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RecordPosition(pub u64);
+
 impl<S: Storage> From<S> for Box<dyn Storage> {
     fn from(storage: S) -> Self {
         Box::new(storage)
@@ -127,7 +135,8 @@ impl<S: Storage> From<S> for Box<dyn Storage> {
 ///
 /// The calls may block; the server makes them on tokio's blocking pool. Apart from
 /// [`append`](Self::append), a change is atomic, and durable when its call returns. Calls for one
-/// note do not overlap, but for [`sync`](Self::sync) beside `append` or `history`.
+/// note do not overlap, but for [`sync`](Self::sync) beside `append` or `history`. Calls for
+/// different nodes do overlap, unless one moves or removes a folder above the other.
 ///
 /// Contents, states and records are opaque, and can hold any character, line ends and NUL too.
 /// [`formats`] turns sheets and accounts into text and back. A call on a node or folder that is
@@ -188,6 +197,79 @@ pub trait Storage: Send + Sync + 'static {
 
     /// Replaces all accounts.
     fn set_accounts(&self, accounts: &[StoredAccount]) -> Result<(), StorageError>;
+
+    /// Like [`history`](Self::history), but it starts with the record at `last`, if that is given.
+    ///
+    /// The server reads a long history in many such calls. The default goes through all of the
+    /// history each time, so a back end that can seek should do that.
+    fn history_from(
+        &self,
+        note: &NodeKey,
+        last: Option<RecordPosition>,
+        visit: &mut dyn FnMut(RecordPosition, &str) -> ControlFlow<()>,
+    ) -> Result<(), StorageError> {
+        let mut count = 0;
+        self.history(note, &mut |_| {
+            count += 1;
+            ControlFlow::Continue(())
+        })?;
+        self.history(note, &mut |record| {
+            let position = RecordPosition(count);
+            count = count.saturating_sub(1);
+            if last.is_some_and(|last| position > last) {
+                return ControlFlow::Continue(());
+            }
+            visit(position, record)
+        })
+    }
+
+    /// If the history takes more than `bytes`, drops its oldest records until it takes no more. To
+    /// save work the next time, it may drop up to a quarter more.
+    fn shorten_history(&self, note: &NodeKey, bytes: u64) -> Result<(), StorageError> {
+        let mut total = 0;
+        self.history(note, &mut |record| {
+            total += record.len() as u64;
+            ControlFlow::Continue(())
+        })?;
+        let left = Cell::new(total);
+        self.trim_history(note, &|record| {
+            let fits = left.get() <= bytes;
+            left.set(left.get().saturating_sub(record.len() as u64));
+            fits
+        })
+    }
+
+    /// Drops the whole history, and every other copy of the note's past. The journal stays.
+    fn purge_history(&self, note: &NodeKey) -> Result<(), StorageError> {
+        self.trim_history(note, &|_| false)
+    }
+
+    /// Roughly how many bytes [`load`](Self::load) would read, so that large notes can take turns.
+    /// The default does not know, and says 0.
+    fn note_bytes(&self, _note: &NodeKey) -> u64 {
+        0
+    }
+
+    /// The space that everything takes, for [`Limits::root_bytes`](crate::Limits::root_bytes). It
+    /// may take long. The default is `None`, and a server with that limit then does not start.
+    fn used_bytes(&self) -> Result<Option<u64>, StorageError> {
+        Ok(None)
+    }
+
+    /// Where removed nodes go. The default is `None`, so they are removed for good.
+    fn trash(&self) -> Option<&dyn Trash> {
+        None
+    }
+
+    /// What [`set_chat`](Self::set_chat) was last given. The default keeps nothing.
+    fn chat(&self) -> Result<Option<Vec<u8>>, StorageError> {
+        Ok(None)
+    }
+
+    /// Replaces the latest lines of the server's chat, or with `None` deletes them.
+    fn set_chat(&self, _content: Option<&[u8]>) -> Result<(), StorageError> {
+        Ok(())
+    }
 
     /// Whether the last server ended without [`close`](Self::close). The next one then takes a
     /// snapshot of each note that has records in its journal.

@@ -129,6 +129,22 @@ impl Operation for TextOperation {
         matches!(self.0, Kind::Steps(_))
     }
 
+    #[inline]
+    fn part_count(&self) -> usize {
+        self.steps().len()
+    }
+
+    #[inline]
+    fn data_bytes(&self) -> usize {
+        let mut bytes = 0;
+        for step in self.steps() {
+            if let Step::Insert { text, .. } | Step::Delete { text, .. } = step {
+                bytes += text.len_bytes();
+            }
+        }
+        bytes
+    }
+
     fn needs_concurrency_id(&self, against: &Self) -> bool {
         matches!((&self.0, &against.0), (Kind::Steps(own), Kind::Steps(other)) if own.needs_concurrency_id(other))
     }

@@ -2,6 +2,7 @@
 
 use infinote_common::UserId;
 use infinote_common::session::Snapshot;
+use infinote_common::xml::Writer;
 
 use crate::{Chars, Chunk, History, Rope};
 
@@ -9,10 +10,28 @@ impl Chunk {
     /// Adds the text to a snapshot. Its segments are written when their turn comes.
     #[doc(hidden)]
     pub fn write_snapshot(self, snapshot: &mut Snapshot) {
+        self.write_segments(snapshot, |text, out| _ = out.text(text));
+    }
+
+    /// The same with U+FFFD for each U+0000, which Gobby cannot take. The text is not copied.
+    #[doc(hidden)]
+    pub fn write_snapshot_without_nul(self, snapshot: &mut Snapshot) {
+        self.write_segments(snapshot, |text, out| {
+            if text.contains('\0') {
+                out.text(&text.replace('\0', "\u{fffd}"));
+            } else {
+                out.text(text);
+            }
+        });
+    }
+
+    fn write_segments(self, snapshot: &mut Snapshot, write_text: fn(&str, &mut Writer)) {
         let mut done = Chars(0);
         snapshot.push_lazy(self.segments().count(), move |out| {
             if let Some(segment) = self.segments_in(done..self.len()).next() {
-                out.open("sync-segment").attr("author", segment.author).text(segment.text).close();
+                out.open("sync-segment").attr("author", segment.author);
+                write_text(segment.text, out);
+                out.close();
                 done += segment.len;
             }
         });
@@ -20,7 +39,8 @@ impl Chunk {
 }
 
 impl History {
-    /// Adds the history to a snapshot. Its changes are written when their turn comes.
+    /// Adds the history to a snapshot. Its changes are written when their turn comes, and a
+    /// server can stream more of them into the gap that follows.
     #[doc(hidden)]
     pub fn write_snapshot(self, snapshot: &mut Snapshot) {
         snapshot.push(|out| {
@@ -30,6 +50,7 @@ impl History {
         snapshot.push_lazy(changes.len(), move |out| {
             changes.next().into_iter().for_each(|change| change.write(out))
         });
+        snapshot.push_gap();
     }
 }
 

@@ -17,6 +17,9 @@ use crate::{Action, Buffer, Direction, Operation, RequestError, Reversible, Stat
 /// How far back a client can undo; libinfinity's log size.
 const UNDO_REACH: u64 = 2048;
 
+const TOO_CONCURRENT: RequestError =
+    RequestError::TooFarBehind("too many of its requests are concurrent");
+
 /// A place in the history, and how many foreign pieces lie before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Mark {
@@ -30,6 +33,17 @@ struct Cell<O> {
     own: O,
     /// The piece after the own request.
     form: O,
+}
+
+impl<O: Operation> Cell<O> {
+    /// What it counts for against the limit on concurrent pairs.
+    fn cost(&self) -> usize {
+        (self.own.part_count() * self.form.part_count()).max(1)
+    }
+}
+
+fn cost_of<O: Operation>(cells: &[Cell<O>]) -> usize {
+    cells.iter().map(Cell::cost).sum()
 }
 
 #[derive(Debug)]
@@ -64,7 +78,12 @@ pub(super) struct View<O> {
     rows: VecDeque<Row<O>>,
     first_row: u32,
     stacks: UndoStacks,
-    cells: usize,
+    /// The cost of all rows' cells.
+    pairs: usize,
+    /// The data of an uploaded log, which is in no piece.
+    uploaded_bytes: usize,
+    /// Requests whose original has a lower total are forgotten, though the client may still undo them.
+    forgotten_below: u64,
 }
 
 impl<O: Operation> View<O> {
@@ -76,7 +95,9 @@ impl<O: Operation> View<O> {
             rows: VecDeque::new(),
             first_row: 0,
             stacks: UndoStacks::default(),
-            cells: 0,
+            pairs: 0,
+            uploaded_bytes: 0,
+            forgotten_below: 0,
         }
     }
 
@@ -124,6 +145,7 @@ impl<O: Operation> View<O> {
     pub fn load(&mut self, action: &Action<O>) -> Result<(), RequestError> {
         let reverts = action.direction().and_then(|way| self.stacks.targets(way).next());
         let effect = self.starting_operation(action, reverts)?;
+        self.uploaded_bytes += effect.data_bytes();
         self.push(action, reverts, effect, self.acknowledged, Vec::new());
         Ok(())
     }
@@ -163,10 +185,43 @@ impl<O: Operation> View<O> {
         self.rows.front().map_or(u64::MAX, |row| row.at.revision).min(self.acknowledged.revision)
     }
 
+    /// Gives up the undoing of requests that entered the history before `floor`.
+    pub fn forget_before(&mut self, floor: u64, history: &History<O>) {
+        self.catch_up(history);
+        if self.user.is_none() {
+            self.acknowledged.revision = self.acknowledged.revision.max(floor);
+            return;
+        }
+        // This moves the mark past the latest own pieces, and cannot fail.
+        _ = self.acknowledge(&StateVector::new(), history);
+        let seen = self.acknowledged.foreign;
+        let is_old = |row: &mut Row<O>| row.at.revision < floor && row.at.foreign <= seen;
+        while let Some(row) = self.rows.pop_front_if(is_old) {
+            self.forgotten_below = row.total + 1;
+            self.pairs -= cost_of(&row.cells);
+            self.first_row += 1;
+        }
+        self.stacks.remove_before(self.first_row);
+    }
+
+    pub fn bytes(&self) -> usize {
+        let rows = self.rows.capacity() * size_of::<Row<O>>();
+        rows + self.pairs * size_of::<Cell<O>>() + self.uploaded_bytes
+    }
+
+    pub fn revert_bytes(&self, direction: Direction, count: u32) -> usize {
+        let mut bytes = 0;
+        for index in self.reachable(direction).take(count as usize) {
+            bytes += self.row(index).map_or(0, |row| row.effect.data_bytes());
+        }
+        bytes
+    }
+
     /// The requests that undos, or redos, in a row can revert.
     pub fn reachable(&self, direction: Direction) -> impl Iterator<Item = u32> {
         self.stacks.targets(direction).zip(self.total()..).map_while(|(index, total)| {
-            (total - self.row(index).ok()?.original_total < UNDO_REACH).then_some(index)
+            let original = self.row(index).ok()?.original_total;
+            (total - original < UNDO_REACH && original >= self.forgotten_below).then_some(index)
         })
     }
 
@@ -192,9 +247,10 @@ impl<O: Operation> View<O> {
             action.direction().map(|way| self.reachable(way).next().ok_or(way.nothing_left()));
         let reverts = reverts.transpose()?;
         let operation = self.starting_operation(action, reverts)?;
-        let (mut effect, at, mut cells) = self.cross(operation.clone(), reverts, history)?;
-        if self.cells + cells.len() > limits.concurrent_pairs || self.end() == u32::MAX {
-            return Err(RequestError::TooFarBehind("too many of its requests are concurrent"));
+        let room = limits.concurrent_pairs.saturating_sub(self.pairs);
+        let (mut effect, at, mut cells) = self.cross(operation.clone(), reverts, history, room)?;
+        if self.end() == u32::MAX {
+            return Err(TOO_CONCURRENT);
         }
         if operation.is_reversible() {
             buffer.apply(&effect, user)?;
@@ -202,7 +258,8 @@ impl<O: Operation> View<O> {
             let Reversible { original, applied } =
                 buffer.apply_transformed(&operation, &effect, user)?;
             // The row must be reversible too. This takes the same steps, so it cannot fail.
-            cells = self.cross(original, None, history).map_or(cells, |(.., cells)| cells);
+            let again = self.cross(original, None, history, usize::MAX);
+            cells = again.map_or(cells, |(.., cells)| cells);
             effect = applied;
         }
         self.push(action, reverts, effect.clone(), at, cells);
@@ -222,12 +279,13 @@ impl<O: Operation> View<O> {
     }
 
     /// Computes the next row. A do starts at the acknowledged place; the reverse of an effect starts
-    /// where that effect entered the history.
+    /// where that effect entered the history. It gives up once the row costs more than `room`.
     fn cross(
         &self,
         mut operation: O,
         reverts: Option<u32>,
         history: &History<O>,
+        mut room: usize,
     ) -> Result<(O, Mark, Vec<Cell<O>>), RequestError> {
         let user = self.user.ok_or(RequestError::Unreachable)?;
         let start =
@@ -235,7 +293,7 @@ impl<O: Operation> View<O> {
         let (first, mut cells) = (start.min(self.acknowledged), Vec::new());
         for (number, piece) in self.foreign(first, history) {
             let form = self.form(number, piece, self.end())?;
-            cells.push(match reverts.filter(|_| number < start.foreign) {
+            let cell = match reverts.filter(|_| number < start.foreign) {
                 None => {
                     let moved = transform(&operation, user, &form, piece.user);
                     let own = std::mem::replace(&mut operation, moved);
@@ -249,7 +307,9 @@ impl<O: Operation> View<O> {
                         false => Cell { form: transform(&form, piece.user, &own, user), own },
                     }
                 }
-            });
+            };
+            room = room.checked_sub(cell.cost()).ok_or(TOO_CONCURRENT)?;
+            cells.push(cell);
         }
         let at = Mark { foreign: first.foreign + cells.len() as u64, revision: history.end() };
         Ok((operation, at, cells))
@@ -336,7 +396,7 @@ impl<O: Operation> View<O> {
         let reverted = reverts.and_then(|index| self.row(index).ok());
         let original_total = reverted.map_or(total, |row| row.original_total);
         self.stacks.push(self.end(), action.direction());
-        self.cells += cells.len();
+        self.pairs += cost_of(&cells);
         self.rows.push_back(Row { reverts, total, original_total, effect, at, cells });
     }
 
@@ -344,7 +404,7 @@ impl<O: Operation> View<O> {
         let (total, seen) = (self.total(), self.acknowledged.foreign);
         let obsolete = |row: &mut Row<O>| total - row.total >= UNDO_REACH && row.at.foreign <= seen;
         while let Some(row) = self.rows.pop_front_if(obsolete) {
-            self.cells -= row.cells.len();
+            self.pairs -= cost_of(&row.cells);
             self.first_row += 1;
         }
         self.stacks.remove_before(self.first_row);

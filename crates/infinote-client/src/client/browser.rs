@@ -32,7 +32,15 @@ impl State {
             Request::Add { parent, .. } if !self.tree.is_explored(*parent) => {
                 Err(ErrorCode::NOT_EXPLORED.into())
             }
-            Request::Remove(id) => self
+            Request::PurgeHistory(_)
+            | Request::ListTrash
+            | Request::Restore { .. }
+            | Request::PurgeTrashEntry(_)
+                if !self.extensions.contains(Extension::Trash) =>
+            {
+                Err(unsupported("restore or purge: it has no trash"))
+            }
+            Request::Remove(id) | Request::Purge(id) => self
                 .tree
                 .get(*id)?
                 .parent()
@@ -150,7 +158,13 @@ impl Browser for Client {
     async fn request(&self, mut request: Request) -> Result<Answer, Error> {
         let first = match &mut request {
             Request::Add { subscribe: false, upload: false, parent, .. }
-            | Request::Move { parent, .. } => Some(Request::Explore(*parent)),
+            | Request::Move { parent, .. }
+            | Request::Restore { parent, .. } => Some(Request::Explore(*parent)),
+            // A server without a trash removes for good anyway.
+            Request::Purge(id) if !self.shared.state().extensions.contains(Extension::Trash) => {
+                request = Request::Remove(*id);
+                None
+            }
             Request::SetAcl(id, change) => {
                 // infinoted aborts if the root's default sheet has a gap.
                 if *id == NodeId::ROOT && change.iter().any(|(account, _)| account.is_default()) {

@@ -81,7 +81,14 @@ impl State {
                 self.move_node(id, parent, &name).and(answer(Answer::Done))
             }
             (Notice::Revealed(folder), ..) => self.tree.set_explored(folder).map(|()| None),
-            (Notice::Saved(_), ..) => answer(Answer::Done),
+            (Notice::Saved(_) | Notice::Purged, ..) => answer(Answer::Done),
+            (Notice::InTrash(entry), Some(Request::ListTrash), Some(pending)) => {
+                pending.trash.push(entry);
+                Ok(None)
+            }
+            (Notice::TrashEnd, Some(Request::ListTrash), Some(pending)) => {
+                answer(Answer::Trash(std::mem::take(&mut pending.trash)))
+            }
             (Notice::AclChanged(id, sheets), asked, _) => {
                 self.queried.extend(matches!(asked, Some(Request::QueryAcl(_))).then_some(id));
                 self.change_sheets(id, sheets)?;

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use infinote_common::Progress;
 use infinote_common::acl::{Account, AccountId};
 use infinote_common::browser::{Answer, BrowserEvent, BrowserStatus};
-use infinote_common::directory::{self, Extensions, Node, NodeTree, Request, Resume, Welcome};
+use infinote_common::directory::{
+    self, Extensions, Node, NodeTree, Request, Resume, TrashEntry, Welcome,
+};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, ErrorCode, NodeId, PeerId};
 use infinote_net::{Channel, EventHub, Outbox};
@@ -24,6 +26,7 @@ pub(super) struct Pending {
     pub resume: Option<Resume>,
     pub progress: Progress,
     pub accounts: Vec<Account>,
+    pub trash: Vec<TrashEntry>,
     pub reply: oneshot::Sender<Result<Reply, Error>>,
 }
 
@@ -135,7 +138,14 @@ impl State {
         self.emit(BrowserEvent::RequestBegan(request.clone()));
         self.pending.insert(
             self.next_seq,
-            Pending { request, resume, progress: Progress::default(), accounts: Vec::new(), reply },
+            Pending {
+                request,
+                resume,
+                progress: Progress::default(),
+                accounts: Vec::new(),
+                trash: Vec::new(),
+                reply,
+            },
         );
         self.next_seq = self.next_seq.wrapping_add(1);
         Ok(answer)

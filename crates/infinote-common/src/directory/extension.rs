@@ -17,14 +17,17 @@ pub enum Extension {
     Heartbeat,
     /// `history`: texts have revisions, edits are acknowledged, and subscriptions can be resumed.
     History,
+    /// `trash`: removed nodes can be restored, and nodes and histories purged.
+    Trash,
 }
 
 impl Extension {
-    const NAMES: [(Self, &'static str); 4] = [
+    const NAMES: [(Self, &'static str); 5] = [
         (Self::Move, "move"),
         (Self::Passwords, "passwords"),
         (Self::Heartbeat, "heartbeat"),
         (Self::History, "history"),
+        (Self::Trash, "trash"),
     ];
 
     /// With [`Heartbeat`](Self::Heartbeat), the longest pause in sending.

@@ -1,6 +1,6 @@
 //! What the directory tells a client, asked or unasked.
 
-use super::{Extensions, Node};
+use super::{Extensions, Node, TrashEntry};
 use crate::acl::{Account, AccountId, Acl, Sheet};
 use crate::xml::{Element, Writer};
 use crate::{Error, ErrorCode, NodeId, NodeType, PeerId, Seq};
@@ -122,6 +122,12 @@ pub enum Notice {
     AccountRemoved(AccountId),
     /// The connection has another account now, with these sheets.
     AccountSwitched(Account, Vec<(NodeId, Sheet)>),
+    /// Under the extension `trash`: one entry of the listing that was asked for.
+    InTrash(TrashEntry),
+    /// Under the extension `trash`: the listing is complete.
+    TrashEnd,
+    /// Under the extension `trash`: the history or the entry is gone.
+    Purged,
 }
 
 fn read_group(element: &Element) -> Result<String, Error> {
@@ -161,6 +167,9 @@ impl Notice {
                 parent: element.get("parent")?,
                 name: element.get("name")?,
             },
+            "trash-entry" => Self::InTrash(TrashEntry::read(element)?),
+            "trash-end" => Self::TrashEnd,
+            "purged" => Self::Purged,
             "reveal-node" => Self::Revealed(element.get("id")?),
             "set-acl" => Self::AclChanged(element.get("id")?, Acl::read(element)?),
             "acl-account-list-begin" => Self::AccountListBegin(element.get("total")?),
@@ -226,6 +235,9 @@ impl Notice {
                     .attr("parent", parent)
                     .attr("name", name);
             }
+            Self::InTrash(entry) => entry.write(open("trash-entry", seq, out)),
+            Self::TrashEnd => _ = open("trash-end", seq, out),
+            Self::Purged => _ = open("purged", seq, out),
             Self::Revealed(id) => _ = open("reveal-node", seq, out).attr("id", id),
             Self::AclChanged(id, acl) => acl.write(open("set-acl", seq, out).attr("id", id)),
             Self::AccountListBegin(total) => {

@@ -5,7 +5,7 @@ use std::fmt;
 use super::{Extensions, Resume};
 use crate::acl::{AccountId, Acl};
 use crate::xml::{Element, Writer};
-use crate::{Error, ErrorCode, NodeId, NodeType};
+use crate::{Error, ErrorCode, NodeId, NodeType, TrashId};
 
 /// What a new account logs in with.
 #[derive(Clone, PartialEq, Eq)]
@@ -90,6 +90,23 @@ pub enum Request {
         /// The name that it will have.
         name: String,
     },
+    /// Remove a node for good. This and all that follow need the extension `trash`.
+    Purge(NodeId),
+    /// Drop the history of a text.
+    PurgeHistory(NodeId),
+    /// List the trash.
+    ListTrash,
+    /// Bring a node back from the trash.
+    Restore {
+        /// The entry.
+        id: TrashId,
+        /// The folder that the node will be in.
+        parent: NodeId,
+        /// The name that it will have.
+        name: String,
+    },
+    /// Remove an entry of the trash for good.
+    PurgeTrashEntry(TrashId),
 }
 
 impl Request {
@@ -119,6 +136,15 @@ impl Request {
                 parent: element.get("parent")?,
                 name: element.get("name")?,
             },
+            "purge-node" => Self::Purge(element.get("id")?),
+            "purge-history" => Self::PurgeHistory(element.get("id")?),
+            "list-trash" => Self::ListTrash,
+            "restore-node" => Self::Restore {
+                id: element.get("id")?,
+                parent: element.get("parent")?,
+                name: element.get("name")?,
+            },
+            "purge-trash-entry" => Self::PurgeTrashEntry(element.get("id")?),
             "subscribe-nack" => Self::Decline(element.optional("id")?),
             "save-session" => Self::Save(element.get("id")?),
             "query-acl" => Self::QueryAcl(element.get("id")?),
@@ -166,6 +192,11 @@ impl Request {
             Self::LookUpAccounts { .. } => ("lookup-acl-accounts", None),
             Self::CreateAccount(_) => ("create-acl-account", None),
             Self::RemoveAccount(_) => ("remove-acl-account", None),
+            Self::Purge(id) => ("purge-node", Some(*id)),
+            Self::PurgeHistory(id) => ("purge-history", Some(*id)),
+            Self::ListTrash => ("list-trash", None),
+            Self::Restore { .. } => ("restore-node", None),
+            Self::PurgeTrashEntry(_) => ("purge-trash-entry", None),
         };
         out.open(name).attr_if_some("seq", seq).attr_if_some("id", id);
         match self {
@@ -197,6 +228,10 @@ impl Request {
             Self::Accept(_, Some(resume)) => resume.write(out),
             Self::Enable(extensions) => _ = out.attr("names", extensions),
             Self::Move { parent, name, .. } => _ = out.attr("parent", parent).attr("name", name),
+            Self::Restore { id, parent, name } => {
+                out.attr("id", id).attr("parent", parent).attr("name", name);
+            }
+            Self::PurgeTrashEntry(id) => _ = out.attr("id", id),
             _ => {}
         }
         out.close();

@@ -162,6 +162,17 @@ impl NodeTree {
         children.into_iter().flatten().filter_map(|(_, child)| self.get(*child).ok())
     }
 
+    /// How many children of a folder are known.
+    pub fn child_count(&self, id: NodeId) -> usize {
+        let children = self.entry(id).and_then(|entry| entry.children.as_ref());
+        children.map_or(0, BTreeSet::len)
+    }
+
+    /// How many nodes are known, the root included.
+    pub fn node_count(&self) -> usize {
+        self.entries.len()
+    }
+
     /// The child with exactly this name.
     pub fn child(&self, id: NodeId, name: &str) -> Option<&Node> {
         let children = self.entry(id)?.children.as_ref()?;

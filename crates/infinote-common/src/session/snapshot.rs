@@ -12,6 +12,8 @@ enum Source {
     Written(Writer, usize),
     /// Writes one element a call, so many times more.
     Lazy(Box<dyn FnMut(&mut Writer) + Send + Sync>, usize),
+    /// Where somebody else may write elements; see [`Snapshot::write_up_to_gap`].
+    Gap,
 }
 
 /// A session's state at one moment, from `sync-begin` to `sync-end`.
@@ -50,6 +52,35 @@ impl Snapshot {
         self.sources.push_back(Source::Lazy(Box::new(write), count));
     }
 
+    /// Marks a place for elements that have to be fetched first. It may stay empty.
+    #[doc(hidden)]
+    pub fn push_gap(&mut self) {
+        self.sources.push_back(Source::Gap);
+    }
+
+    /// Writes all that comes before the gap. The caller then sends `count` elements of its own.
+    #[doc(hidden)]
+    pub fn write_up_to_gap(&mut self, count: usize, out: &mut Writer) {
+        self.progress.total += count;
+        self.begin(out);
+        while !matches!(self.sources.front(), None | Some(Source::Gap)) {
+            self.write_next(out);
+        }
+        self.progress.done += count;
+    }
+
+    /// The size of the elements that are written already and wait in memory.
+    #[doc(hidden)]
+    pub fn written_bytes(&self) -> usize {
+        let mut bytes = 0;
+        for source in &self.sources {
+            if let Source::Written(written, _) = source {
+                bytes += written.as_str().len();
+            }
+        }
+        bytes
+    }
+
     /// Tells `observer` of the progress after each part.
     #[must_use]
     pub fn on_progress(self, observer: impl FnMut(Progress) + Send + Sync + 'static) -> Self {
@@ -61,31 +92,41 @@ impl Snapshot {
         if self.is_finished() {
             return;
         }
-        if !std::mem::replace(&mut self.begun, true) {
-            out.open("sync-begin").attr("num-messages", self.progress.total).close();
-        }
+        self.begin(out);
         let limit = out.as_str().len() + PART_BYTES;
-        while out.as_str().len() < limit {
-            match self.sources.front_mut() {
-                Some(Source::Lazy(write, left)) if *left > 0 => {
-                    write(out);
-                    *left -= 1;
-                    self.progress.done += 1;
-                    continue;
-                }
-                Some(Source::Lazy(..)) => {}
-                Some(Source::Written(written, count)) => {
-                    out.raw(written.as_str());
-                    self.progress.done += *count;
-                }
-                None => break,
-            }
-            self.sources.pop_front();
+        while out.as_str().len() < limit && !self.sources.is_empty() {
+            self.write_next(out);
         }
         if self.sources.is_empty() {
             out.open("sync-end").close();
         }
-        self.observer.iter_mut().for_each(|observer| observer(self.progress));
+        if let Some(observer) = &mut self.observer {
+            observer(self.progress);
+        }
+    }
+
+    fn begin(&mut self, out: &mut Writer) {
+        if !self.begun {
+            self.begun = true;
+            out.open("sync-begin").attr("num-messages", self.progress.total).close();
+        }
+    }
+
+    fn write_next(&mut self, out: &mut Writer) {
+        match self.sources.front_mut() {
+            Some(Source::Lazy(write, left)) if *left > 0 => {
+                write(out);
+                *left -= 1;
+                self.progress.done += 1;
+                return;
+            }
+            Some(Source::Written(written, count)) => {
+                out.raw(written.as_str());
+                self.progress.done += *count;
+            }
+            Some(Source::Lazy(..) | Source::Gap) | None => {}
+        }
+        self.sources.pop_front();
     }
 
     /// Writes all that is left.

@@ -95,6 +95,42 @@ impl Element {
         size_of::<Self>() + self.text.len() + attributes.chain(children).sum::<usize>()
     }
 
+    /// The length of the longest attribute value or text, here or in any element below.
+    #[doc(hidden)]
+    pub fn longest_value(&self) -> usize {
+        let mut longest = self.text.len();
+        for (_, value) in &self.attributes {
+            longest = longest.max(value.len());
+        }
+        for child in &self.children {
+            longest = longest.max(child.longest_value());
+        }
+        longest
+    }
+
+    /// The first `chars` characters of its XML, at a cost that does not grow with the rest.
+    #[doc(hidden)]
+    pub fn excerpt(&self, chars: usize) -> String {
+        let mut out = Writer::new();
+        self.write_start(chars * char::MAX_LEN_UTF8, &mut out);
+        out.as_str().chars().take(chars).collect()
+    }
+
+    fn write_start(&self, bytes: usize, out: &mut Writer) {
+        out.open(self.name.to_string());
+        for (key, value) in &self.attributes {
+            out.attr(key, &value[..value.floor_char_boundary(bytes)]);
+        }
+        out.text(&self.text[..self.text.floor_char_boundary(bytes)]);
+        for child in &self.children {
+            if out.as_str().len() >= bytes {
+                break;
+            }
+            child.write_start(bytes, out);
+        }
+        out.close();
+    }
+
     /// Writes the element, its text before its children.
     pub fn write(&self, out: &mut Writer) {
         out.open(self.name.to_string());

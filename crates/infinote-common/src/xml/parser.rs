@@ -124,6 +124,15 @@ impl Parser {
         self.tokens.pending()
     }
 
+    /// Roughly the memory that the unfinished message takes, parsed or not.
+    #[doc(hidden)]
+    pub fn unfinished_bytes(&self) -> usize {
+        if self.open.is_empty() {
+            return self.tokens.capacity();
+        }
+        self.tokens.capacity() + self.message_bytes + self.message_nodes * size_of::<Element>()
+    }
+
     /// Whether the input so far ends between two messages.
     pub(super) fn is_between_messages(&self) -> bool {
         self.open.is_empty() && self.pending().is_empty()

@@ -43,6 +43,10 @@ impl Tokens {
         &self.buffer[self.start..]
     }
 
+    pub fn capacity(&self) -> usize {
+        self.buffer.capacity()
+    }
+
     pub fn skip_whitespace(&mut self) {
         if self.searched == 0 {
             self.start = self.buffer.len() - self.pending().trim_ascii_start().len();

@@ -72,6 +72,24 @@ impl Writer {
         self
     }
 
+    /// How many bytes [`text`](Self::text) takes for this text, at most.
+    #[doc(hidden)]
+    pub fn escaped_len(text: &str) -> usize {
+        const ENTITY: usize = "&amp;".len();
+        const UCHAR: usize = "<uchar codepoint=\"65535\"/>".len();
+        let mut len = 0;
+        for byte in text.bytes() {
+            let is_entity = matches!(byte, b'<' | b'>' | b'&' | b'\r');
+            let is_control = byte < b' ' && !matches!(byte, b'\n' | b'\t' | b'\r');
+            len +=
+                1 + usize::from(is_entity) * (ENTITY - 1) + usize::from(is_control) * (UCHAR - 1);
+        }
+        if memchr::memchr(0xef, text.as_bytes()).is_some() {
+            len += text.matches(['\u{fffe}', '\u{ffff}']).count() * UCHAR;
+        }
+        len
+    }
+
     /// Adds text that is XML already.
     #[inline]
     pub fn raw(&mut self, xml: &str) -> &mut Self {

@@ -7,14 +7,17 @@ use infinote_common::acl::Account;
 use infinote_common::{Error, ErrorCode};
 use infinote_net::{Gatekeeper, Login};
 
+use super::brake::Brake;
 use super::{Access, LoginAttempt, password};
 use crate::Peer;
-use crate::shared::{Shared, blocking};
+use crate::log_brake::cut;
+use crate::shared::Shared;
 
 pub(crate) struct Doorman<'a> {
     pub shared: &'a Shared,
     pub access: Arc<Access>,
     pub peer: &'a Peer,
+    pub brake: Brake,
 }
 
 /// Whom a login has shown the client to be. With neither, its certificate decides.
@@ -40,11 +43,9 @@ impl Doorman<'_> {
                 .call(move |directory| Ok(directory.password_account(&wanted)))
                 .await?;
             let (candidate, given) = (account.clone(), attempt.password.clone());
-            let _turn = self.shared.admission.hashing_turn().await;
-            match (
-                blocking(move || Ok(password::verify(&given, candidate.as_ref()))).await?,
-                account,
-            ) {
+            let verify = move || Ok(password::verify(&given, candidate.as_ref()));
+            let is_right = self.shared.lanes.hashes.run(verify).await?;
+            match (is_right, account) {
                 (true, Some(account)) => return Ok(Proof::Stored(account.account())),
                 (false, Some(_)) if self.access.is_open() => {
                     return Err(ErrorCode::WRONG_CREDENTIALS.into());
@@ -83,13 +84,19 @@ impl Gatekeeper for Doorman<'_> {
         let Some(password) = login.password.take() else { return Ok((login, Proof::None)) };
         let (name, address, certificate) =
             (login.name.clone(), self.peer.address, login.certificate.clone());
-        let turn = self.shared.admission.login_attempt(address).await;
+        let attempt = self.brake.begin_attempt().await;
         match self.check(LoginAttempt { name, password, address, certificate }).await {
-            Ok(proof) => Ok((login, proof)),
+            Ok(proof) => {
+                attempt.succeed();
+                Ok((login, proof))
+            }
             Err(error) => {
-                tracing::warn!(peer = %self.peer, name = ?login.name, %error, "login failed");
+                if self.shared.login_log.allows() {
+                    let name = cut(&login.name);
+                    tracing::warn!(peer = %self.peer, ?name, %error, "login failed");
+                }
                 self.shared.counters.failed_logins.increment();
-                turn.fail().await;
+                attempt.fail().await;
                 Err(error)
             }
         }

@@ -1,22 +1,18 @@
-//! Limits on connections, and the brake on guessing passwords.
+//! Limits on connections, and what is remembered of each address.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex};
 
-use infinote_common::Error;
-use tokio::sync::{OwnedMutexGuard, Semaphore, SemaphorePermit, watch};
-use tokio::time::Instant;
+use infinote_common::{Error, PeerId};
+use tokio::sync::watch;
 
 use crate::Limits;
+use crate::access::brake::Brake;
+use crate::budget::{Budget, Source, Usage};
 use crate::limits::check_limit;
-
-/// How long failed logins count against an address.
-const MEMORY: Duration = Duration::from_secs(600);
-
-/// An IPv4 address or an IPv6 /64; nothing for streams that are no sockets.
-type Source = Option<IpAddr>;
+use crate::pace::{Allowance, Pace};
+use crate::shared::lock;
 
 fn source(address: Option<SocketAddr>) -> Source {
     address.map(|address| match address.ip().to_canonical() {
@@ -25,51 +21,46 @@ fn source(address: Option<SocketAddr>) -> Source {
     })
 }
 
-#[derive(Debug, Default)]
-struct Failures {
-    count: u32,
-    latest: Option<Instant>,
-}
-
-impl Failures {
-    fn are_recent(&self) -> bool {
-        self.latest.is_some_and(|latest| latest.elapsed() < MEMORY)
-    }
-}
-
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct Record {
     connections: usize,
-    /// Locked for the length of an attempt, so that more connections do not make more guesses.
-    failures: Arc<tokio::sync::Mutex<Failures>>,
+    /// Those of them that have not logged in yet, oldest first.
+    strangers: BTreeMap<PeerId, Arc<Usage>>,
+    brake: Brake,
+    allowance: Arc<Mutex<Allowance>>,
+}
+
+impl Record {
+    fn is_worth_keeping(&self) -> bool {
+        self.connections > 0 || self.brake.is_on() || !lock(&self.allowance).is_full()
+    }
+
+    /// Tells whether there was one to drop.
+    fn drop_oldest_stranger(&mut self) -> bool {
+        let Some((_, usage)) = self.strangers.pop_first() else { return false };
+        usage.evict();
+        true
+    }
 }
 
 #[derive(Debug)]
 pub(crate) struct Admission {
     sources: Mutex<HashMap<Source, Record>>,
     connections: watch::Sender<usize>,
-    /// Each hash takes 19 MiB and a core.
-    hashing: Semaphore,
-}
-
-impl Default for Admission {
-    fn default() -> Self {
-        Self {
-            sources: Mutex::default(),
-            connections: watch::Sender::new(0),
-            hashing: Semaphore::new(2),
-        }
-    }
 }
 
 /// A connection's place in the counts.
-pub(crate) struct Place<'a>(&'a Admission, Source);
-
-pub(crate) struct Attempt(OwnedMutexGuard<Failures>);
+pub(crate) struct Place<'a> {
+    admission: &'a Admission,
+    source: Source,
+    peer: PeerId,
+    pub usage: Arc<Usage>,
+    pub brake: Brake,
+}
 
 impl Admission {
-    fn sources(&self) -> MutexGuard<'_, HashMap<Source, Record>> {
-        self.sources.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn new() -> Self {
+        Self { sources: Mutex::default(), connections: watch::Sender::new(0) }
     }
 
     pub fn connections(&self) -> usize {
@@ -80,49 +71,78 @@ impl Admission {
         _ = self.connections.subscribe().wait_for(|count| *count == 0).await;
     }
 
-    pub fn admit(&self, address: Option<SocketAddr>, limits: &Limits) -> Result<Place<'_>, Error> {
-        let mut sources = self.sources();
+    /// At a limit, a connection that has not logged in makes way, so that idle sockets keep nobody out.
+    pub fn admit(
+        &self,
+        peer: PeerId,
+        address: Option<SocketAddr>,
+        limits: &Limits,
+        budget: &Arc<Budget>,
+    ) -> Result<Place<'_>, Error> {
+        let source = source(address);
+        let mut sources = lock(&self.sources);
         if sources.len() == sources.capacity() {
-            sources.retain(|_, record| {
-                record.connections > 0 || record.failures.try_lock().is_ok_and(|f| f.are_recent())
-            });
+            sources.retain(|_, record| record.is_worth_keeping());
         }
-        check_limit("connections", self.connections() + 1, limits.connections)?;
-        let record = sources.entry(source(address)).or_default();
-        if address.is_some() {
-            check_limit(
-                "connections from one address",
-                record.connections + 1,
-                limits.connections_per_address,
-            )?;
-        }
+        self.make_way(&mut sources, source, limits)?;
+        let record = sources.entry(source).or_insert_with(|| Record {
+            connections: 0,
+            strangers: BTreeMap::new(),
+            brake: Brake::default(),
+            allowance: Allowance::of_address(limits.pace_bytes),
+        });
+        let usage = Usage::new(budget, source, Pace::new(record.allowance.clone()));
         record.connections += 1;
+        record.strangers.insert(peer, usage.clone());
         self.connections.send_modify(|count| *count += 1);
-        Ok(Place(self, source(address)))
+        Ok(Place { admission: self, source, peer, usage, brake: record.brake.clone() })
     }
 
-    pub async fn login_attempt(&self, address: Option<SocketAddr>) -> Attempt {
-        let failures = self.sources().entry(source(address)).or_default().failures.clone();
-        Attempt(failures.lock_owned().await)
-    }
-
-    pub async fn hashing_turn(&self) -> Option<SemaphorePermit<'_>> {
-        self.hashing.acquire().await.ok()
+    fn make_way(
+        &self,
+        sources: &mut HashMap<Source, Record>,
+        source: Source,
+        limits: &Limits,
+    ) -> Result<(), Error> {
+        if source.is_some() {
+            let own = sources.get_mut(&source);
+            let count = own.as_ref().map_or(0, |record| record.connections) + 1;
+            let what = "connections from one address";
+            if let Err(error) = check_limit(what, count, limits.connections_per_address) {
+                return if own.is_some_and(Record::drop_oldest_stranger) {
+                    Ok(())
+                } else {
+                    Err(error)
+                };
+            }
+        }
+        if let Err(error) = check_limit("connections", self.connections() + 1, limits.connections) {
+            let worst = sources.values_mut().max_by_key(|record| record.strangers.len());
+            return if worst.is_some_and(Record::drop_oldest_stranger) {
+                Ok(())
+            } else {
+                Err(error)
+            };
+        }
+        Ok(())
     }
 }
 
-impl Attempt {
-    /// Holds up the answer, and the address's next attempt: a quarter of a second, doubling to four.
-    pub async fn fail(mut self) {
-        let earlier = if self.0.are_recent() { self.0.count } else { 0 };
-        *self.0 = Failures { count: earlier.saturating_add(1), latest: Some(Instant::now()) };
-        tokio::time::sleep(Duration::from_millis(250 << earlier.min(4))).await;
+impl Place<'_> {
+    pub fn logged_in(&self) {
+        if let Some(record) = lock(&self.admission.sources).get_mut(&self.source) {
+            record.strangers.remove(&self.peer);
+        }
     }
 }
 
 impl Drop for Place<'_> {
     fn drop(&mut self) {
-        self.0.sources().entry(self.1).and_modify(|record| record.connections -= 1);
-        self.0.connections.send_modify(|count| *count -= 1);
+        self.usage.leave();
+        if let Some(record) = lock(&self.admission.sources).get_mut(&self.source) {
+            record.strangers.remove(&self.peer);
+            record.connections -= 1;
+        }
+        self.admission.connections.send_modify(|count| *count -= 1);
     }
 }

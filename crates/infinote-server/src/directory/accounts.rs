@@ -1,18 +1,21 @@
 //! Accounts: stored ones, and those that last as long as the process.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use infinote_common::acl::{Account, AccountId, Acl, Permission, Sheet};
 use infinote_common::browser::{Answer, BrowserEvent};
 use infinote_common::directory::{Credentials, Notice};
-use infinote_common::{Error, ErrorCode, NodeId, PeerId};
+use infinote_common::{Error, ErrorCode, NodeId, NodePath, PeerId};
 use infinote_net::random_token;
-use infinote_net::tls::{Certificate, SigningRequest};
+use infinote_net::tls::{Certificate, CertificateError, SigningRequest};
 
+use super::claims::{self, Plan, Subject, prepare};
 use super::names::check_name;
-use super::sheets::{revoke, storable};
+use super::sheets::{self, revoke};
+use super::task::Scope;
 use super::{Asker, Directory};
 use crate::Peer;
 use crate::access::login::Proof;
@@ -35,13 +38,15 @@ pub(super) struct Accounts {
     stored: Vec<StoredAccount>,
     /// Transient ones, and those that the authenticator has brought.
     unstored: Vec<StoredAccount>,
+    /// Whether the time of a login has yet to be stored.
+    has_new_logins: bool,
 }
 
 impl Accounts {
     pub fn load(shared: &Shared) -> Result<Self, Error> {
         let stored = shared.storage.accounts()?;
         shared.has_password_accounts.store(stored.iter().any(password::has_one), Ordering::Relaxed);
-        Ok(Self { stored, unstored: Vec::new() })
+        Ok(Self { stored, unstored: Vec::new(), has_new_logins: false })
     }
 
     fn all(&self) -> impl Iterator<Item = &StoredAccount> {
@@ -52,20 +57,23 @@ impl Accounts {
         self.all().find(|account| account.id == *id)
     }
 
-    /// Nothing changes in memory unless it has been stored.
-    fn update(
-        &mut self,
-        shared: &Shared,
-        change: impl FnOnce(&mut Vec<StoredAccount>),
-    ) -> Result<(), Error> {
-        let mut stored = self.stored.clone();
-        change(&mut stored);
-        if stored != self.stored {
-            shared.storage.set_accounts(&stored)?;
-        }
+    /// Takes the list that has just been stored.
+    fn replace(&mut self, shared: &Shared, stored: Vec<StoredAccount>) {
         shared.has_password_accounts.store(stored.iter().any(password::has_one), Ordering::Relaxed);
         self.stored = stored;
-        Ok(())
+    }
+
+    /// The account of exactly this name, or else of one that is typed differently and looks the same.
+    fn stored_by_name(&self, name: &str) -> Option<&StoredAccount> {
+        if let Some(exact) = self.stored.iter().find(|account| account.name == name) {
+            return Some(exact);
+        }
+        let prepared = password::prepare(name);
+        self.stored.iter().find(|account| password::prepare(&account.name) == prepared)
+    }
+
+    fn stored_without(&self, id: &AccountId) -> Vec<StoredAccount> {
+        self.stored.iter().filter(|account| account.id != *id).cloned().collect()
     }
 
     fn of_certificate(&self, certificate: &Certificate) -> Option<&StoredAccount> {
@@ -74,13 +82,131 @@ impl Accounts {
     }
 }
 
+async fn store(shared: &Arc<Shared>, accounts: Vec<StoredAccount>) -> Result<(), Error> {
+    let for_job = shared.clone();
+    shared.lanes.changes.run(move || Ok(for_job.storage.set_accounts(&accounts)?)).await
+}
+
+/// Stores the times of the latest logins, if there are new ones.
+pub(crate) async fn store_logins(shared: &Arc<Shared>) {
+    let Ok(_claim) = claims::acquire(shared, vec![Subject::Accounts]).await else { return };
+    let taken = shared.directory.call(|directory| {
+        let is_due = std::mem::take(&mut directory.accounts.has_new_logins);
+        Ok(is_due.then(|| directory.accounts.stored.clone()))
+    });
+    if let Ok(Some(accounts)) = taken.await
+        && let Err(error) = store(shared, accounts).await
+    {
+        tracing::warn!(%error, "cannot note a login");
+    }
+}
+
+/// What an account will log in with.
+struct NewCredentials {
+    name: String,
+    password_hash: Option<String>,
+    /// Its certificate and the issuers, if it gets one.
+    chain: Vec<Certificate>,
+}
+
+impl NewCredentials {
+    /// Hashes the password or signs the certificate. This blocks.
+    fn make(shared: &Shared, credentials: Credentials) -> Result<Self, Error> {
+        let bad =
+            |cause: CertificateError| Error::new(ErrorCode::BAD_CERTIFICATE, cause.to_string());
+        match credentials {
+            Credentials::Password { password, .. } if password.is_empty() => {
+                Err(Error::new(ErrorCode::BAD_ATTRIBUTE, "a password cannot be empty"))
+            }
+            Credentials::Password { name, password } => Ok(Self {
+                name,
+                password_hash: Some(password::hash(&password)?),
+                chain: Vec::new(),
+            }),
+            Credentials::CertificateRequest(pem) => {
+                let Some(authority) = &shared.access.get().authority else {
+                    let message = "the server has no key to sign certificates with";
+                    return Err(Error::new(ErrorCode::UNSUPPORTED, message));
+                };
+                let request = SigningRequest::from_pem(pem.as_bytes()).map_err(bad)?;
+                let chain = authority.issue(&request, CERTIFICATE_LIFETIME).map_err(bad)?;
+                Ok(Self { name: request.name().into(), password_hash: None, chain })
+            }
+            _ => Err(ErrorCode::UNSUPPORTED.into()),
+        }
+    }
+}
+
+pub(super) async fn create(
+    shared: &Arc<Shared>,
+    asker: Option<Asker>,
+    credentials: Credentials,
+) -> Result<Answer, Error> {
+    // Only who may create accounts gets to spend the server's time on a hash.
+    let check = move |directory: &mut Directory| {
+        directory.check(asker, NodeId::ROOT, Permission::CreateAccount)
+    };
+    shared.directory.call(check).await?;
+    let for_job = shared.clone();
+    let new = shared.lanes.hashes.run(move || NewCredentials::make(&for_job, credentials)).await?;
+    let pem = new.chain.iter().map(Certificate::to_pem).collect::<String>();
+    let pem = Some(pem).filter(|pem| !pem.is_empty());
+
+    let plan = move |directory: &Directory| {
+        let account = directory.plan_account(asker, &new)?;
+        let public = account.account();
+        let mut all = directory.accounts.stored_without(&account.id);
+        all.push(account);
+        Ok(Plan::Ready(vec![Subject::Accounts], (public, all)))
+    };
+    let (_claim, (account, all)) = prepare(shared, Scope::SMALL, plan).await?;
+    store(shared, all.clone()).await?;
+    let finish = shared.directory.call(move |directory| {
+        let is_new = directory.accounts.get(account.id()).is_none();
+        directory.accounts.replace(&directory.shared, all);
+        if is_new {
+            directory.announce_account(&account, asker.map(|asker| asker.peer));
+        }
+        directory.answer(asker, &Notice::AccountCreated(account.clone(), pem.clone()));
+        Ok(Answer::Account(account, pem))
+    });
+    finish.await
+}
+
+pub(super) async fn remove(
+    shared: &Arc<Shared>,
+    asker: Option<Asker>,
+    id: AccountId,
+) -> Result<(), Error> {
+    let planned_id = id.clone();
+    let plan = move |directory: &Directory| {
+        directory.check(asker, NodeId::ROOT, Permission::RemoveAccount)?;
+        directory.accounts.get(&planned_id).ok_or(ErrorCode::NO_SUCH_ACCOUNT)?;
+        let rest = directory.accounts.stored_without(&planned_id);
+        let was_stored = rest.len() < directory.accounts.stored.len();
+        let subjects = vec![Subject::Accounts, Subject::sheets(&NodePath::root())];
+        Ok(Plan::Ready(subjects, (rest, was_stored)))
+    };
+    let (_claim, (rest, was_stored)) = prepare(shared, Scope::SMALL, plan).await?;
+    if was_stored {
+        store(shared, rest.clone()).await?;
+    }
+    let forget = move |directory: &mut Directory| {
+        directory.accounts.replace(&directory.shared, rest);
+        directory.forget_account(asker, &id)
+    };
+    for (path, acl) in shared.directory.call_on(Scope::Subtree(NodeId::ROOT), forget).await? {
+        // A sheet that stays behind names an id that nobody will get again.
+        if let Err(error) = sheets::store(shared, path, &acl).await {
+            tracing::warn!(%error, "cannot delete a removed account's sheet");
+        }
+    }
+    Ok(())
+}
+
 impl Directory {
     pub fn password_account(&self, name: &str) -> Option<StoredAccount> {
-        self.accounts
-            .stored
-            .iter()
-            .find(|account| account.name == name && password::has_one(account))
-            .cloned()
+        self.accounts.stored_by_name(name).filter(|account| password::has_one(account)).cloned()
     }
 
     pub(super) fn log_in(&mut self, peer: &Peer, proof: Proof) -> Account {
@@ -102,14 +228,15 @@ impl Directory {
             return Account::default();
         };
         let account = found.account();
-        if found.last_seen.is_none_or(|seen| now.since(seen) > Duration::from_secs(3600)) {
-            let seen = |stored: &mut StoredAccount| {
-                (stored.first_seen, stored.last_seen) = (stored.first_seen.or(Some(now)), Some(now))
-            };
-            let noted = self.accounts.update(&self.shared, |all| {
-                all.iter_mut().filter(|stored| stored.id == *account.id()).for_each(seen)
-            });
-            noted.unwrap_or_else(|error| tracing::warn!(%error, "cannot note a login"));
+        let is_due = found.last_seen.is_none_or(|seen| now.since(seen) > Duration::from_secs(3600));
+        let stored = self.accounts.stored.iter_mut().find(|stored| stored.id == *account.id());
+        if let Some(stored) = stored.filter(|_| is_due) {
+            stored.first_seen.get_or_insert(now);
+            stored.last_seen = Some(now);
+            self.accounts.has_new_logins = true;
+            // The login does not wait for the disk.
+            let shared = self.shared.clone();
+            tokio::spawn(async move { store_logins(&shared).await });
         }
         account
     }
@@ -174,64 +301,24 @@ impl Directory {
         Ok(found)
     }
 
-    pub(super) fn create_account(
-        &mut self,
+    fn plan_account(
+        &self,
         asker: Option<Asker>,
-        credentials: Credentials,
-    ) -> Result<Answer, Error> {
-        let bad_certificate = |cause: infinote_net::tls::CertificateError| {
-            Error::new(ErrorCode::BAD_CERTIFICATE, cause.to_string())
-        };
-        let (account, chain) = match credentials {
-            Credentials::Password { name, password } => {
-                let mut account = self.account_to_write(asker, &name)?;
-                if password.is_empty() {
-                    return Err(Error::new(ErrorCode::BAD_ATTRIBUTE, "a password cannot be empty"));
-                }
-                (account.password_hash, account.legacy_password) =
-                    (Some(password::hash(&password)?), None);
-                (account, None)
-            }
-            Credentials::CertificateRequest(pem) => {
-                self.check(asker, NodeId::ROOT, Permission::CreateAccount)?;
-                let no_authority = || {
-                    Error::new(
-                        ErrorCode::UNSUPPORTED,
-                        "the server has no key to sign certificates with",
-                    )
-                };
-                let authority =
-                    self.shared.access.get().authority.clone().ok_or_else(no_authority)?;
-                let request = SigningRequest::from_pem(pem.as_bytes()).map_err(bad_certificate)?;
-                let mut account = self.account_to_write(asker, request.name())?;
-                let chain =
-                    authority.issue(&request, CERTIFICATE_LIFETIME).map_err(bad_certificate)?;
-                if chain
-                    .first()
-                    .and_then(|own| self.accounts.of_certificate(own))
-                    .is_some_and(|other| other.id != account.id)
-                {
-                    return Err(Error::new(
-                        ErrorCode::DUPLICATE_ACCOUNT,
-                        "another account has a certificate of this name",
-                    ));
-                }
-                account.certificates =
-                    chain.first().map(|own| own.subject().into()).into_iter().collect();
-                (account, Some(chain.iter().map(Certificate::to_pem).collect::<String>()))
-            }
-            _ => return Err(ErrorCode::UNSUPPORTED.into()),
-        };
-        let (is_new, public) = (self.accounts.get(&account.id).is_none(), account.account());
-        self.accounts.update(&self.shared, |all| {
-            all.retain(|other| other.id != account.id);
-            all.push(account);
-        })?;
-        if is_new {
-            self.announce_account(&public, asker.map(|asker| asker.peer));
+        new: &NewCredentials,
+    ) -> Result<StoredAccount, Error> {
+        let mut account = self.account_to_write(asker, &new.name)?;
+        if let Some(hash) = &new.password_hash {
+            account.password_hash = Some(hash.clone());
+            account.legacy_password = None;
         }
-        self.answer(asker, &Notice::AccountCreated(public.clone(), chain.clone()));
-        Ok(Answer::Account(public, chain))
+        if let Some(own) = new.chain.first() {
+            if self.accounts.of_certificate(own).is_some_and(|other| other.id != account.id) {
+                let message = "another account has a certificate of this name";
+                return Err(Error::new(ErrorCode::DUPLICATE_ACCOUNT, message));
+            }
+            account.certificates = vec![own.subject().into()];
+        }
+        Ok(account)
     }
 
     /// The account of this name, or a new one, if the asker may give it credentials.
@@ -244,7 +331,7 @@ impl Directory {
                 format!("the account {name:?} is not the server's to change"),
             ));
         }
-        match self.accounts.stored.iter().find(|account| account.name == name) {
+        match self.accounts.stored_by_name(name) {
             Some(existing) => self
                 .check(asker, NodeId::ROOT, Permission::OverrideAccount)
                 .map(|()| existing.clone()),
@@ -255,30 +342,22 @@ impl Directory {
         }
     }
 
-    pub(super) fn remove_account(
+    /// Gives the nodes whose stored sheets are out of date now.
+    fn forget_account(
         &mut self,
         asker: Option<Asker>,
         id: &AccountId,
-    ) -> Result<(), Error> {
-        self.check(asker, NodeId::ROOT, Permission::RemoveAccount)?;
-        self.accounts.get(id).ok_or(ErrorCode::NO_SUCH_ACCOUNT)?;
-        self.accounts.update(&self.shared, |all| all.retain(|account| account.id != *id))?;
+    ) -> Result<Vec<(NodePath, Acl)>, Error> {
         self.accounts.unstored.retain(|account| account.id != *id);
-
+        let mut outdated = Vec::new();
         for node in self.tree.subtree(NodeId::ROOT) {
             let acl = self.tree.acl_mut(node)?;
             if !acl.sheet(id).is_empty() {
                 acl.apply(&Acl::new().with(id.clone(), Sheet::new()));
-                let acl = storable(acl);
-                // A sheet that stays behind names an id that nobody will get again.
-                let stored = if is_transient(id) {
-                    Ok(())
-                } else {
-                    self.shared.storage.set_acl(&self.tree.path(node)?, &acl)
-                };
-                stored.unwrap_or_else(
-                    |error| tracing::warn!(%error, "cannot delete a removed account's sheet"),
-                );
+                let acl = acl.clone();
+                if !is_transient(id) {
+                    outdated.push((self.tree.path(node)?, acl));
+                }
             }
         }
         for client in self.clients.values_mut() {
@@ -298,7 +377,7 @@ impl Directory {
             client.tell(own.and_then(|own| own.seq), &Notice::AccountRemoved(id.clone()));
         }
         self.emit(BrowserEvent::AccountRemoved(id.clone()));
-        Ok(())
+        Ok(outdated)
     }
 
     pub fn switch_account(&mut self, peer: PeerId, id: &AccountId) -> Result<(), Error> {

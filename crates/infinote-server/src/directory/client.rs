@@ -10,17 +10,22 @@ use infinote_common::{Error, ErrorCode, NodeId, Seq};
 use infinote_net::{Channel, Outbox};
 
 use super::subscriptions::Offer;
-use crate::Peer;
-use crate::connection::Route;
-use crate::note::Command;
+use crate::budget::{Charge, Usage};
+use crate::note::{Command, Route};
+use crate::{Peer, chat};
 
 pub(super) struct Client {
     pub peer: Arc<Peer>,
     pub outbox: Outbox,
+    pub usage: Arc<Usage>,
+    /// For the tables below.
+    charge: Charge,
     channel: Channel,
     /// Notices that wait for the client to accept the chat; a removal just then can abort Gobby.
     held: Writer,
     log_allowance: u8,
+    /// Whether its subscription to the chat has been told of the server's own user.
+    pub knows_server_user: bool,
 
     pub extensions: Extensions,
     pub explored: HashSet<NodeId>,
@@ -32,21 +37,41 @@ pub(super) struct Client {
 }
 
 impl Client {
-    pub fn new(peer: Arc<Peer>, outbox: Outbox) -> Self {
-        let (extensions, explored, queried, offers, routes) = Default::default();
-        let (channel, held) = (outbox.channel(directory::GROUP), Writer::new());
+    pub fn new(peer: Arc<Peer>, outbox: Outbox, usage: Arc<Usage>) -> Self {
         Self {
             peer,
+            channel: outbox.channel(directory::GROUP),
             outbox,
-            channel,
-            held,
+            charge: usage.charge(0),
+            usage,
+            held: Writer::new(),
             log_allowance: 20,
-            extensions,
-            explored,
-            queried,
-            offers,
-            routes,
+            knows_server_user: false,
+            extensions: Extensions::default(),
+            explored: HashSet::new(),
+            queried: HashSet::new(),
+            offers: HashMap::new(),
+            routes: HashMap::new(),
         }
+    }
+
+    /// To be called when a table has grown.
+    pub fn charge_tables(&mut self) {
+        const OFFER_BYTES: usize = 1 << 10;
+        let ids = self.explored.capacity() + self.queried.capacity();
+        self.charge.set(ids * 2 * size_of::<NodeId>() + self.offers.len() * OFFER_BYTES);
+    }
+
+    /// Says something to this client alone, if it is in the server's chat.
+    pub fn say(&mut self, text: &str) {
+        let Some(route) = self.routes.get(&None) else { return };
+        let mut messages = Writer::new();
+        if !self.knows_server_user {
+            self.knows_server_user = true;
+            chat::write_introduction(&mut messages);
+        }
+        chat::write_line(text, &mut messages);
+        route.channel.send(&messages);
     }
 
     pub fn set_account(&mut self, account: Account) {
@@ -99,22 +124,38 @@ impl Client {
                 route.channel.send(&closing);
             }
             route.channel.close();
-            route.send(Command::Disconnect(self.peer.id));
+            // What it typed before a move still counts; what it typed without the right does not.
+            if why.is(ErrorCode::PERMISSION_DENIED) {
+                route.send(Command::Expel(self.peer.id));
+            } else {
+                route.send(Command::Disconnect(self.peer.id));
+            }
         }
-        self.offers.get_mut(&note).into_iter().for_each(Offer::void);
+        if let Some(offer) = self.offers.get_mut(&note) {
+            offer.void();
+        }
     }
 
     /// Forgets nodes that the client can no longer see.
     pub fn forget(&mut self, nodes: &HashSet<NodeId>, why: &str) {
         let why = Error::new(ErrorCode::NO_SUCH_NODE, why);
-        self.explored.retain(|id| !nodes.contains(id));
-        self.queried.retain(|id| !nodes.contains(id));
-        let notes =
-            self.routes.keys().chain(self.offers.keys()).flatten().filter(|id| nodes.contains(id));
-        notes
-            .copied()
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|id| self.end_subscription(Some(id), &why));
+        remove_all(&mut self.explored, nodes);
+        remove_all(&mut self.queried, nodes);
+        let mut notes: Vec<NodeId> =
+            self.routes.keys().chain(self.offers.keys()).flatten().copied().collect();
+        notes.retain(|id| nodes.contains(id));
+        for id in notes {
+            self.end_subscription(Some(id), &why);
+        }
+    }
+}
+
+/// Goes through the smaller of the two, as this is done for every client.
+fn remove_all(known: &mut HashSet<NodeId>, gone: &HashSet<NodeId>) {
+    if known.len() < gone.len() {
+        return known.retain(|id| !gone.contains(id));
+    }
+    for id in gone {
+        known.remove(id);
     }
 }

@@ -12,15 +12,17 @@ use unicode_normalization::UnicodeNormalization;
 #[derive(Debug, Default)]
 pub(super) struct Names(HashMap<(NodeId, String), Vec<NodeId>>);
 
+/// The form in which names that people would confuse are equal.
+pub(super) fn fold(name: &str) -> String {
+    if name.is_ascii() {
+        name.to_ascii_lowercase()
+    } else {
+        name.nfd().default_case_fold().nfd().collect()
+    }
+}
+
 fn key(folder: NodeId, name: &str) -> (NodeId, String) {
-    (
-        folder,
-        if name.is_ascii() {
-            name.to_ascii_lowercase()
-        } else {
-            name.nfd().default_case_fold().nfd().collect()
-        },
-    )
+    (folder, fold(name))
 }
 
 fn key_of(node: &Node) -> (NodeId, String) {

@@ -1,20 +1,137 @@
 //! The notes that are in memory.
 
-use std::collections::HashSet;
+use std::sync::Arc;
 
+use infinote_common::acl::Permission;
 use infinote_common::browser::BrowserEvent;
+use infinote_common::directory::Notice;
 use infinote_common::{Error, ErrorCode, NodeId};
+use tokio::sync::OwnedRwLockWriteGuard;
 use tokio::task::JoinHandle;
 
-use super::Directory;
-use crate::note::{self, Location, Start};
-use crate::shared::stopped;
-use crate::storage::{NodeKey, Storage, StorageError};
-use crate::{HostedType, NoteHandle, WeakNoteHandle};
+use super::claims::{Plan, Subject, prepare};
+use super::task::Scope;
+use super::{Asker, Directory};
+use crate::lanes::MEDIUM_BYTES;
+use crate::note::{self, Command, Location, Start};
+use crate::shared::Shared;
+use crate::{HostedType, NoteHandle, WeakNoteHandle, chat, quota};
 
 pub(super) struct OpenNote {
     note: WeakNoteHandle,
     task: JoinHandle<()>,
+}
+
+/// The notes at or below a node that have a task. No other gets one while the node is claimed.
+pub(super) type NotesBelow = Vec<WeakNoteHandle>;
+
+/// Keeps their tasks away from the storage, so that they can be moved or removed.
+pub(super) async fn freeze(notes: &NotesBelow) -> Vec<OwnedRwLockWriteGuard<()>> {
+    let mut frozen = Vec::new();
+    for note in notes {
+        frozen.push(note.location.freeze().await);
+    }
+    frozen
+}
+
+/// The task of a note that the asker may read. It is started if need be, and may still be loading.
+pub(crate) async fn open(
+    shared: &Arc<Shared>,
+    asker: Option<Asker>,
+    id: NodeId,
+) -> Result<NoteHandle, Error> {
+    let plan = move |directory: &Directory| {
+        directory.check(asker, id, Permission::SubscribeSession)?;
+        let path = directory.key(directory.tree.note(id)?)?.path;
+        Ok(match directory.open_handle(id) {
+            Some(running) => Plan::Ready(Vec::new(), Some(running)),
+            None => Plan::Ready(vec![Subject::load(&path)], None),
+        })
+    };
+    match prepare(shared, Scope::SMALL, plan).await? {
+        (_, Some(running)) => Ok(running),
+        (_claim, None) => shared.directory.call(move |directory| directory.open_claimed(id)).await,
+    }
+}
+
+pub(super) async fn save(
+    shared: &Arc<Shared>,
+    asker: Option<Asker>,
+    id: NodeId,
+) -> Result<(), Error> {
+    let found = shared.directory.call(move |directory| {
+        directory.check(asker, id, Permission::SubscribeSession)?;
+        directory.tree.note(id)?;
+        let note = directory.open_handle(id).ok_or(ErrorCode::NOT_SUBSCRIBED)?;
+        let Some(asker) = asker else { return Ok((note, None)) };
+        let client = directory.client(asker)?;
+        if !client.is_subscribed(Some(id)) {
+            return Err(ErrorCode::NOT_SUBSCRIBED.into());
+        }
+        Ok((note, Some(client.usage.clone())))
+    });
+    let (note, usage) = found.await?;
+    let bytes = note.weak.meter.used();
+    if let Some(usage) = usage.filter(|_| bytes >= MEDIUM_BYTES)
+        && !usage.keep_pace(bytes as u64).await
+    {
+        return Err(ErrorCode::DISCONNECTED.into());
+    }
+    note.ask(|done| Command::Save(asker.map(|asker| asker.peer), done)).await?;
+    answer(shared, asker, Notice::Saved(Some(id))).await
+}
+
+pub(super) async fn purge_history(
+    shared: &Arc<Shared>,
+    asker: Option<Asker>,
+    id: NodeId,
+) -> Result<(), Error> {
+    await_pace(shared, asker).await?;
+    let plan = move |directory: &Directory| {
+        directory.check_may_take(asker, directory.tree.get(id)?)?;
+        directory.check(asker, id, Permission::JoinUser)?;
+        let path = directory.key(directory.tree.note(id)?)?.path;
+        Ok(Plan::Ready(vec![Subject::change(&path)], ()))
+    };
+    let (_claim, ()) = prepare(shared, Scope::SMALL, plan).await?;
+    let note = shared.directory.call(move |directory| directory.open_claimed(id)).await?;
+    note.ask(Command::PurgeHistory).await?;
+    charge_pace(shared, asker, note.weak.meter.used() as u64).await;
+    quota::refresh(shared).await;
+    answer(shared, asker, Notice::Purged).await
+}
+
+pub(super) async fn answer(
+    shared: &Shared,
+    asker: Option<Asker>,
+    notice: Notice,
+) -> Result<(), Error> {
+    let tell = shared.directory.call(move |directory| {
+        directory.answer(asker, &notice);
+        Ok(())
+    });
+    tell.await
+}
+
+/// Counts what a request has made the server write against the asker's pace.
+pub(super) async fn charge_pace(shared: &Shared, asker: Option<Asker>, bytes: u64) {
+    let Some(asker) = asker.filter(|_| bytes >= MEDIUM_BYTES as u64) else { return };
+    let found = shared.directory.call(move |directory| Ok(directory.client(asker)?.usage.clone()));
+    if let Ok(usage) = found.await {
+        usage.pace.spend(bytes);
+    }
+}
+
+/// Waits until the asker's pace allows it to make the server write again.
+pub(super) async fn await_pace(shared: &Shared, asker: Option<Asker>) -> Result<(), Error> {
+    let Some(asker) = asker else { return Ok(()) };
+    let found = shared.directory.call(move |directory| Ok(directory.client(asker)?.usage.clone()));
+    let usage = found.await?;
+    if usage.keep_pace(MEDIUM_BYTES as u64).await {
+        Ok(())
+    } else {
+        Err(ErrorCode::DISCONNECTED.into())
+    }
 }
 
 impl Directory {
@@ -26,19 +143,33 @@ impl Directory {
         self.notes.values().filter_map(|open| open.note.upgrade()).collect()
     }
 
-    /// The task of a note, or of the chat. It is started if need be, and may still be loading.
-    pub fn open(&mut self, id: Option<NodeId>) -> Result<NoteHandle, Error> {
-        let running =
-            id.map_or_else(|| self.chat.as_ref()?.weak.upgrade(), |id| self.open_handle(id));
-        if !self.shared.is_running() {
-            return Err(stopped());
-        } else if let Some(running) = running {
+    pub(super) fn notes_below(&self, top: NodeId) -> NotesBelow {
+        let ids = self.tree.subtree(top);
+        ids.iter().filter_map(|id| Some(self.notes.get(id)?.note.clone())).collect()
+    }
+
+    /// The task of the server's chat. It is started if need be.
+    pub fn open_chat(&mut self) -> Result<NoteHandle, Error> {
+        self.check_running()?;
+        if let Some(running) = self.chat.as_ref().and_then(|chat| chat.weak.upgrade()) {
             return Ok(running);
         }
-        let Some(id) = id else {
-            let (chat, _) = self.spawn(None, HostedType::chat(), Location::default(), Start::Empty);
-            return Ok(self.chat.insert(chat).clone());
-        };
+        let (note, _) = self.spawn(None, HostedType::chat(), Location::default(), Start::Chat);
+        self.chat_writer =
+            Some(tokio::spawn(chat::keep_storing(self.shared.clone(), note.clone())));
+        Ok(self.chat.insert(note).clone())
+    }
+
+    pub fn take_chat_writer(&mut self) -> Option<JoinHandle<()>> {
+        self.chat_writer.take()
+    }
+
+    /// The task of a note whose path is claimed, so that it is not being moved.
+    pub(super) fn open_claimed(&mut self, id: NodeId) -> Result<NoteHandle, Error> {
+        self.check_running()?;
+        if let Some(running) = self.open_handle(id) {
+            return Ok(running);
+        }
         let key = self.key(self.tree.note(id)?)?;
         let note_type = self.note_type(&key.node_type).ok_or(ErrorCode::TYPE_NOT_HOSTED)?;
         let (location, former) =
@@ -68,17 +199,20 @@ impl Directory {
         location: Location,
         start: Start,
     ) -> (NoteHandle, JoinHandle<()>) {
-        let (note, commands) = NoteHandle::new(id, note_type.name().clone(), location);
+        let meter = self.shared.budget.note_meter();
+        let (note, commands) = NoteHandle::new(id, note_type.name().clone(), location, meter);
         let work =
             tokio::spawn(note::run(self.shared.clone(), note.clone(), note_type, start, commands));
-        let (directory, weak) = (self.shared.directory.clone(), note.downgrade());
+        let directory = self.shared.directory.clone();
+        let weak = note.downgrade();
         let supervisor = tokio::spawn(async move {
             if let Err(error) = work.await {
                 tracing::error!(note = ?weak.path(), %error, "a note failed and was closed; its journal has its edits");
             }
             let task = tokio::task::id();
-            directory
-                .post(move |directory| id.into_iter().for_each(|id| directory.ended(id, task)));
+            if let Some(id) = id {
+                directory.post(move |directory| directory.ended(id, task));
+            }
         });
         (note, supervisor)
     }
@@ -87,7 +221,7 @@ impl Directory {
         if self.notes.get(&id).is_some_and(|open| open.task.id() == task) {
             self.notes.remove(&id);
             match self.uploads.remove(&id) {
-                Some((_, node)) => self.names.remove(&node),
+                Some(upload) => self.names.remove(&upload.node),
                 None => self.emit(BrowserEvent::Unsubscribed(id)),
             }
         }
@@ -97,20 +231,5 @@ impl Directory {
     pub fn take_notes(&mut self) -> (Vec<NoteHandle>, Vec<JoinHandle<()>>) {
         let notes = self.open_handles().into_iter().chain(self.chat.take()).collect();
         (notes, self.notes.drain().map(|(_, open)| open.task).collect())
-    }
-
-    /// Moves or removes stored nodes while none of their tasks uses the storage.
-    pub(super) fn change_storage(
-        &self,
-        nodes: &HashSet<NodeId>,
-        change: impl FnOnce(&dyn Storage) -> Result<(), StorageError>,
-        new_key: impl Fn(NodeKey) -> Option<NodeKey>,
-    ) -> Result<(), Error> {
-        let locations: Vec<&Location> =
-            nodes.iter().filter_map(|id| Some(&self.notes.get(id)?.note.location)).collect();
-        let _frozen: Vec<_> = locations.iter().map(|location| location.freeze()).collect();
-        change(&*self.shared.storage)?;
-        locations.iter().for_each(|location| location.set(location.key().and_then(&new_key)));
-        Ok(())
     }
 }

@@ -1,22 +1,59 @@
 //! Reading and changing sheets, and taking away what they no longer allow.
 
+use std::sync::Arc;
+
 use infinote_common::acl::{AccountId, Acl, Permission, Sheet};
 use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::{NodeTree, Notice};
-use infinote_common::{Error, ErrorCode, NodeId, PeerId};
+use infinote_common::{Error, ErrorCode, NodeId, NodePath, PeerId};
 
 use super::accounts::{is_stored_kind, is_transient};
+use super::claims::{Plan, Subject, prepare};
 use super::client::Client;
+use super::task::Scope;
 use super::{Asker, Directory, may};
 use crate::note::Command;
+use crate::shared::Shared;
 use crate::storage::StorageError;
 
 /// The sheets without those of accounts that end with the process.
 pub(super) fn storable(acl: &Acl) -> Acl {
     acl.iter()
-        .filter(|(account, _)| !is_transient(account))
+        .filter(|(account, sheet)| !is_transient(account) && !sheet.is_empty())
         .map(|(account, sheet)| (account.clone(), sheet))
         .collect()
+}
+
+/// A change of sheets that has been checked.
+struct SheetChange {
+    change: Acl,
+    /// All sheets afterwards.
+    result: Acl,
+    /// Where to store them, unless what is stored stays the same.
+    path: Option<NodePath>,
+}
+
+pub(super) async fn set_acl(
+    shared: &Arc<Shared>,
+    asker: Option<Asker>,
+    id: NodeId,
+    change: Acl,
+) -> Result<(), Error> {
+    let plan = move |directory: &Directory| directory.plan_sheets(asker, id, change.clone());
+    let (_claim, SheetChange { change, result, path }) =
+        prepare(shared, Scope::SMALL, plan).await?;
+    if let Some(path) = path {
+        store(shared, path, &result).await?;
+    }
+    let finish =
+        move |directory: &mut Directory| directory.finish_sheets(asker, id, change, result);
+    shared.directory.call(finish).await
+}
+
+pub(super) async fn store(shared: &Arc<Shared>, path: NodePath, acl: &Acl) -> Result<(), Error> {
+    let acl = storable(acl);
+    let for_job = shared.clone();
+    shared.lanes.changes.run(move || Ok(for_job.storage.set_acl(&path, &acl)?)).await
 }
 
 impl Directory {
@@ -61,24 +98,26 @@ impl Directory {
 
     pub(super) fn query_acl(&mut self, asker: Option<Asker>, id: NodeId) -> Result<(), Error> {
         self.check(asker, id, Permission::QueryAcl)?;
-        if let Some(asker) = asker
-            && !self.client(asker)?.queried.insert(id)
-        {
-            return Err(ErrorCode::ACL_ALREADY_QUERIED.into());
+        if let Some(asker) = asker {
+            let client = self.client(asker)?;
+            if !client.queried.insert(id) {
+                return Err(ErrorCode::ACL_ALREADY_QUERIED.into());
+            }
+            client.charge_tables();
         }
         self.answer(asker, &Notice::AclChanged(id, self.tree.get(id)?.acl().clone()));
         Ok(())
     }
 
-    pub(super) fn set_acl(
-        &mut self,
+    fn plan_sheets(
+        &self,
         asker: Option<Asker>,
         id: NodeId,
         mut change: Acl,
-    ) -> Result<(), Error> {
+    ) -> Result<Plan<SheetChange>, Error> {
         self.check(asker, id, Permission::SetAcl)?;
         if let Some(asker) = asker
-            && !self.client(asker)?.queried.contains(&id)
+            && !self.clients.get(&asker.peer).is_some_and(|client| client.queried.contains(&id))
         {
             return Err(ErrorCode::ACL_NOT_QUERIED.into());
         } else if change.is_empty() {
@@ -89,14 +128,23 @@ impl Directory {
             let default = change.sheet(&AccountId::DEFAULT).with_defaults();
             change = change.with(AccountId::DEFAULT, default);
         }
-        let mut acl = self.tree.get(id)?.acl().clone();
-        let before = storable(&acl);
-        acl.apply(&change);
-        if storable(&acl) != before {
-            self.shared.storage.set_acl(&self.tree.path(id)?, &storable(&acl))?;
-        }
-        *self.tree.acl_mut(id)? = acl;
+        let before = self.tree.get(id)?.acl();
+        let mut result = before.clone();
+        result.apply(&change);
+        let path = self.tree.path(id)?;
+        let subjects = vec![Subject::sheets(&path)];
+        let path = (storable(&result) != storable(before)).then_some(path);
+        Ok(Plan::Ready(subjects, SheetChange { change, result, path }))
+    }
 
+    fn finish_sheets(
+        &mut self,
+        asker: Option<Asker>,
+        id: NodeId,
+        change: Acl,
+        result: Acl,
+    ) -> Result<(), Error> {
+        *self.tree.acl_mut(id)? = result;
         let node = self.tree.get(id)?;
         for client in self.clients.values_mut() {
             let own = asker.filter(|asker| asker.peer == client.peer.id);

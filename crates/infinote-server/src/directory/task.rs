@@ -1,12 +1,18 @@
-//! Runs the directory's jobs one after the other.
+//! Runs the directory's jobs one after the other, on a thread that no connection is waiting for.
 
+use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use infinote_common::Error;
+use infinote_common::directory::NodeTree;
+use infinote_common::{Error, NodeId};
 use tokio::sync::{mpsc, oneshot};
 
 use super::Directory;
+use crate::lanes::Lane;
 use crate::shared::stopped;
+
+/// A job on more nodes takes milliseconds.
+const MANY_NODES: usize = 1000;
 
 type Job = Box<dyn FnOnce(&mut Directory) + Send>;
 
@@ -14,16 +20,52 @@ type Job = Box<dyn FnOnce(&mut Directory) + Send>;
 pub(crate) type Jobs = mpsc::UnboundedReceiver<Option<Job>>;
 
 #[derive(Clone, Debug)]
-pub(crate) struct DirectoryHandle(mpsc::UnboundedSender<Option<Job>>);
+pub(crate) struct DirectoryHandle {
+    jobs: mpsc::UnboundedSender<Option<Job>>,
+    /// One long job is in the queue at a time, so that a login waits for no more than that.
+    long_jobs: Lane,
+}
+
+/// How much of the tree a job goes through.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Scope {
+    /// So many nodes.
+    Nodes(usize),
+    Children(NodeId),
+    Subtree(NodeId),
+}
+
+impl Scope {
+    pub const SMALL: Self = Self::Nodes(1);
+
+    pub fn is_large(self, tree: &NodeTree) -> bool {
+        match self {
+            Self::Nodes(count) => count > MANY_NODES,
+            Self::Children(folder) => tree.child_count(folder) > MANY_NODES,
+            Self::Subtree(top) => {
+                let mut count = 0;
+                let mut folders = vec![top];
+                while let Some(folder) = folders.pop() {
+                    count += tree.child_count(folder);
+                    if count > MANY_NODES {
+                        return true;
+                    }
+                    folders.extend(tree.children(folder).map(|child| child.id()));
+                }
+                false
+            }
+        }
+    }
+}
 
 impl DirectoryHandle {
     pub fn new() -> (Self, Jobs) {
         let (sender, jobs) = mpsc::unbounded_channel();
-        (Self(sender), jobs)
+        (Self { jobs: sender, long_jobs: Lane::new(1) }, jobs)
     }
 
     pub fn post(&self, job: impl FnOnce(&mut Directory) + Send + 'static) {
-        _ = self.0.send(Some(Box::new(job)));
+        _ = self.jobs.send(Some(Box::new(job)));
     }
 
     pub async fn call<T: Send + 'static>(
@@ -35,8 +77,29 @@ impl DirectoryHandle {
         answer.await.map_err(|_| stopped())?
     }
 
+    /// Like [`call`](Self::call), for a job that may be long.
+    pub(super) async fn call_on<T, F>(&self, scope: Scope, job: F) -> Result<T, Error>
+    where
+        T: Send + 'static,
+        F: FnOnce(&mut Directory) -> Result<T, Error> + Send + 'static,
+    {
+        let tried = self.call(move |directory| {
+            if scope.is_large(&directory.tree) {
+                return Ok(ControlFlow::Continue(job));
+            }
+            job(directory).map(ControlFlow::Break)
+        });
+        match tried.await? {
+            ControlFlow::Break(result) => Ok(result),
+            ControlFlow::Continue(job) => {
+                let _turn = self.long_jobs.turn().await;
+                self.call(job).await
+            }
+        }
+    }
+
     pub fn stop(&self) {
-        _ = self.0.send(None);
+        _ = self.jobs.send(None);
     }
 }
 

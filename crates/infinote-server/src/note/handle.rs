@@ -1,5 +1,7 @@
 //! An open note, for the embedding program.
 
+use std::sync::Arc;
+
 use infinote_common::session::JoinRequest;
 use infinote_common::{Error, ErrorCode, NodeId, NodePath, NodeType};
 use infinote_net::Events;
@@ -8,6 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{Command, Done, LocalUser, Location, Note};
 use crate::NoteEvent;
+use crate::budget::Meter;
 
 /// An open note. It stays in memory while a clone of this lives.
 #[derive(Clone, Debug)]
@@ -23,6 +26,7 @@ pub struct WeakNoteHandle {
     pub(crate) location: Location,
     pub(crate) id: Option<NodeId>,
     pub(crate) node_type: NodeType,
+    pub(crate) meter: Arc<Meter>,
 }
 
 impl WeakNoteHandle {
@@ -47,15 +51,12 @@ impl NoteHandle {
         id: Option<NodeId>,
         node_type: NodeType,
         location: Location,
+        meter: Arc<Meter>,
     ) -> (Self, mpsc::UnboundedReceiver<Command>) {
         let (commands, receiver) = mpsc::unbounded_channel();
-        (
-            Self {
-                weak: WeakNoteHandle { commands: commands.downgrade(), location, id, node_type },
-                commands,
-            },
-            receiver,
-        )
+        let weak =
+            WeakNoteHandle { commands: commands.downgrade(), location, id, node_type, meter };
+        (Self { commands, weak }, receiver)
     }
 
     pub(crate) fn send(&self, command: Command) {
@@ -63,10 +64,10 @@ impl NoteHandle {
     }
 
     /// Sends at once, and gives the future of the answer.
-    pub(crate) fn ask(
+    pub(crate) fn ask<C: FnOnce(Done) -> Command>(
         &self,
-        command: fn(Done) -> Command,
-    ) -> impl Future<Output = Result<(), Error>> + use<> {
+        command: C,
+    ) -> impl Future<Output = Result<(), Error>> + use<C> {
         let (sender, answer) = oneshot::channel();
         self.send(command(Box::new(|result| _ = sender.send(result))));
         async { answer.await.map_err(|_| closed())? }
@@ -120,7 +121,7 @@ impl NoteHandle {
 
     /// Writes the note to its file.
     pub async fn save(&self) -> Result<(), Error> {
-        self.ask(Command::Save).await
+        self.ask(|done| Command::Save(None, done)).await
     }
 
     /// Joins a user of the server itself.

@@ -3,14 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use infinote_common::directory::Since;
 use infinote_common::{Error, ErrorCode, Timestamp};
-use infinote_text::{Change, Revision, Unit};
 use tokio::task::JoinHandle;
 
 use super::Location;
-use crate::proxy::{HistoryQuery, Image, SessionProxy, is_newer_record};
-use crate::shared::{Counted, Shared, blocking};
+use crate::lanes::{LARGE_BYTES, Turn};
+use crate::proxy::{Image, SessionProxy, is_newer_record};
+use crate::shared::{Counted, Shared};
 use crate::storage::{NodeKey, Storage, StorageError};
 
 /// Syncs start at most this often, so that each covers a group of edits.
@@ -63,16 +62,20 @@ impl Keeper {
         }
     }
 
-    /// A call of the storage for the blocking pool. It does nothing if the note has been removed.
-    fn job<T, F>(&self, work: F) -> impl FnOnce() -> Result<T, Error> + use<T, F>
-    where
-        T: Default,
-        F: FnOnce(&dyn Storage, &NodeKey) -> Result<T, StorageError>,
-    {
-        let (shared, location) = (self.shared.clone(), self.location.clone());
-        move || {
-            Ok(location.with(|key| work(&*shared.storage, key)).transpose()?.unwrap_or_default())
-        }
+    /// Calls the storage, unless the note has been removed.
+    async fn call(
+        &self,
+        work: impl FnOnce(&dyn Storage, &NodeKey) -> Result<(), StorageError> + Send + 'static,
+    ) -> Result<(), Error> {
+        self.location.call(&self.shared, &self.shared.lanes.notes, work).await?;
+        Ok(())
+    }
+
+    /// Writing a note takes its size in memory once more, so large ones take turns.
+    fn turn_if_large(&self, proxy: &SessionProxy) -> impl Future<Output = Option<Turn>> + use<> {
+        let lane = self.shared.lanes.large_notes.clone();
+        let is_large = proxy.content_bytes() >= 4 * LARGE_BYTES;
+        async move { if is_large { Some(lane.turn().await) } else { None } }
     }
 
     /// Why the note cannot be written, if it cannot.
@@ -90,8 +93,10 @@ impl Keeper {
     }
 
     /// Brings the next snapshot forward.
-    pub fn save_soon(&mut self) {
-        let soon = self.shared.clock.now() + Duration::from_millis(500);
+    pub fn save_soon(&mut self, proxy: &SessionProxy) {
+        // Longer for a large note, or else coming and going would keep the disk busy.
+        let pause = Duration::from_millis(500 + proxy.content_bytes() as u64 / 4000);
+        let soon = self.shared.clock.now() + pause;
         self.save_at = self.save_at.map(|at| at.min(soon));
     }
 
@@ -132,12 +137,21 @@ impl Keeper {
             failure.records.extend_from_slice(&records);
         } else if !records.is_empty() {
             let (base, written) = (self.unjournaled.clone(), records.clone());
-            let append = self.job(move |storage, key| {
-                base.map_or(Ok(()), |base| snapshot(storage, key, &base))?;
+            let lanes = &self.shared.lanes;
+            let mut lane = &lanes.appends;
+            let mut _turn = None;
+            if base.is_some() {
+                lane = &lanes.notes;
+                _turn = self.turn_if_large(proxy).await;
+            }
+            let append = self.location.call(&self.shared, lane, move |storage, key| {
+                if let Some(base) = base {
+                    snapshot(storage, key, &base)?;
+                }
                 storage.append(key, &written)
             });
-            match blocking(append).await {
-                Ok(()) => self.appended(&records, proxy),
+            match append.await {
+                Ok(_) => self.appended(&records, proxy),
                 Err(error) => self.fail(&error, records.to_vec()),
             }
         }
@@ -145,11 +159,17 @@ impl Keeper {
     }
 
     fn appended(&mut self, records: &[String], proxy: &SessionProxy) {
-        let size = proxy.text().map_or(0, |text| text.buffer().len_in(Unit::Bytes));
-        (self.unjournaled, self.unsynced) = (None, true);
-        self.journal_bytes += records.iter().map(String::len).sum::<usize>();
+        let size = proxy.content_bytes();
+        let bytes: usize = records.iter().map(String::len).sum();
+        self.unjournaled = None;
+        self.unsynced = true;
+        self.journal_bytes += bytes;
+        // Once for the journal, and at most once more for the note's file.
+        self.shared.quota.add(2 * bytes as u64);
         let pause = self.shared.saving.delay + Duration::from_secs(size as u64 / 100_000);
-        let overfull = self.journal_bytes > JOURNAL_BYTES.max(size);
+        let history_cap = self.shared.limits.stored_history_bytes.unwrap_or(u64::MAX);
+        let usual = (JOURNAL_BYTES as u64).min(history_cap);
+        let overfull = self.journal_bytes as u64 > usual.max(size as u64);
         self.save_at =
             Some(self.shared.clock.now() + if overfull { Duration::ZERO } else { pause });
     }
@@ -163,8 +183,9 @@ impl Keeper {
         {
             (self.unsynced, self.next_sync) = (false, now + SYNC_INTERVAL);
             proxy.begin_flush();
-            self.syncing =
-                Some(tokio::task::spawn_blocking(self.job(|storage, key| storage.sync(key))));
+            let shared = self.shared.clone();
+            let location = self.location.clone();
+            self.syncing = Some(tokio::spawn(async move { location.sync(&shared).await }));
         }
     }
 
@@ -191,7 +212,9 @@ impl Keeper {
         }
         let (image, base) = (proxy.image(), self.unjournaled.clone());
         let doubtful = self.failure.as_ref().map(|failure| failure.records.clone());
-        let save = self.job(move |storage, key| {
+        let history_cap = self.shared.limits.stored_history_bytes;
+        let turn = self.turn_if_large(proxy).await;
+        let save = self.call(move |storage, key| {
             if let Some(records) = doubtful.filter(|records| !records.is_empty()) {
                 let stored = storage.load(key)?;
                 base.filter(|_| stored.state.is_none())
@@ -203,47 +226,46 @@ impl Keeper {
                 // The text matters more than its history, which a failure here leaves a gap in.
                 _ = storage.append(key, &records[present.map_or(0, |last| last + 1)..]);
             }
-            snapshot(storage, key, &image)
+            snapshot(storage, key, &image)?;
+            if let Some(Err(error)) = history_cap.map(|cap| storage.shorten_history(key, cap)) {
+                tracing::warn!(%error, "cannot shorten a history");
+            }
+            Ok(())
         });
-        blocking(save).await.inspect_err(|error| self.fail(error, Vec::new()))?;
+        let saved = save.await;
+        drop(turn);
+        saved.inspect_err(|error| self.fail(error, Vec::new()))?;
+        if proxy.revision().is_none() {
+            self.shared.quota.add(proxy.content_bytes() as u64);
+        }
         if self.failure.take().is_some() {
             tracing::info!(note = ?self.location.key().map(|key| key.to_string()), "the note can be stored again");
         }
-        (self.unjournaled, self.journal_bytes, self.save_at, self.unsynced) =
-            (None, 0, None, false);
+        self.unjournaled = None;
+        self.journal_bytes = 0;
+        self.save_at = None;
+        self.unsynced = false;
         proxy.begin_flush();
         proxy.end_flush();
         Ok(())
     }
 
-    fn oldest_retained(&self) -> Option<Timestamp> {
-        let micros = u64::try_from(self.shared.saving.history_retention?.as_micros()).ok()?;
-        Some(Timestamp::from_micros(self.shared.clock.now().as_micros().saturating_sub(micros)))
-    }
-
     pub async fn trim_history(&self) {
-        let Some(oldest) = self.oldest_retained() else { return };
-        let trim = self.job(move |storage, key| {
+        if self.shared.saving.history_retention.is_none() {
+            return;
+        }
+        let oldest = self.shared.oldest_retained();
+        let trim = self.call(move |storage, key| {
             storage.trim_history(key, &|record| is_newer_record(record, oldest))
         });
-        if let Err(error) = blocking(trim).await {
+        if let Err(error) = trim.await {
             tracing::warn!(%error, "cannot trim a history");
         }
     }
 
-    /// The changes since a point, as far as they can be read. All records must have been appended.
-    pub async fn changes(&self, latest: Revision, since: Since) -> Vec<Change> {
-        let mut query = HistoryQuery::new(latest, since, self.shared.limits.history_bytes);
-        let read = self.job(move |storage, key| {
-            if let Err(error) = storage.history(key, &mut |record| query.visit(record)) {
-                tracing::error!(%error, "cannot read all of a history");
-            }
-            Ok(query.finish())
-        });
-        let (mut changes, oldest) =
-            (blocking(read).await.unwrap_or_default(), self.oldest_retained());
-        let last_expired = changes.iter().rposition(|change| Some(change.time) < oldest);
-        changes.split_off(last_expired.map_or(0, |last| last + 1))
+    /// The note must have been saved, which empties its journal.
+    pub async fn purge_history(&self) -> Result<(), Error> {
+        self.call(|storage, key| storage.purge_history(key)).await
     }
 }
 

@@ -1,37 +1,73 @@
 //! Where an open note is stored, which a rename can change at any time.
 
-use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockWriteGuard};
+use std::sync::{Arc, Mutex};
 
-use crate::storage::NodeKey;
+use infinote_common::Error;
+use tokio::sync::{OwnedRwLockWriteGuard, RwLock};
+
+use crate::lanes::Lane;
+use crate::shared::{Shared, lock};
+use crate::storage::{NodeKey, Storage, StorageError};
 
 /// Nothing while the note is being uploaded, once it is removed, and for the server's chat.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Location(Arc<Inner>);
-
-#[derive(Debug, Default)]
-struct Inner {
-    key: Mutex<Option<NodeKey>>,
+pub(crate) struct Location {
+    key: Arc<Mutex<Option<NodeKey>>>,
     /// Read-locked for the length of each call of the storage.
-    in_use: RwLock<()>,
+    in_use: Arc<RwLock<()>>,
+    /// Locked for each of them but a sync, as [`Storage`] is promised.
+    exclusive: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Location {
     pub fn key(&self) -> Option<NodeKey> {
-        self.0.key.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        lock(&self.key).clone()
     }
 
     pub fn set(&self, key: Option<NodeKey>) {
-        *self.0.key.lock().unwrap_or_else(PoisonError::into_inner) = key;
+        *lock(&self.key) = key;
     }
 
-    /// Runs `work` while the note stays where it is. This blocks.
-    pub fn with<T>(&self, work: impl FnOnce(&NodeKey) -> T) -> Option<T> {
-        let _in_use = self.0.in_use.read().unwrap_or_else(PoisonError::into_inner);
-        self.key().as_ref().map(work)
+    /// Calls the storage in a turn of `lane`, while the note stays where it is. It gives `None` if
+    /// the note is not stored.
+    pub async fn call<T: Send + 'static>(
+        &self,
+        shared: &Arc<Shared>,
+        lane: &Lane,
+        work: impl FnOnce(&dyn Storage, &NodeKey) -> Result<T, StorageError> + Send + 'static,
+    ) -> Result<Option<T>, Error> {
+        let exclusive = self.exclusive.clone().lock_owned().await;
+        self.call_beside_others(shared, lane, move |storage, key| {
+            let _exclusive = exclusive;
+            work(storage, key)
+        })
+        .await
     }
 
-    /// Keeps the note's task away from the storage. This blocks.
-    pub fn freeze(&self) -> RwLockWriteGuard<'_, ()> {
-        self.0.in_use.write().unwrap_or_else(PoisonError::into_inner)
+    pub async fn sync(&self, shared: &Arc<Shared>) -> Result<(), Error> {
+        self.call_beside_others(shared, &shared.lanes.syncs, |storage, key| storage.sync(key))
+            .await?;
+        Ok(())
+    }
+
+    async fn call_beside_others<T: Send + 'static>(
+        &self,
+        shared: &Arc<Shared>,
+        lane: &Lane,
+        work: impl FnOnce(&dyn Storage, &NodeKey) -> Result<T, StorageError> + Send + 'static,
+    ) -> Result<Option<T>, Error> {
+        let in_use = self.in_use.clone().read_owned().await;
+        let Some(key) = self.key() else { return Ok(None) };
+        let shared = shared.clone();
+        lane.run(move || {
+            let _in_use = in_use;
+            Ok(Some(work(&*shared.storage, &key)?))
+        })
+        .await
+    }
+
+    /// Keeps the note's task away from the storage.
+    pub async fn freeze(&self) -> OwnedRwLockWriteGuard<()> {
+        self.in_use.clone().write_owned().await
     }
 }

@@ -1,5 +1,6 @@
-//! How a note's task begins: by loading, by an upload, or empty.
+//! How a note's task begins: by loading, by an upload, or as the server's chat.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use infinote_common::xml::Writer;
@@ -7,22 +8,37 @@ use infinote_common::{Error, ErrorCode};
 use infinote_net::Channel;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::task::JoinHandle;
+use tokio::time::timeout;
 
 use super::keeper::Keeper;
 use super::subscribers::Subscribers;
 use super::task::Task;
 use super::{Command, NoteHandle};
-use crate::proxy::{Image, SessionProxy, Upload};
+use crate::budget::Usage;
+use crate::directory::creation;
+use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES};
+use crate::log_brake::cut_error;
+use crate::proxy::{SessionProxy, Upload, Uploader};
 use crate::shared::{Shared, blocking};
-use crate::{HostedType, Peer};
+use crate::{HostedType, Peer, chat};
 
 pub(crate) enum Start {
-    /// A note that is not stored.
-    Empty,
+    Chat,
     /// From storage, once the task that had the note before has ended.
     Load(Option<JoinHandle<()>>),
-    /// From this peer, who stays subscribed if there is a word on whether it may join.
-    Upload(Arc<Peer>, Channel, Option<bool>),
+    Upload {
+        peer: Arc<Peer>,
+        usage: Arc<Usage>,
+        channel: Channel,
+        uploader: Uploader,
+    },
+}
+
+/// A note that is ready to be served.
+struct Started {
+    proxy: SessionProxy,
+    /// The size of the journal that was replayed, if the note has one.
+    replayed: Option<usize>,
 }
 
 pub(crate) async fn run(
@@ -30,126 +46,195 @@ pub(crate) async fn run(
     note: NoteHandle,
     note_type: HostedType,
     start: Start,
-    mut commands: UnboundedReceiver<Command>,
+    commands: UnboundedReceiver<Command>,
 ) {
     let _open = shared.counters.open_notes.hold();
-    let gate = Subscribers::new(shared.clone(), note.weak.location.clone());
-    let keeper = |proxy: &SessionProxy, replayed| {
-        Keeper::new(shared.clone(), note.weak.location.clone(), proxy, replayed)
-    };
+    let work = pin!(start_and_serve(&shared, note, note_type, start, commands));
+    shared.lanes.busy.when_busy(work).await;
+}
+
+async fn start_and_serve(
+    shared: &Arc<Shared>,
+    note: NoteHandle,
+    note_type: HostedType,
+    start: Start,
+    mut commands: UnboundedReceiver<Command>,
+) {
+    let subscribers = Subscribers::new(shared.clone(), note.downgrade());
     let is_awaited = matches!(start, Start::Load(_));
     let started = match start {
-        Start::Empty => {
-            let proxy = SessionProxy::new(&note_type, shared.limits);
-            Ok((keeper(&proxy, None), proxy))
+        Start::Chat => {
+            let for_job = shared.clone();
+            let proxy = shared.lanes.notes.run(move || Ok(chat::load(&for_job))).await;
+            proxy.map(|proxy| Started { proxy, replayed: None })
         }
         Start::Load(former) => {
             if let Some(former) = former {
                 _ = former.await;
             }
-            load(&shared, &note, note_type)
-                .await
-                .map(|(proxy, replayed)| (keeper(&proxy, replayed), proxy))
+            Box::pin(load(shared, &note, note_type)).await
         }
-        Start::Upload(peer, channel, may_join) => {
-            gate.add(peer.clone(), channel.clone());
-            let upload = Upload::new(&note_type, peer.id, shared.limits);
-            let received = receive(&shared, upload, &gate, &mut commands).await;
-            let result = match received
-                .and_then(|upload| upload.finish(may_join, &gate, shared.clock.now()))
-            {
-                Ok(proxy) => place(&shared, &note, proxy.image())
-                    .await
-                    .map(|()| (keeper(&proxy, None), proxy)),
-                Err(error) => Err(error),
-            };
+        Start::Upload { peer, usage, channel, uploader } => {
+            subscribers.add(peer.clone(), channel.clone(), usage.share(&note.weak.meter), None);
+            let mut upload = Upload::new(&note_type, peer.id, shared.limits);
+            upload.set_gate(subscribers.clone());
+            let receiver =
+                Receiver { shared, note: &note, subscribers: &subscribers, usage: &usage };
+            let proxy = Box::pin(receiver.run(upload, uploader, &mut commands)).await;
             let mut answer = Writer::new();
-            match &result {
+            match &proxy {
                 Ok(_) => _ = answer.open("sync-ack").close(),
-                Err(error) => error.write("sync-error", None, &mut answer),
+                Err(error) => cut_error(error).write("sync-error", None, &mut answer),
             }
             channel.send(&answer);
-            if result.is_err() || may_join.is_none() {
+            if proxy.is_err() || uploader == Uploader::Leaves {
                 channel.abandon();
-                gate.remove(peer.id);
+                subscribers.remove(peer.id);
             }
-            result
+            proxy.map(|proxy| Started { proxy, replayed: None })
         }
     };
     match started {
-        Ok((keeper, proxy)) => Task::new(shared, note, proxy, keeper, gate).run(commands).await,
-        Err(error) => {
-            match note.path() {
-                Some(path) => {
-                    tracing::error!(note = ?path.as_str(), %error, "cannot open the note")
-                }
-                None => {
-                    tracing::warn!(%error, "a note that was being uploaded or opened is given up")
-                }
-            }
-            drop(note);
-            // Whoever opened it must hear the cause, even if their question is still on its way.
-            if is_awaited && let Some(first) = commands.recv().await {
-                first.refuse(&error);
-            }
-            commands.close();
-            while let Some(command) = commands.recv().await {
-                command.refuse(&error);
-            }
+        Ok(Started { proxy, replayed }) => {
+            let keeper = Keeper::new(shared.clone(), note.weak.location.clone(), &proxy, replayed);
+            Task::new(shared.clone(), note, proxy, keeper, subscribers, commands).run().await;
         }
+        Err(error) => give_up(shared, note, &cut_error(&error), is_awaited, commands).await,
     }
 }
 
-/// Also tells how many bytes of journal were replayed, if the note has one.
+async fn give_up(
+    shared: &Shared,
+    note: NoteHandle,
+    error: &Error,
+    is_awaited: bool,
+    mut commands: UnboundedReceiver<Command>,
+) {
+    if shared.refusal_log.allows() {
+        match note.path() {
+            Some(path) => tracing::error!(note = ?path.as_str(), %error, "cannot open the note"),
+            None => tracing::warn!(%error, "a note that was being uploaded or opened is given up"),
+        }
+    }
+    drop(note);
+    // Whoever opened it must hear the cause, even if their question is still on its way.
+    if is_awaited && let Some(first) = commands.recv().await {
+        first.refuse(error);
+    }
+    commands.close();
+    while let Some(command) = commands.recv().await {
+        command.refuse(error);
+    }
+}
+
 async fn load(
     shared: &Arc<Shared>,
     note: &NoteHandle,
     note_type: HostedType,
-) -> Result<(SessionProxy, Option<usize>), Error> {
-    let (shared, location) = (shared.clone(), note.weak.location.clone());
-    blocking(move || {
-        let loaded =
-            location.with(|key| shared.storage.load(key).map(|stored| (key.clone(), stored)));
-        let (key, stored) = loaded.ok_or(ErrorCode::NO_SUCH_NODE)??;
-        stored.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        let named = |error: Error| {
-            Error::new(
-                error.code().clone(),
-                format!("{:?}: {}", format!("{key}.{}", key.node_type), error.message()),
-            )
-        };
-        let proxy = SessionProxy::load(&note_type, &stored, shared.limits).map_err(named)?;
-        Ok((proxy, stored.state.is_some().then(|| stored.journal.iter().map(String::len).sum())))
-    })
-    .await
+) -> Result<Started, Error> {
+    let location = &note.weak.location;
+    let lane = &shared.lanes.notes;
+    let bytes = location.call(shared, lane, |storage, key| Ok(storage.note_bytes(key))).await?;
+    let mut _turn = None;
+    if bytes.is_some_and(|bytes| bytes >= 4 * LARGE_BYTES as u64) {
+        _turn = Some(shared.lanes.large_notes.turn().await);
+        shared.budget.room().await;
+    }
+    let limits = shared.limits;
+    let loaded = location.call(shared, lane, move |storage, key| {
+        let stored = storage.load(key)?;
+        for warning in &stored.warnings {
+            tracing::warn!("{warning}");
+        }
+        let replayed = stored.state.is_some().then(|| stored.journal.iter().map(String::len).sum());
+        Ok(match SessionProxy::load(&note_type, &stored, limits) {
+            Ok(proxy) => Ok(Started { proxy, replayed }),
+            Err(error) => {
+                let file = format!("{key}.{}", key.node_type);
+                Err(Error::new(error.code().clone(), format!("{file:?}: {}", error.message())))
+            }
+        })
+    });
+    loaded.await?.ok_or(ErrorCode::NO_SUCH_NODE)?
 }
 
-async fn receive(
-    shared: &Shared,
-    mut upload: Upload,
-    gate: &Subscribers,
-    commands: &mut UnboundedReceiver<Command>,
-) -> Result<Upload, Error> {
-    let cancelled = Error::from(ErrorCode::SYNC_CONNECTION_CLOSED);
-    while let Some(command) = commands.recv().await {
-        match command {
-            Command::Message(_, message, _credit) => {
-                if upload.receive(&message, shared.clock.now())? {
-                    return Ok(upload);
+/// Takes an upload, and has the directory store it.
+struct Receiver<'a> {
+    shared: &'a Arc<Shared>,
+    note: &'a NoteHandle,
+    subscribers: &'a Subscribers,
+    usage: &'a Usage,
+}
+
+impl Receiver<'_> {
+    async fn run(
+        self,
+        mut upload: Upload,
+        uploader: Uploader,
+        commands: &mut UnboundedReceiver<Command>,
+    ) -> Result<SessionProxy, Error> {
+        let mut charge = self.usage.charge(0);
+        let mut is_complete = false;
+        while !is_complete {
+            let message = self.next_message(commands).await?;
+            let now = self.shared.clock.now();
+            // The last message has all that came before it checked.
+            let is_last = message.element.name() == "sync-end";
+            let bytes = if is_last { upload.bytes() } else { message.bytes() };
+            let receive = move || upload.receive(&message.element, now).map(|last| (upload, last));
+            (upload, is_complete) = self.work(bytes, receive).await?;
+            charge.set(upload.bytes());
+        }
+
+        let bytes = upload.bytes();
+        let mut _turn = None;
+        if bytes >= LARGE_BYTES {
+            _turn = Some(self.shared.lanes.large_uploads.turn().await);
+        }
+        let now = self.shared.clock.now();
+        let finish = move || {
+            let proxy = upload.finish(uploader, now)?;
+            Ok((proxy.image().encode().content, proxy))
+        };
+        let (content, proxy) =
+            if bytes < MEDIUM_BYTES { finish()? } else { blocking(finish).await? };
+        let id = self.note.id().ok_or(ErrorCode::NO_SUCH_NODE)?;
+        creation::store_upload(self.shared, id, content).await?;
+        Ok(proxy)
+    }
+
+    async fn next_message(
+        &self,
+        commands: &mut UnboundedReceiver<Command>,
+    ) -> Result<super::Message, Error> {
+        let cancelled = || Error::from(ErrorCode::SYNC_CONNECTION_CLOSED);
+        let patience = self.shared.limits.message_time;
+        loop {
+            let Ok(command) = timeout(patience, commands.recv()).await else {
+                let message = format!("the upload has paused for more than {patience:?}");
+                return Err(Error::new(ErrorCode::LIMIT_EXCEEDED, message));
+            };
+            match command.ok_or_else(cancelled)? {
+                Command::Message(_) if self.usage.is_evicted() => return Err(cancelled()),
+                Command::Message(message) => return Ok(message),
+                Command::UpdatePeer(peer) => self.subscribers.update(peer),
+                other => {
+                    other.refuse(&cancelled());
+                    return Err(cancelled());
                 }
-            }
-            Command::UpdatePeer(peer) => gate.update(peer),
-            other => {
-                other.refuse(&cancelled);
-                break;
             }
         }
     }
-    Err(cancelled)
-}
 
-async fn place(shared: &Shared, note: &NoteHandle, image: Image) -> Result<(), Error> {
-    let id = note.id().ok_or(ErrorCode::NO_SUCH_NODE)?;
-    let content = blocking(move || Ok(image.encode().content)).await?;
-    shared.directory.call(move |directory| directory.finish_upload(id, &content)).await
+    async fn work<T: Send + 'static>(
+        &self,
+        bytes: usize,
+        work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        if bytes < MEDIUM_BYTES {
+            work()
+        } else {
+            self.shared.lanes.messages(bytes).run(work).await
+        }
+    }
 }

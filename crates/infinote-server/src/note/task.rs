@@ -1,22 +1,36 @@
 //! The loop of one note: take commands, journal what they changed, and only then tell anybody.
 
+mod messages;
+
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use infinote_common::{Error, ErrorCode, Timestamp};
+use infinote_common::{Error, ErrorCode, PeerId, Timestamp};
 use infinote_net::EventHub;
 use infinote_text::TextEvent;
 use tokio::sync::mpsc::UnboundedReceiver;
 
+use super::history::Wish;
+use super::inbox::Inbox;
 use super::keeper::Keeper;
 use super::subscribers::Subscribers;
 use super::{Command, Done, Note, NoteHandle, Subscribe, WeakNoteHandle};
-use crate::proxy::SessionProxy;
+use crate::budget::Charge;
+use crate::lanes::LARGE_BYTES;
+use crate::log_brake::cut;
+use crate::proxy::{Output, SessionProxy};
 use crate::shared::{Shared, stopped};
-use crate::{NoteEvent, ServerEvent};
+use crate::{HostedType, NoteEvent, ServerEvent};
 
-/// So many commands share one write to the journal and one to each socket.
-const BATCH: usize = 512;
+/// A batch shares one write to the journal and one to each socket. It ends when no command is
+/// waiting, or with either of these.
+const BATCH_TIME: Duration = Duration::from_millis(5);
+const BATCH_BYTES: usize = 1 << 20;
+/// Within a batch, the task lets others run this often.
+const SLICE_TIME: Duration = Duration::from_micros(500);
+/// The task itself, and an empty note.
+const BASE_BYTES: usize = 8 << 10;
 
 pub(super) struct Task {
     shared: Arc<Shared>,
@@ -24,10 +38,16 @@ pub(super) struct Task {
     /// The task ends when the last handle is dropped. It holds one while the note is in use.
     keep_alive: Option<NoteHandle>,
     release_at: Option<Timestamp>,
+    commands: UnboundedReceiver<Command>,
+    inbox: Inbox,
     proxy: SessionProxy,
     keeper: Keeper,
     subscribers: Subscribers,
     events: EventHub<NoteEvent>,
+    charge: Charge,
+    /// The bytes that the messages since the last commit have moved, and who sent them.
+    batch_bytes: usize,
+    senders: Vec<PeerId>,
 }
 
 impl Task {
@@ -37,51 +57,49 @@ impl Task {
         mut proxy: SessionProxy,
         keeper: Keeper,
         subscribers: Subscribers,
+        commands: UnboundedReceiver<Command>,
     ) -> Self {
         proxy.set_gate(subscribers.clone());
-        let (weak, events) = (note.downgrade(), EventHub::default());
+        let events = EventHub::default();
         if note.id().is_some() {
             let lent = Note { proxy: &mut proxy, events: &events, now: shared.clock.now() };
-            shared.hooks.get().iter().for_each(|hooks| hooks.note_opened(&note, &lent));
+            for hooks in shared.hooks.get().iter() {
+                hooks.note_opened(&note, &lent);
+            }
         }
         Self {
             shared,
-            note: weak,
+            note: note.downgrade(),
+            charge: note.weak.meter.charge(BASE_BYTES),
             keep_alive: Some(note),
             release_at: None,
+            commands,
+            inbox: Inbox::default(),
+            senders: proxy.subscribers().collect(),
             proxy,
             keeper,
             subscribers,
             events,
+            batch_bytes: 0,
         }
     }
 
-    pub async fn run(mut self, mut commands: UnboundedReceiver<Command>) {
+    pub async fn run(mut self) {
         let done = loop {
             self.commit().await;
             self.handle_timers().await;
-            let deadline = [self.proxy.deadline(), self.keeper.deadline(), self.release_at]
-                .into_iter()
-                .flatten()
-                .min();
-            let first = tokio::select! {
-                biased;
-                () = self.keeper.finish_sync(&mut self.proxy) => continue,
-                command = commands.recv() => command,
-                () = self.shared.clock.sleep_until(deadline) => continue,
-            };
-            let Some(first) = first else { break None };
-            if let ControlFlow::Break(done) = self.handle_batch(first, &mut commands).await {
+            if self.wait().await.is_break() {
+                break None;
+            }
+            if let ControlFlow::Break(done) = self.handle_batch().await {
                 break done;
             }
         };
-        commands.close();
-        // Edits that have been received are not lost to a shutdown.
-        while let Ok(command) = commands.try_recv() {
+        self.commands.close();
+        self.take_commands();
+        for command in self.inbox.drain() {
             match command {
-                Command::Message(peer, message, _credit) => {
-                    self.proxy.receive(peer, &message, self.shared.clock.now())
-                }
+                Command::Message(message) => self.handle_last_message(&message),
                 other => other.refuse(&stopped()),
             }
         }
@@ -89,63 +107,164 @@ impl Task {
         self.keeper.trim_history().await;
         self.unsubscribe_all(&stopped());
         self.commit().await;
-        done.into_iter().for_each(|done| done(saved.clone()));
+        if let Some(done) = done {
+            done(saved);
+        }
+        if self.is_large() {
+            // Freeing a large text takes a while.
+            _ = tokio::task::spawn_blocking(move || drop(self)).await;
+        }
     }
 
-    async fn handle_batch(
-        &mut self,
-        first: Command,
-        commands: &mut UnboundedReceiver<Command>,
-    ) -> ControlFlow<Option<Done>> {
-        let now = self.shared.clock.now();
-        let rest = std::iter::from_fn(|| commands.try_recv().ok());
-        for command in std::iter::once(first).chain(rest).take(BATCH) {
-            match command {
-                Command::Message(peer, message, _credit) => self.proxy.receive(peer, &message, now),
-                Command::Disconnect(peer) => self.proxy.disconnect(peer, now),
-                Command::SetMayJoin(peer, may_join) => self.proxy.set_may_join(peer, may_join, now),
-                Command::UpdatePeer(peer) => self.subscribers.update(peer),
-                Command::Subscribe(subscribe) => Box::pin(self.subscribe(*subscribe)).await,
-                Command::Call(call) => {
-                    // A watcher must not get events for what it has seen already.
-                    self.commit().await;
-                    let done =
-                        call(&mut Note { proxy: &mut self.proxy, events: &self.events, now });
-                    self.commit().await;
-                    done(self.keeper.health());
-                }
-                Command::Check(done) => done(self.keeper.health()),
-                Command::Save(done) => done(self.save().await),
-                Command::Stop(done) => return ControlFlow::Break(Some(done)),
-                Command::Discard => {
-                    self.unsubscribe_all(&Error::new(
-                        ErrorCode::NO_SUCH_NODE,
-                        "the note has been removed",
-                    ));
-                    self.commit().await;
-                    self.events.emit(|| NoteEvent::Removed);
-                    self.events.close();
-                    return ControlFlow::Break(None);
+    /// Waits until there may be something to do. It breaks when nobody holds the note any more.
+    async fn wait(&mut self) -> ControlFlow<()> {
+        let deadlines = [self.proxy.deadline(), self.keeper.deadline(), self.release_at];
+        let deadline = deadlines.into_iter().flatten().min();
+        let could_leave = self.keep_alive.is_some() && self.proxy.is_idle();
+        tokio::select! {
+            biased;
+            () = self.keeper.finish_sync(&mut self.proxy) => {}
+            () = tokio::task::yield_now(), if self.inbox.has_ready() => {}
+            command = self.commands.recv() => match command {
+                Some(command) => self.take(command),
+                None => return ControlFlow::Break(()),
+            },
+            () = self.shared.clock.sleep_until(deadline) => {}
+            () = self.shared.budget.shortage(), if could_leave => {
+                if self.keeper.health().is_ok() && self.save().await.is_ok() {
+                    self.release_at = Some(Timestamp::default());
                 }
             }
         }
         ControlFlow::Continue(())
     }
 
+    fn take_commands(&mut self) {
+        while let Ok(command) = self.commands.try_recv() {
+            self.take(command);
+        }
+    }
+
+    /// What takes a right away does not wait behind the peer's messages.
+    fn take(&mut self, command: Command) {
+        match command {
+            Command::Clear(peer, clearance) => self.inbox.clear(peer, clearance),
+            Command::Expel(peer) if self.subscribers.has_open_channel(peer) => {}
+            Command::Expel(peer) => self.proxy.disconnect(peer, self.shared.clock.now()),
+            Command::SetMayJoin(peer, may_join) => {
+                self.proxy.set_may_join(peer, may_join, self.shared.clock.now());
+                self.inbox.set_may_join(peer, may_join);
+            }
+            other => self.inbox.push(other),
+        }
+    }
+
+    async fn handle_batch(&mut self) -> ControlFlow<Option<Done>> {
+        let now = self.shared.clock.now();
+        let start = Instant::now();
+        let mut slice_end = start + SLICE_TIME;
+        self.take_commands();
+        while let Some((command, clearance)) = self.inbox.pop() {
+            match command {
+                Command::Message(message) => self.handle_message(message, clearance, now).await,
+                other => Box::pin(self.handle_command(other)).await?,
+            }
+            let reached = Instant::now();
+            if reached - start > BATCH_TIME || self.batch_bytes > BATCH_BYTES {
+                break;
+            }
+            if reached > slice_end {
+                tokio::task::yield_now().await;
+                slice_end = Instant::now() + SLICE_TIME;
+                self.take_commands();
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    async fn handle_command(&mut self, command: Command) -> ControlFlow<Option<Done>> {
+        let now = self.shared.clock.now();
+        match command {
+            Command::Disconnect(peer) => self.proxy.disconnect(peer, now),
+            Command::UpdatePeer(peer) => self.subscribers.update(peer),
+            Command::Subscribe(subscribe) => self.subscribe(*subscribe).await,
+            Command::Call(call) => {
+                // A watcher must not get events for what it has seen already.
+                self.commit().await;
+                let done = call(&mut Note { proxy: &mut self.proxy, events: &self.events, now });
+                self.commit().await;
+                done(self.keeper.health());
+            }
+            Command::Check(done) => done(self.keeper.health()),
+            Command::Save(_, done) => done(self.save().await),
+            Command::PurgeHistory(done) => match self.save().await {
+                Ok(()) => done(self.keeper.purge_history().await),
+                Err(error) => done(Err(error)),
+            },
+            Command::Stop(done) => return ControlFlow::Break(Some(done)),
+            Command::Discard => {
+                let why = Error::new(ErrorCode::NO_SUCH_NODE, "the note has been removed");
+                self.unsubscribe_all(&why);
+                self.commit().await;
+                self.events.emit(|| NoteEvent::Removed);
+                self.events.close();
+                return ControlFlow::Break(None);
+            }
+            // These never get here.
+            Command::Message(_)
+            | Command::Clear(..)
+            | Command::Expel(_)
+            | Command::SetMayJoin(..) => {}
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn is_large(&self) -> bool {
+        self.proxy.memory_bytes() >= 4 * LARGE_BYTES
+    }
+
+    /// Lets `work` use the proxy on a thread that no other task is waiting for.
+    async fn on_another_thread(&mut self, work: impl FnOnce(&mut SessionProxy) + Send + 'static) {
+        let stand_in = SessionProxy::new(&HostedType::chat(), self.shared.limits);
+        let mut proxy = std::mem::replace(&mut self.proxy, stand_in);
+        let lent = tokio::task::spawn_blocking(move || {
+            work(&mut proxy);
+            proxy
+        });
+        match lent.await {
+            Ok(proxy) => self.proxy = proxy,
+            // The stand-in must never be saved in the note's place.
+            Err(failure) => match failure.try_into_panic() {
+                Ok(panic) => std::panic::resume_unwind(panic),
+                Err(_runtime_is_ending) => std::future::pending().await,
+            },
+        }
+    }
+
+    /// For work that goes through the whole note.
+    async fn with_whole_note(&mut self, work: impl FnOnce(&mut SessionProxy) + Send + 'static) {
+        if self.is_large() { self.on_another_thread(work).await } else { work(&mut self.proxy) }
+    }
+
     async fn subscribe(&mut self, subscribe: Subscribe) {
-        let Subscribe { peer, channel, mut subscription, since, note } = subscribe;
+        let Subscribe { peer, channel, share, subscription, since, note } = subscribe;
+        let id = peer.id;
+        let now = self.shared.clock.now();
         // What is pending for an earlier subscription of this peer must not reach the new one.
-        self.proxy.disconnect(peer.id, self.shared.clock.now());
+        self.proxy.disconnect(id, now);
         self.commit().await;
         if self.keeper.health().is_err() || !channel.is_open() {
             return channel.close();
         }
-        if let Some((since, latest)) = since.zip(self.proxy.revision()) {
-            subscription.changes = self.keeper.changes(latest, since).await;
-        }
-        self.proxy.subscribe(peer.id, subscription, self.shared.clock.now());
-        self.subscribers.add(peer, channel);
+        let former = subscription.former;
+        let wish =
+            since.zip(self.proxy.revision()).map(|(since, latest)| Wish { since, latest, former });
+        self.subscribers.add(peer, channel, share, wish);
         self.keep_alive = Some(note);
+        self.with_whole_note(move |proxy| proxy.subscribe(id, subscription, now)).await;
+        // The snapshot leaves before anything can change, so that it is charged for all changes.
+        self.senders.push(id);
+        self.commit().await;
     }
 
     fn unsubscribe_all(&mut self, why: &Error) {
@@ -159,18 +278,35 @@ impl Task {
             self.withhold_outputs(&error);
         }
         self.keeper.start_sync_if_due(&mut self.proxy);
-        self.subscribers.deliver(std::iter::from_fn(|| self.proxy.poll_output()));
+        self.update_charges();
+        let content_bytes = self.proxy.content_bytes();
+        self.subscribers.deliver(std::iter::from_fn(|| self.proxy.poll_output()), content_bytes);
         while let Some(event) = self.proxy.poll_event() {
             self.observe(&event);
             self.events.emit(|| event.clone());
         }
     }
 
+    fn update_charges(&mut self) {
+        /// Even a keystroke copies a leaf of the text and the branches above it.
+        const COPIED_BYTES: usize = 2 << 10;
+        self.charge.set(BASE_BYTES + self.proxy.memory_bytes());
+        if self.batch_bytes > 0 {
+            self.subscribers.charge_snapshots(self.batch_bytes + self.senders.len() * COPIED_BYTES);
+            self.batch_bytes = 0;
+        }
+        self.senders.sort_unstable();
+        self.senders.dedup();
+        for peer in self.senders.drain(..) {
+            self.subscribers.charge_view(peer, self.proxy.subscriber_bytes(peer));
+        }
+    }
+
     /// The outputs tell of edits that are not stored. Without them no subscriber can go on.
     fn withhold_outputs(&mut self, error: &Error) {
         let closes = std::iter::from_fn(|| self.proxy.poll_output())
-            .filter(|(_, output)| matches!(output, crate::proxy::Output::Close));
-        self.subscribers.deliver(closes);
+            .filter(|(_, output)| matches!(output, Output::Close));
+        self.subscribers.deliver(closes, 0);
         self.unsubscribe_all(error);
     }
 
@@ -178,13 +314,16 @@ impl Task {
         match event {
             NoteEvent::Text(TextEvent::Edited(..)) => _ = self.shared.counters.edits.increment(),
             NoteEvent::Changed => self.keeper.touch(),
-            NoteEvent::IdleChanged(true) => self.keeper.save_soon(),
+            NoteEvent::IdleChanged(true) => self.keeper.save_soon(&self.proxy),
             NoteEvent::Unsubscribed(peer) => self.subscribers.remove(*peer),
             NoteEvent::Refused { peer, error, xml } => {
                 let (Some(peer), note) = (self.subscribers.peer(*peer), self.note.path()) else {
                     return;
                 };
-                tracing::warn!(%peer, note = ?note.as_ref().map_or("the chat", |path| path.as_str()), %error, "message refused");
+                if self.shared.refusal_log.allows() {
+                    let note = cut(note.as_ref().map_or("the chat", |path| path.as_str()));
+                    tracing::warn!(%peer, ?note, %error, "message refused");
+                }
                 self.shared.counters.refusals.increment();
                 let (error, xml) = (error.clone(), xml.clone());
                 let event = ServerEvent::Refused { peer: (*peer).clone(), note, error, xml };
@@ -208,7 +347,7 @@ impl Task {
     async fn handle_timers(&mut self) {
         let now = self.shared.clock.now();
         if self.proxy.deadline().is_some_and(|at| at <= now) {
-            self.proxy.handle_timeout(now);
+            self.with_whole_note(move |proxy| proxy.handle_timeout(now)).await;
             self.commit().await;
         }
         if self.keeper.is_save_due(now) {

@@ -80,6 +80,23 @@ pub(crate) trait Hosted: Any + Send {
     fn deadline(&self) -> Option<Timestamp>;
     fn handle_timeout(&mut self, context: &mut Context);
     fn image(&self) -> Image;
+    fn content_bytes(&self) -> usize;
+
+    fn memory_bytes(&self) -> usize {
+        self.content_bytes()
+    }
+
+    fn subscriber_bytes(&self, _peer: PeerId) -> usize {
+        0
+    }
+
+    fn estimate(&self, _peer: PeerId, _message: &Element) -> usize {
+        0
+    }
+
+    fn recorded_bytes(&self) -> usize {
+        0
+    }
 
     fn take_records(&mut self) -> Vec<String> {
         Vec::new()
@@ -93,10 +110,11 @@ pub(crate) trait Hosted: Any + Send {
 /// A session that is being uploaded.
 pub(crate) trait Incoming: Send {
     fn session(&mut self) -> &mut dyn SessionType;
-    /// The uploader, if it stays subscribed, keeps its joined users.
+    /// The uploader, if it stays subscribed, keeps its joined users. `bytes` is the size of the upload.
     fn finish(
         self: Box<Self>,
         uploader: Option<PeerId>,
+        bytes: usize,
         limits: &Limits,
     ) -> Result<Box<dyn Hosted>, Error>;
 }

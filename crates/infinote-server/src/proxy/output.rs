@@ -9,7 +9,7 @@ use infinote_common::session::Snapshot;
 use infinote_common::xml::Writer;
 
 /// A paste longer than this is shared by the subscribers instead of copied for each.
-const SHARE_BYTES: usize = 8 << 10;
+pub(super) const SHARE_BYTES: usize = 2 << 10;
 
 /// Something to send to one peer in the note's group.
 #[derive(Debug)]
@@ -27,7 +27,7 @@ pub enum Output {
 #[derive(Debug)]
 pub struct Messages {
     /// These come first, and other peers get them too.
-    pub(crate) shared: Vec<Arc<str>>,
+    pub(crate) shared: Vec<Arc<String>>,
     pub(crate) rest: Writer,
 }
 
@@ -36,7 +36,10 @@ impl Output {
     pub fn write(self, out: &mut Writer) {
         match self {
             Self::Messages(Messages { shared, rest }) => {
-                _ = out.raw(&shared.concat()).raw(rest.as_str())
+                for text in shared {
+                    out.raw(&text);
+                }
+                out.raw(rest.as_str());
             }
             Self::Snapshot(mut snapshot) => snapshot.write_all(out),
             Self::Close => _ = out.open("session-close").close(),
@@ -46,20 +49,32 @@ impl Output {
 
 #[derive(Debug, Default)]
 pub(crate) struct Pending {
-    shared: Vec<Arc<str>>,
+    shared: Vec<Arc<String>>,
     pub rest: Writer,
     listed: bool,
+    has_overflowed: bool,
 }
 
 impl Pending {
     /// Appends XML that is the same for many peers.
     #[inline]
-    pub fn push_common(&mut self, xml: &Arc<str>) {
+    pub fn push_common(&mut self, xml: &Arc<String>) {
         if xml.len() < SHARE_BYTES {
             self.rest.raw(xml);
         } else {
             self.shared.extend([self.rest.raw("").take_text().into(), xml.clone()]);
         }
+    }
+
+    /// The bytes that are this peer's alone, roughly.
+    #[inline]
+    pub fn own_bytes(&self) -> usize {
+        self.rest.as_str().len() + self.shared.len() * 128
+    }
+
+    /// Hears that a message has been left out, and tells whether that was the first.
+    pub fn overflow(&mut self) -> bool {
+        !std::mem::replace(&mut self.has_overflowed, true)
     }
 
     fn take(&mut self) -> Option<Output> {
@@ -103,7 +118,10 @@ impl Outputs {
 
     /// Sends messages to all subscribers but the one that they came from.
     pub fn broadcast(&mut self, except: Option<PeerId>, messages: &Writer) {
-        let xml = messages.as_str().into();
+        if messages.is_empty() {
+            return;
+        }
+        let xml = Arc::new(messages.as_str().to_owned());
         let mut peers: Vec<PeerId> =
             self.pending.keys().copied().filter(|peer| Some(*peer) != except).collect();
         peers.sort_unstable();

@@ -1,11 +1,12 @@
 //! A note whose messages are checked by the server's own session, and then passed on as they are.
 
 use std::any::Any;
+use std::cell::Cell;
 use std::sync::Arc;
 
 use infinote_common::chat::ChatSession;
 use infinote_common::session::{
-    Recipient, Session, SessionCore, SessionEvent, SessionType, Snapshot,
+    Recipient, Session, SessionCore, SessionEvent, SessionType, Snapshot, write_status_change,
 };
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{
@@ -22,25 +23,27 @@ pub(crate) struct RelayedFactory<S>(pub Arc<dyn NotePlugin<Session = S>>);
 pub(super) struct Relayed<S> {
     plugin: Arc<dyn NotePlugin<Session = S>>,
     session: S,
+    /// The size of its file, and of all messages since: all that is known of another's session.
+    bytes: Cell<usize>,
 }
 
 impl<S: SessionType + Send + 'static> RelayedFactory<S> {
-    fn relay(&self, session: S) -> Box<Relayed<S>> {
-        Box::new(Relayed { plugin: self.0.clone(), session })
+    fn relay(&self, session: S, bytes: usize) -> Box<Relayed<S>> {
+        Box::new(Relayed { plugin: self.0.clone(), session, bytes: Cell::new(bytes) })
     }
 }
 
 impl<S: SessionType + Send + 'static> Factory for RelayedFactory<S> {
     fn empty(&self, _: &Limits) -> Box<dyn Hosted> {
-        self.relay(self.0.session(SessionCore::running()))
+        self.relay(self.0.session(SessionCore::running()), 0)
     }
 
     fn load(&self, stored: &StoredNote, _: &Limits) -> Result<Box<dyn Hosted>, Error> {
-        Ok(self.relay(self.0.load(&stored.content)?))
+        Ok(self.relay(self.0.load(&stored.content)?, stored.content.len()))
     }
 
     fn incoming(&self, from: PeerId, _: &Limits) -> Box<dyn Incoming> {
-        self.relay(self.0.session(SessionCore::synchronizing_from(from)))
+        self.relay(self.0.session(SessionCore::synchronizing_from(from)), 0)
     }
 }
 
@@ -49,7 +52,13 @@ impl<S: SessionType + Send + 'static> Incoming for Relayed<S> {
         &mut self.session
     }
 
-    fn finish(self: Box<Self>, _: Option<PeerId>, _: &Limits) -> Result<Box<dyn Hosted>, Error> {
+    fn finish(
+        self: Box<Self>,
+        _: Option<PeerId>,
+        bytes: usize,
+        _: &Limits,
+    ) -> Result<Box<dyn Hosted>, Error> {
+        self.bytes.set(bytes);
         Ok(self)
     }
 }
@@ -63,6 +72,27 @@ impl<S: SessionType + Send + 'static> Relayed<S> {
         let result = call(&mut self.session);
         self.drain(true, context);
         result
+    }
+
+    fn chat(&self) -> Option<&ChatSession> {
+        (&self.session as &dyn Any).downcast_ref()
+    }
+
+    /// A message that the session has just taken, for the other subscribers. One that the server
+    /// knows is written anew, as an attribute that nothing has checked could be too long for Gobby.
+    fn checked_copy(&self, message: &Element) -> Result<Writer, Error> {
+        let mut copy = Writer::new();
+        if message.name() == "user-status-change" {
+            write_status_change(message.get("id")?, message.get("status")?, &mut copy);
+        } else if let Some(chat) = self.chat() {
+            if let Some(line) = chat.messages().next_back().filter(|_| message.name() == "message")
+            {
+                line.write(false, &mut copy);
+            }
+        } else {
+            message.write(&mut copy);
+        }
+        Ok(copy)
     }
 
     fn drain(&mut self, changed: bool, context: &mut Context) {
@@ -149,13 +179,17 @@ impl<S: SessionType + Send + 'static> Hosted for Relayed<S> {
             }
             _ => self.session.receive(peer, message, context.now),
         };
-        if result.is_ok() {
-            let mut copy = Writer::new();
-            message.write(&mut copy);
-            context.outputs.broadcast(Some(peer), &copy);
+        let result = result.and_then(|()| self.checked_copy(message));
+        if let Ok(copy) = &result {
+            context.outputs.broadcast(Some(peer), copy);
+            self.bytes.set(self.bytes.get() + copy.as_str().len());
         }
         self.drain(result.is_ok() && !message.name().starts_with("user-"), context);
-        result.map_err(if message.name() == "request" { Fault::Fatal } else { Fault::Harmless })
+        result.map(drop).map_err(if message.name() == "request" {
+            Fault::Fatal
+        } else {
+            Fault::Harmless
+        })
     }
 
     fn deadline(&self) -> Option<Timestamp> {
@@ -169,6 +203,14 @@ impl<S: SessionType + Send + 'static> Hosted for Relayed<S> {
 
     fn image(&self) -> Image {
         let content = self.plugin.store(&self.session);
+        self.bytes.set(content.len());
         Image { content: Arc::new(move || content.clone()), state: None }
+    }
+
+    fn content_bytes(&self) -> usize {
+        match self.chat() {
+            Some(chat) => chat.messages().map(|line| size_of_val(line) + line.text().len()).sum(),
+            None => self.bytes.get(),
+        }
     }
 }

@@ -1,8 +1,10 @@
 //! A sequenced text: its subscriptions and users. Its edits are in `requests`.
 
+mod cost;
 mod drawable;
 mod factory;
 mod ledger;
+mod record;
 mod requests;
 mod shown;
 
@@ -20,7 +22,7 @@ use infinote_text::{Chars, History, Revision, Selection, TextBuffer, TextModel, 
 pub(crate) use self::factory::TextFactory;
 pub use self::ledger::HistoryQuery;
 use self::ledger::Ledger;
-pub(crate) use self::ledger::is_newer_record;
+pub(crate) use self::record::{ChangeRecord, is_newer_record};
 use self::shown::ShownSelections;
 use super::hosted::{Context, Fault, Hosted, Image};
 use super::{NoteEvent, SubscribeOptions};
@@ -55,6 +57,8 @@ pub(super) struct Sequenced {
     /// What to acknowledge when the sync under way has ended.
     syncing: Vec<(Viewer, Revision)>,
     checksum_at: Option<Timestamp>,
+    /// Roughly the size of the text as XML.
+    text_bytes: usize,
 }
 
 impl Sequenced {
@@ -151,7 +155,7 @@ impl Hosted for Sequenced {
         }
         let text = self.model.buffer().read_all();
         if subscription.source.is_none() {
-            text.without_nul().write_snapshot(&mut snapshot);
+            text.write_snapshot_without_nul(&mut snapshot);
             return snapshot;
         }
         let mut history = History::new(self.ledger.epoch(), self.revision());
@@ -273,6 +277,26 @@ impl Hosted for Sequenced {
 
     fn image(&self) -> Image {
         self.ledger.image(self.model.buffer())
+    }
+
+    fn content_bytes(&self) -> usize {
+        self.text_bytes
+    }
+
+    fn memory_bytes(&self) -> usize {
+        cost::in_ropes(self.text_bytes + self.sequencer.shared_bytes())
+    }
+
+    fn subscriber_bytes(&self, peer: PeerId) -> usize {
+        self.view(peer).map_or(0, |view| self.sequencer.view_bytes(view))
+    }
+
+    fn estimate(&self, peer: PeerId, message: &Element) -> usize {
+        self.estimate_request(peer, message).unwrap_or(0)
+    }
+
+    fn recorded_bytes(&self) -> usize {
+        self.ledger.recorded_bytes()
     }
 
     fn take_records(&mut self) -> Vec<String> {

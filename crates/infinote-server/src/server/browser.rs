@@ -5,12 +5,14 @@ use std::sync::{Arc, MutexGuard, PoisonError};
 use infinote_common::acl::Account;
 use infinote_common::browser::{Answer, Browser, BrowserEvent, BrowserStatus, NewNode};
 use infinote_common::directory::{Node, NodeTree, Request};
-use infinote_common::{Error, ErrorCode, NodeId};
+use infinote_common::{Error, NodeId};
 use infinote_net::Events;
 
 use super::Server;
 use crate::NoteHandle;
+use crate::directory::{creation, notes, requests};
 use crate::note::Command;
+use crate::shared::stopped;
 
 /// Lists a request as pending for as long as it lives.
 struct Listed<'a>(&'a Server, Arc<Request>);
@@ -31,6 +33,14 @@ impl Server {
         let request = Arc::new(request);
         self.pending().push(request.clone());
         Listed(self, request)
+    }
+
+    /// Runs a change in a task of its own, so that a caller who gives up does not leave it half done.
+    async fn to_the_end<T: Send + 'static>(
+        &self,
+        change: impl Future<Output = Result<T, Error>> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.0.runtime.spawn(change).await.map_err(|_| stopped())?
     }
 }
 
@@ -62,25 +72,20 @@ impl Browser for Server {
     }
 
     async fn request(&self, request: Request) -> Result<Answer, Error> {
-        let (_listed, directory) = (self.begin(request.clone()), &self.shared().directory);
-        let Request::Save(id) = request else {
-            return directory.call(|directory| directory.perform(None, request)).await;
-        };
-        let note = directory
-            .call(move |directory| directory.tree().note(id).map(|_| directory.open_handle(id)))
-            .await?;
-        note.ok_or(ErrorCode::NOT_SUBSCRIBED)?.save().await.map(|()| Answer::Done)
+        let _listed = self.begin(request.clone());
+        let shared = self.shared().clone();
+        self.to_the_end(async move { requests::perform(&shared, None, request).await }).await
     }
 
     async fn add(&self, parent: NodeId, node: NewNode) -> Result<Node, Error> {
         let _listed = self.begin(node.request(parent));
-        self.shared().directory.call(move |directory| directory.add(parent, node)).await
+        let shared = self.shared().clone();
+        self.to_the_end(async move { creation::add_local(&shared, parent, node).await }).await
     }
 
     async fn subscribe(&self, note: NodeId) -> Result<NoteHandle, Error> {
         let _listed = self.begin(Request::Subscribe(Some(note)));
-        let handle =
-            self.shared().directory.call(move |directory| directory.open(Some(note))).await?;
+        let handle = notes::open(self.shared(), None, note).await?;
         handle.ask(Command::Check).await.map(|()| handle)
     }
 

@@ -4,20 +4,58 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use infinote_net::tune_socket;
+use infinote_net::tune_socket_with_patience;
 use tokio::net::TcpListener;
 use tokio::task::AbortHandle;
 
-use crate::connection;
+use crate::lanes::Lane;
 use crate::shared::Shared;
+use crate::{connection, system};
+
+/// Descriptors that sockets never get: two for each call of the storage that can run at once, and
+/// some for logs, plugins and the embedding program.
+const RESERVE: u64 = 256;
+/// Of those, how many a socket may borrow until it is turned away.
+const SLACK: usize = 16;
+
+/// How many sockets all listeners of a server may have accepted.
+#[derive(Clone, Debug)]
+pub(super) struct Sockets {
+    most: usize,
+    open: Lane,
+}
+
+impl Sockets {
+    pub fn new(connections: usize) -> Self {
+        let mut most = connections;
+        if let Some(descriptors) = system::descriptor_limit() {
+            let spare = descriptors - RESERVE.min(descriptors / 2);
+            most = most.min(usize::try_from(spare).unwrap_or(usize::MAX));
+            if most < connections {
+                tracing::warn!(
+                    "the limit of {descriptors} open files leaves room for {most} connections, \
+                     not {connections}; raise it with `ulimit -n` or systemd's LimitNOFILE"
+                );
+            }
+        }
+        Self { most, open: Lane::new(most.saturating_add(SLACK)) }
+    }
+}
 
 /// A listener that a server accepts on. Dropping this leaves it open.
 #[derive(Debug)]
 pub struct Listening(AbortHandle);
 
 impl Listening {
-    pub(super) fn start(shared: Arc<Shared>, listener: TcpListener) -> Self {
-        Self(tokio::spawn(accept_all(shared, listener)).abort_handle())
+    pub(super) fn start(shared: Arc<Shared>, listener: TcpListener, sockets: Sockets) -> Self {
+        let accepting = async move {
+            tokio::select! {
+                biased;
+                () = shared.stopping() => {}
+                () = accept_all(&shared, listener, sockets) => {}
+            }
+        };
+        Self(tokio::spawn(accepting).abort_handle())
     }
 
     /// Closes the listener. The connections that came through it stay.
@@ -26,19 +64,19 @@ impl Listening {
     }
 }
 
-async fn accept_all(shared: Arc<Shared>, listener: TcpListener) {
+async fn accept_all(shared: &Arc<Shared>, listener: TcpListener, sockets: Sockets) {
     loop {
-        let accepted = tokio::select! {
-            biased;
-            () = shared.stopping() => return,
-            accepted = listener.accept() => accepted,
-        };
-        match accepted {
+        let descriptor = sockets.open.turn().await;
+        match listener.accept().await {
             Ok((socket, address)) => {
                 // A socket that cannot be tuned works all the same, or fails at its first read.
-                _ = tune_socket(&socket);
+                _ = tune_socket_with_patience(&socket, shared.limits.stall_time);
                 let address = SocketAddr::new(address.ip().to_canonical(), address.port());
-                tokio::spawn(connection::serve(shared.clone(), Box::new(socket), Some(address)));
+                let shared = shared.clone();
+                tokio::spawn(async move {
+                    connection::serve(shared, Box::new(socket), Some(address), sockets.most).await;
+                    drop(descriptor);
+                });
             }
             Err(error) => {
                 tracing::error!(%error, "cannot accept a connection");

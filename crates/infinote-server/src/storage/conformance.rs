@@ -3,9 +3,9 @@
 use std::ops::ControlFlow;
 
 use infinote_common::acl::{AccountId, Acl, Permission, Sheet};
-use infinote_common::{NodePath, NodeType, Timestamp};
+use infinote_common::{NodePath, NodeType, Timestamp, TrashId};
 
-use super::{NodeKey, Storage, StorageError, StoredAccount, formats};
+use super::{NodeKey, RecordPosition, Storage, StorageError, StoredAccount, formats};
 
 type Outcome = Result<(), StorageError>;
 
@@ -19,7 +19,7 @@ type Outcome = Result<(), StorageError>;
 ///
 /// If the back end gives a wrong result. The message names the rule that it breaks.
 pub fn run<S: Storage>(mut new: impl FnMut() -> S) -> Outcome {
-    let parts = [nodes, neighbours, journals, moves, sheets_and_accounts];
+    let parts = [nodes, neighbours, journals, positions, moves, sheets_and_accounts, trash, chat];
     parts.into_iter().try_for_each(|part| part(&new()))
 }
 
@@ -177,6 +177,115 @@ fn journals(storage: &dyn Storage) -> Outcome {
         ["last"],
         "a snapshot moves the journal to the history"
     );
+    Ok(())
+}
+
+fn records_from(
+    storage: &dyn Storage,
+    note: &NodeKey,
+    last: Option<RecordPosition>,
+) -> Result<Vec<(RecordPosition, String)>, StorageError> {
+    let mut records = Vec::new();
+    storage.history_from(note, last, &mut |position, record| {
+        records.push((position, record.to_owned()));
+        ControlFlow::Continue(())
+    })?;
+    Ok(records)
+}
+
+fn positions(storage: &dyn Storage) -> Outcome {
+    let note = key("/note", NodeType::TEXT);
+    storage.create(&note, &Acl::new(), b"")?;
+    for letters in [["a", "b"], ["c", "d"]] {
+        storage.snapshot(&note, b"", Some("state"))?;
+        storage.append(&note, &letters.map(|letter| letter.repeat(1000)))?;
+    }
+    let all = records_from(storage, &note, None)?;
+    let firsts: String = all.iter().map(|(_, record)| &record[..1]).collect();
+    assert_eq!(firsts, "dcba", "history_from gives all records, newest first");
+    assert!(all.is_sorted_by(|a, b| a.0 > b.0), "a later record has a higher position");
+
+    storage.append(&note, &["e".repeat(1000)])?;
+    for moves_to_history in [false, true] {
+        if moves_to_history {
+            storage.snapshot(&note, b"new", Some("a longer state"))?;
+        }
+        for index in 0..all.len() {
+            let rest = records_from(storage, &note, Some(all[index].0))?;
+            assert!(rest == all[index..], "history_from starts at a position that it gave earlier");
+        }
+    }
+
+    storage.shorten_history(&note, 6000)?;
+    assert_eq!(history(storage, &note, 9)?.len(), 5, "shorten_history leaves what fits");
+    storage.shorten_history(&note, 2900)?;
+    let kept = history(storage, &note, 9)?;
+    assert!(kept == ["e".repeat(1000), "d".repeat(1000)], "shorten_history drops the oldest");
+    storage.append(&note, &["f".into()])?;
+    storage.purge_history(&note)?;
+    assert_eq!(history(storage, &note, 9)?, ["f"], "purge_history leaves just the journal");
+    Ok(())
+}
+
+fn trash(storage: &dyn Storage) -> Outcome {
+    let Some(trash) = storage.trash() else { return Ok(()) };
+    let folder = key("/folder", NodeType::FOLDER);
+    let long = "é".repeat(120);
+    let notes =
+        [key(&format!("/{long}"), NodeType::TEXT), key(&format!("/folder/{long}"), NodeType::TEXT)];
+    storage.create(&folder, &private(), b"")?;
+    storage.create(&key("/folder/empty", NodeType::FOLDER), &Acl::new(), b"")?;
+    for note in &notes {
+        storage.create(note, &private(), b"")?;
+        for record in ["old", "new"] {
+            storage.snapshot(note, b"text", Some("state"))?;
+            storage.append(note, &[record.into()])?;
+        }
+    }
+    trash.put(&notes[0], TrashId(1), "a <label>\n")?;
+    trash.put(&folder, TrashId(u64::MAX), "another")?;
+    assert_eq!(listing(storage, "/")?, [], "what is in the trash is not listed");
+    let mut ids = trash.ids()?;
+    ids.sort();
+    assert_eq!(ids, [TrashId(1), TrashId(u64::MAX)], "ids gives all entries");
+    assert_eq!(trash.label(TrashId(1))?, "a <label>\n", "label gives what put got");
+
+    let taken = key("/taken", NodeType::TEXT);
+    storage.create(&taken, &Acl::new(), b"")?;
+    let refused = trash.restore(TrashId(1), &taken, &Acl::new());
+    assert!(matches!(refused, Err(StorageError::Exists(_))), "restore replaces nothing");
+    trash.restore(TrashId(u64::MAX), &key("/back", NodeType::FOLDER), &private())?;
+    trash.restore(TrashId(1), &key("/back/note", NodeType::TEXT), &Acl::new())?;
+    assert_eq!(trash.ids()?, [], "restore takes the entry out");
+    assert_eq!(listing(storage, "/")?[0].2, private(), "restore gives the node its sheets");
+    let expected = [
+        ("empty".into(), NodeType::FOLDER, Acl::new()),
+        ("note".into(), NodeType::TEXT, Acl::new()),
+        (long.clone(), NodeType::TEXT, private()),
+    ];
+    assert_eq!(listing(storage, "/back")?, expected, "restore brings all below, with its sheets");
+    for name in ["note", &long] {
+        let note = key(&format!("/back/{name}"), NodeType::TEXT);
+        let loaded = storage.load(&note)?;
+        assert_eq!(loaded.content, b"text", "restore brings the content");
+        assert_eq!(loaded.journal, ["new"], "restore brings the journal");
+        assert_eq!(history(storage, &note, 9)?, ["new", "old"], "restore brings the history");
+    }
+
+    trash.put(&taken, TrashId(2), "")?;
+    trash.purge(TrashId(2))?;
+    let gone = trash.label(TrashId(2));
+    assert!(matches!(gone, Err(StorageError::NotFound(_))), "purge removes the entry");
+    Ok(())
+}
+
+fn chat(storage: &dyn Storage) -> Outcome {
+    storage.set_chat(Some(b"old"))?;
+    storage.set_chat(Some(b"new"))?;
+    assert!(storage.chat()?.is_none_or(|chat| chat == b"new"), "chat gives the latest, if any");
+    assert_eq!(listing(storage, "/")?, [], "the chat is not listed");
+    storage.set_chat(None)?;
+    assert_eq!(storage.chat()?, None, "set_chat deletes");
     Ok(())
 }
 

@@ -8,6 +8,8 @@ mod layout;
 mod lines;
 #[cfg(test)]
 mod power_loss;
+mod stream;
+mod trash;
 
 use std::collections::HashSet;
 use std::fs;
@@ -22,7 +24,10 @@ use infinote_common::{NodePath, NodeType};
 use self::disk::{Disk, Files, Mode, ReadOnlyDisk, RealDisk};
 use self::journal::Journal;
 use self::layout::{ACCOUNTS, Sidecar};
-use super::{Entry, NodeKey, Storage, StorageError, StoredAccount, StoredNote, formats};
+use super::{
+    Entry, NodeKey, RecordPosition, Storage, StorageError, StoredAccount, StoredNote, Trash,
+    formats,
+};
 
 /// A root directory as infinoted keeps it, and can serve again after a clean stop.
 ///
@@ -57,7 +62,11 @@ impl FileStorage {
                 let was_interrupted = lock.metadata().map_err(failed)?.len() > 0;
                 // A full disk must not keep the notes from being read.
                 _ = lock.set_len(1).and_then(|()| lock.sync_all());
-                Ok(Self { was_interrupted, ..Self::on(RealDisk { root }, Some(lock)) })
+                let storage = Self { was_interrupted, ..Self::on(RealDisk { root }, Some(lock)) };
+                if was_interrupted {
+                    storage.remove_unfinished_trash();
+                }
+                Ok(storage)
             }
             Err(fs::TryLockError::WouldBlock) => Err(StorageError::Locked(place)),
             Err(fs::TryLockError::Error(cause)) => Err(failed(cause)),
@@ -93,33 +102,52 @@ impl FileStorage {
         if self.files.len(&file)?.is_some() {
             return Err(StorageError::Exists(node.to_string()));
         }
-        self.remove_journal(&file)?;
+        self.remove_sidecars(node)?;
         Ok(file)
     }
 
-    fn remove_journal(&self, file: &Path) -> Result<(), StorageError> {
-        let sidecars = [Sidecar::Journal, Sidecar::History, Sidecar::Temporary];
-        sidecars.into_iter().try_for_each(|sidecar| self.files.remove(&sidecar.beside(file)))
-    }
-
-    /// What was set aside beside a note holds its text, too.
-    fn remove_stale(&self, file: &Path) -> Result<(), StorageError> {
+    /// The journal and the history of a note's file, and then what was set aside, as far as they exist.
+    fn sidecars(&self, file: &Path) -> Result<Vec<PathBuf>, StorageError> {
+        let mut found = Vec::new();
         for sidecar in [Sidecar::Journal, Sidecar::History] {
-            for aside in (1..)
-                .map(|number| sidecar.beside(file).with_added_extension(format!("stale-{number}")))
-            {
+            let current = sidecar.beside(file);
+            if self.files.len(&current)?.is_some() {
+                found.push(current.clone());
+            }
+            for number in 1.. {
+                let aside = layout::stale(&current, number);
                 if self.files.len(&aside)?.is_none() {
                     break;
                 }
-                self.files.remove(&aside)?;
+                found.push(aside);
             }
+        }
+        Ok(found)
+    }
+
+    fn remove_sidecars(&self, node: &NodeKey) -> Result<(), StorageError> {
+        if node.node_type.is_folder() {
+            return Ok(());
+        }
+        let file = layout::node(node)?;
+        // The last goes first, as a gap in the numbers would hide the rest.
+        for sidecar in self.sidecars(&file)?.iter().rev() {
+            self.files.remove(sidecar)?;
+        }
+        self.remove_temporaries(&file)
+    }
+
+    /// What a crash left half written holds the note's text, too.
+    fn remove_temporaries(&self, file: &Path) -> Result<(), StorageError> {
+        for written in [file, &Sidecar::Journal.beside(file), &Sidecar::History.beside(file)] {
+            self.files.remove(&Sidecar::Temporary.beside(written))?;
         }
         Ok(())
     }
 
     /// The sheets go last, and stay if a node of another type has the same name.
     fn clean_up_after(&self, node: &NodeKey) -> Result<(), StorageError> {
-        self.remove_journal(&layout::node(node)?)?;
+        self.remove_sidecars(node)?;
         for node_type in [NodeType::FOLDER, NodeType::TEXT, NodeType::CHAT] {
             if self.files.len(&layout::node(&NodeKey { node_type, ..node.clone() })?)?.is_some() {
                 return Ok(());
@@ -136,7 +164,7 @@ impl Storage for FileStorage {
         let names: HashSet<&str> = children.iter().map(|(name, _)| name.as_str()).collect();
         let mut entries = Vec::new();
         for (file, is_folder) in &children {
-            if *is_folder && file.starts_with(layout::TRASH) {
+            if *is_folder && file.starts_with(layout::SCRATCH) {
                 self.files.remove_tree(&directory.join(file));
             } else if let Some((name, node_type)) = layout::parse(file, *is_folder) {
                 let sheets = layout::acl_name(name);
@@ -164,16 +192,11 @@ impl Storage for FileStorage {
         self.files.require(&file)?;
         if node.node_type.is_folder() {
             // Deleting it in place could take a note's sheets and then stop before the note.
-            let trash = file.with_file_name(format!(
-                "{}{:x}",
-                layout::TRASH,
-                infinote_net::random_token().0
-            ));
-            self.files.rename(&file, &trash)?;
-            self.files.remove_tree(&trash);
+            let hidden = layout::scratch(&file);
+            self.files.rename(&file, &hidden)?;
+            self.files.remove_tree(&hidden);
         } else {
             self.files.remove(&file)?;
-            self.remove_stale(&file)?;
         }
         self.clean_up_after(node)
     }
@@ -183,14 +206,16 @@ impl Storage for FileStorage {
         self.files.require(&old)?;
         let new = self.prepare(&NodeKey { path: to.clone(), ..node.clone() })?;
         // Everything that belongs to the node is in both places when the node itself moves.
-        let sidecars = [Sidecar::History, Sidecar::Journal]
-            .map(|sidecar| (sidecar.beside(&old), sidecar.beside(&new)));
-        for (from, to) in sidecars.into_iter().chain([(layout::acl(&node.path)?, layout::acl(to)?)])
-        {
-            match self.files.read_optional(&from)? {
-                Some(bytes) => self.files.replace(&to, &bytes, Mode::Like(&from))?,
-                None => self.files.remove(&to)?,
+        if !node.node_type.is_folder() {
+            for sidecar in self.sidecars(&old)? {
+                let kind = layout::sidecar_kind(&sidecar);
+                self.files.duplicate(&sidecar, &layout::sidecar_of_kind(&new, &kind))?;
             }
+        }
+        let sheets = layout::acl(&node.path)?;
+        match self.files.read_optional(&sheets)? {
+            Some(bytes) => self.files.replace(&layout::acl(to)?, &bytes, Mode::Like(&sheets))?,
+            None => self.files.remove(&layout::acl(to)?)?,
         }
         self.files.rename(&old, &new)?;
         self.clean_up_after(node)
@@ -222,7 +247,16 @@ impl Storage for FileStorage {
         note: &NodeKey,
         visit: &mut dyn FnMut(&str) -> ControlFlow<()>,
     ) -> Result<(), StorageError> {
-        self.journal(note)?.visit_history(visit)
+        self.history_from(note, None, &mut |_, record| visit(record))
+    }
+
+    fn history_from(
+        &self,
+        note: &NodeKey,
+        last: Option<RecordPosition>,
+        visit: &mut dyn FnMut(RecordPosition, &str) -> ControlFlow<()>,
+    ) -> Result<(), StorageError> {
+        self.journal(note)?.visit_history(last, visit)
     }
 
     fn trim_history(
@@ -230,7 +264,69 @@ impl Storage for FileStorage {
         note: &NodeKey,
         keep: &dyn Fn(&str) -> bool,
     ) -> Result<(), StorageError> {
-        self.journal(note)?.trim_history(keep)
+        self.journal(note)?.change_history(|history| history.trim(keep))
+    }
+
+    fn shorten_history(&self, note: &NodeKey, bytes: u64) -> Result<(), StorageError> {
+        self.journal(note)?.change_history(|history| history.shorten(bytes))
+    }
+
+    fn purge_history(&self, note: &NodeKey) -> Result<(), StorageError> {
+        let file = layout::node(note)?;
+        self.files.require(&file)?;
+        let journal = Sidecar::Journal.beside(&file);
+        for sidecar in self.sidecars(&file)?.iter().rev() {
+            if *sidecar != journal {
+                self.files.remove(sidecar)?;
+            }
+        }
+        self.remove_temporaries(&file)
+    }
+
+    fn note_bytes(&self, note: &NodeKey) -> u64 {
+        let Ok(file) = layout::node(note) else { return 0 };
+        let len = |path: &Path| self.files.len(path).ok().flatten().unwrap_or(0);
+        len(&file) + len(&Sidecar::Journal.beside(&file))
+    }
+
+    fn used_bytes(&self) -> Result<Option<u64>, StorageError> {
+        /// A file or a folder takes whole blocks.
+        const BLOCK: u64 = 4096;
+        let mut bytes = 0;
+        let mut folders = vec![PathBuf::new()];
+        while let Some(folder) = folders.pop() {
+            let children = match self.files.list(&folder) {
+                Ok(children) => children,
+                // It has been moved or removed meanwhile, or is not the server's to read.
+                Err(_) if folder != Path::new("") => continue,
+                Err(error) => return Err(error),
+            };
+            for (name, is_folder) in children {
+                let path = folder.join(name);
+                let len = self.files.len(&path).ok().flatten().unwrap_or(0);
+                bytes += len.max(1).next_multiple_of(BLOCK);
+                if is_folder {
+                    folders.push(path);
+                }
+            }
+        }
+        Ok(Some(bytes))
+    }
+
+    fn trash(&self) -> Option<&dyn Trash> {
+        Some(self)
+    }
+
+    fn chat(&self) -> Result<Option<Vec<u8>>, StorageError> {
+        self.files.read_optional(Path::new(layout::CHAT))
+    }
+
+    fn set_chat(&self, content: Option<&[u8]>) -> Result<(), StorageError> {
+        let file = Path::new(layout::CHAT);
+        match content {
+            Some(content) => self.files.replace(file, content, Mode::Private),
+            None => self.files.remove(file),
+        }
     }
 
     fn root_acl(&self) -> Result<Acl, StorageError> {

@@ -5,15 +5,33 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use infinote_common::acl::Acl;
-use infinote_common::{NodePath, NodeType};
+use infinote_common::{NodePath, NodeType, TrashId};
 
-use super::{Entry, NodeKey, Storage, StorageError, StoredAccount, StoredNote};
+use super::{
+    Entry, NodeKey, RecordPosition, Storage, StorageError, StoredAccount, StoredNote, Trash,
+};
 
 #[derive(Debug, Default)]
 struct Stored {
     acl: Acl,
     note: StoredNote,
     history: Vec<String>,
+    /// How many records have been dropped from the start of the history.
+    trimmed: u64,
+}
+
+impl Stored {
+    fn bytes(&self) -> u64 {
+        let records: usize = self.history.iter().chain(&self.note.journal).map(String::len).sum();
+        (self.note.content.len() + records) as u64
+    }
+}
+
+#[derive(Debug)]
+struct Removed {
+    label: String,
+    top: NodePath,
+    nodes: Vec<(NodeKey, Stored)>,
 }
 
 #[derive(Debug, Default)]
@@ -21,6 +39,8 @@ struct Content {
     nodes: BTreeMap<NodeKey, Stored>,
     root_acl: Acl,
     accounts: Vec<StoredAccount>,
+    trash: BTreeMap<TrashId, Removed>,
+    chat: Option<Vec<u8>>,
 }
 
 /// Storage in memory, for tests and for programs that keep their texts elsewhere. Its clones share
@@ -58,6 +78,14 @@ impl Content {
         };
         Ok(self.nodes.extract_if(.., |key, _| key == top || below(key)).collect())
     }
+
+    /// Inserts nodes that were at or below `from` at their places below `to`.
+    fn place(&mut self, nodes: Vec<(NodeKey, Stored)>, from: &NodePath, to: &NodePath) {
+        for (key, stored) in nodes {
+            let path = key.path.rebased(from, to).unwrap_or(key.path);
+            self.nodes.insert(NodeKey { path, ..key }, stored);
+        }
+    }
 }
 
 impl Storage for MemoryStorage {
@@ -79,7 +107,7 @@ impl Storage for MemoryStorage {
         let note = StoredNote { content: content.into(), ..StoredNote::default() };
         let mut content = self.content();
         content.check_free(node)?;
-        content.nodes.insert(node.clone(), Stored { acl: acl.clone(), note, history: Vec::new() });
+        content.nodes.insert(node.clone(), Stored { acl: acl.clone(), note, ..Stored::default() });
         Ok(())
     }
 
@@ -90,10 +118,8 @@ impl Storage for MemoryStorage {
     fn rename(&self, node: &NodeKey, to: &NodePath) -> Result<(), StorageError> {
         let mut content = self.content();
         content.check_free(&NodeKey { path: to.clone(), ..node.clone() })?;
-        for (key, stored) in content.take(node)? {
-            let path = key.path.rebased(&node.path, to).unwrap_or(key.path);
-            content.nodes.insert(NodeKey { path, ..key }, stored);
-        }
+        let nodes = content.take(node)?;
+        content.place(nodes, &node.path, to);
         Ok(())
     }
 
@@ -128,14 +154,30 @@ impl Storage for MemoryStorage {
         note: &NodeKey,
         visit: &mut dyn FnMut(&str) -> ControlFlow<()>,
     ) -> Result<(), StorageError> {
+        self.history_from(note, None, &mut |_, record| visit(record))
+    }
+
+    fn history_from(
+        &self,
+        note: &NodeKey,
+        last: Option<RecordPosition>,
+        visit: &mut dyn FnMut(RecordPosition, &str) -> ControlFlow<()>,
+    ) -> Result<(), StorageError> {
         let mut content = self.content();
         let stored = content.node(note)?;
-        _ = stored
-            .history
-            .iter()
-            .chain(&stored.note.journal)
-            .rev()
-            .try_for_each(|record| visit(record));
+        let mut count = stored.history.len() + stored.note.journal.len();
+        if let Some(last) = last {
+            count = count.min(last.0.saturating_sub(stored.trimmed) as usize);
+        }
+        for index in (0..count).rev() {
+            let record = match index.checked_sub(stored.history.len()) {
+                Some(index) => &stored.note.journal[index],
+                None => &stored.history[index],
+            };
+            if visit(RecordPosition(stored.trimmed + index as u64 + 1), record).is_break() {
+                break;
+            }
+        }
         Ok(())
     }
 
@@ -145,8 +187,36 @@ impl Storage for MemoryStorage {
         keep: &dyn Fn(&str) -> bool,
     ) -> Result<(), StorageError> {
         let mut content = self.content();
-        let history = &mut content.node(note)?.history;
-        history.drain(..history.iter().take_while(|record| !keep(record)).count());
+        let stored = content.node(note)?;
+        let dropped = stored.history.iter().take_while(|record| !keep(record)).count();
+        stored.history.drain(..dropped);
+        stored.trimmed += dropped as u64;
+        Ok(())
+    }
+
+    fn note_bytes(&self, note: &NodeKey) -> u64 {
+        self.content().node(note).map_or(0, |stored| stored.note.content.len() as u64)
+    }
+
+    fn used_bytes(&self) -> Result<Option<u64>, StorageError> {
+        let content = self.content();
+        let mut bytes = content.nodes.values().map(Stored::bytes).sum();
+        for removed in content.trash.values() {
+            bytes += removed.nodes.iter().map(|(_, stored)| stored.bytes()).sum::<u64>();
+        }
+        Ok(Some(bytes))
+    }
+
+    fn trash(&self) -> Option<&dyn Trash> {
+        Some(self)
+    }
+
+    fn chat(&self) -> Result<Option<Vec<u8>>, StorageError> {
+        Ok(self.content().chat.clone())
+    }
+
+    fn set_chat(&self, content: Option<&[u8]>) -> Result<(), StorageError> {
+        self.content().chat = content.map(Vec::from);
         Ok(())
     }
 
@@ -173,6 +243,43 @@ impl Storage for MemoryStorage {
 
     fn set_accounts(&self, accounts: &[StoredAccount]) -> Result<(), StorageError> {
         self.content().accounts = accounts.into();
+        Ok(())
+    }
+}
+
+fn no_entry(id: TrashId) -> StorageError {
+    StorageError::NotFound(format!("entry {id} of the trash"))
+}
+
+impl Trash for MemoryStorage {
+    fn put(&self, node: &NodeKey, id: TrashId, label: &str) -> Result<u64, StorageError> {
+        let mut content = self.content();
+        let nodes = content.take(node)?;
+        content.trash.insert(id, Removed { label: label.into(), top: node.path.clone(), nodes });
+        Ok(0)
+    }
+
+    fn ids(&self) -> Result<Vec<TrashId>, StorageError> {
+        Ok(self.content().trash.keys().copied().collect())
+    }
+
+    fn label(&self, id: TrashId) -> Result<String, StorageError> {
+        let content = self.content();
+        let removed = content.trash.get(&id).ok_or_else(|| no_entry(id))?;
+        Ok(removed.label.clone())
+    }
+
+    fn restore(&self, id: TrashId, node: &NodeKey, acl: &Acl) -> Result<u64, StorageError> {
+        let mut content = self.content();
+        content.check_free(node)?;
+        let removed = content.trash.remove(&id).ok_or_else(|| no_entry(id))?;
+        content.place(removed.nodes, &removed.top, &node.path);
+        content.node(node)?.acl = acl.clone();
+        Ok(0)
+    }
+
+    fn purge(&self, id: TrashId) -> Result<(), StorageError> {
+        self.content().trash.remove(&id).ok_or_else(|| no_entry(id))?;
         Ok(())
     }
 }

@@ -1,16 +1,27 @@
 //! The section `[limits]`.
 
+use std::fmt::Display;
+use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::Result;
 use infinote_adopted::wire::MAX_REPEAT;
 use infinote_server::Limits;
-use infinote_text::Chars;
 
 use super::settings::Section;
 
-fn warn_of_zero(section: Section<'_>, key: &'static str) {
-    section.warn(key, "0 allows nothing; it does not mean \"no limit\"");
+/// Below this, a few connections use the budget up.
+const LEAST_MEMORY: usize = 1 << 20;
+
+fn number<T>(section: Section<'_>, key: &'static str) -> Result<Option<T>>
+where
+    T: FromStr<Err: Display> + Default + PartialEq,
+{
+    let number = section.parsed(key)?;
+    if number == Some(T::default()) {
+        section.warn(key, "0 allows nothing; it does not mean \"no limit\"");
+    }
+    Ok(number)
 }
 
 pub fn read(section: Section<'_>) -> Result<Limits> {
@@ -22,7 +33,10 @@ pub fn read(section: Section<'_>) -> Result<Limits> {
         ("attributes", &mut limits.xml.attributes),
         ("name-bytes", &mut limits.name_bytes),
         ("tree-depth", &mut limits.tree_depth),
+        ("folder-nodes", &mut limits.folder_nodes),
+        ("nodes", &mut limits.nodes),
         ("concurrent-pairs", &mut limits.sequencer.concurrent_pairs),
+        ("undo-bytes", &mut limits.sequencer.undo_bytes),
         ("users", &mut limits.users),
         ("subscriptions", &mut limits.subscriptions),
         ("connections", &mut limits.connections),
@@ -30,38 +44,39 @@ pub fn read(section: Section<'_>) -> Result<Limits> {
         ("outbox-bytes", &mut limits.outbox_bytes),
         ("history-bytes", &mut limits.history_bytes),
     ] {
-        *limit = section.parsed(key)?.unwrap_or(*limit);
-        if *limit == 0 {
-            warn_of_zero(section, key);
+        *limit = number(section, key)?.unwrap_or(*limit);
+    }
+    for (key, limit) in [
+        ("login-seconds", &mut limits.login_time),
+        ("stall-seconds", &mut limits.stall_time),
+        ("message-seconds", &mut limits.message_time),
+    ] {
+        if let Some(seconds) = number::<u32>(section, key)? {
+            *limit = Duration::from_secs(seconds.into());
         }
+    }
+    for (key, limit) in [("lag", &mut limits.sequencer.lag), ("pace-bytes", &mut limits.pace_bytes)]
+    {
+        *limit = number(section, key)?.unwrap_or(*limit);
     }
     for (key, limit) in
-        [("login-seconds", &mut limits.login_time), ("stall-seconds", &mut limits.stall_time)]
+        [("document-chars", &mut limits.document_chars.0), ("num", &mut limits.repeat)]
     {
-        *limit = section
-            .parsed::<u32>(key)?
-            .map_or(*limit, |seconds| Duration::from_secs(seconds.into()));
-        if limit.is_zero() {
-            warn_of_zero(section, key);
-        }
+        *limit = number(section, key)?.unwrap_or(*limit);
     }
-    limits.document_chars = section.parsed("document-chars")?.map_or(limits.document_chars, Chars);
-    limits.repeat = section.parsed("num")?.unwrap_or(limits.repeat);
-    limits.sequencer.lag = section.parsed("lag")?.unwrap_or(limits.sequencer.lag);
-    let others = [
-        ("document-chars", limits.document_chars.0.into()),
-        ("num", limits.repeat.into()),
-        ("lag", limits.sequencer.lag),
-    ];
-    others
-        .into_iter()
-        .filter(|(_, limit)| *limit == 0)
-        .for_each(|(key, _)| warn_of_zero(section, key));
+    limits.memory_bytes = section.parsed("memory-bytes")?;
+    limits.root_bytes = number(section, "root-bytes")?;
+    limits.stored_history_bytes = number(section, "stored-history-bytes")?;
+
     if limits.repeat > MAX_REPEAT {
         section.warn("num", format!("more than {MAX_REPEAT} is never allowed"));
     }
     if limits.xml.depth > 500 {
         return Err(section.error("nesting", "more than 500 could overflow the stack"));
+    }
+    if limits.memory_bytes.is_some_and(|bytes| bytes < LEAST_MEMORY) {
+        let cause = format!("it is a number of bytes, and must be at least {LEAST_MEMORY}");
+        return Err(section.error("memory-bytes", cause));
     }
     Ok(limits)
 }

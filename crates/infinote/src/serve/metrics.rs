@@ -89,6 +89,10 @@ fn metrics(stats: Stats, expiry: Option<Timestamp>) -> String {
         ("failed_logins_total", "Failed logins", stats.failed_logins),
         ("edits_total", "Edits of texts", stats.edits),
         ("refusals_total", "Refused session messages", stats.refusals),
+        ("memory_used_bytes", "What peers make the server hold", stats.memory_used),
+        ("memory_budget_bytes", "The budget for that", stats.memory_budget),
+        ("evictions_total", "Connections dropped to keep within it", stats.evictions),
+        ("storage_used_bytes", "What the root takes, if that is limited", stats.storage_used),
     ];
     if let Some(expiry) = expiry {
         let help = "When the server's certificate expires";

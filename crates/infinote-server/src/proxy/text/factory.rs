@@ -8,7 +8,7 @@ use infinote_common::session::{Session, SessionCore, SessionType};
 use infinote_common::{Error, ErrorCode, Origin, PeerId, User, UserStatus, UserTable};
 use infinote_text::{Author, Rope, TextModel, TextSession};
 
-use super::{Ledger, Sequenced};
+use super::{Ledger, Sequenced, cost};
 use crate::Limits;
 use crate::proxy::hosted::{Factory, Hosted, Incoming};
 use crate::storage::StoredNote;
@@ -17,12 +17,23 @@ pub(crate) struct TextFactory;
 
 impl Sequenced {
     fn new(ledger: Ledger, text: Rope, limits: &Limits) -> Self {
+        let text_bytes = cost::escaped_bytes(&text.clone().into());
         let mut model = TextModel::new(text);
         model.set_max_len(limits.document_chars);
         let (users, views, viewers, syncing) =
             (UserTable::default(), Default::default(), Vec::new(), Vec::new());
         let sequencer = Sequencer::new(limits.sequencer);
-        Self { model, users, sequencer, views, viewers, ledger, syncing, checksum_at: None }
+        Self {
+            model,
+            users,
+            sequencer,
+            views,
+            viewers,
+            ledger,
+            syncing,
+            checksum_at: None,
+            text_bytes,
+        }
     }
 
     fn with_authors(mut self) -> Result<Box<Self>, Error> {
@@ -68,6 +79,7 @@ impl Incoming for TextSession {
     fn finish(
         self: Box<Self>,
         uploader: Option<PeerId>,
+        _bytes: usize,
         limits: &Limits,
     ) -> Result<Box<dyn Hosted>, Error> {
         let author =

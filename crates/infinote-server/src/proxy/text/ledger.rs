@@ -8,9 +8,9 @@ use std::ops::ControlFlow;
 
 use infinote_common::directory::{Since, Token};
 use infinote_common::xml::{Element, Writer};
-use infinote_common::{Error, ErrorCode, Timestamp, UserId, UserTable};
+use infinote_common::{Error, ErrorCode, UserId, UserTable};
 use infinote_net::sha256;
-use infinote_text::{Author, Change, NoteFile, Revision, Rope, TextModel};
+use infinote_text::{Author, Change, NoteFile, Revision, Rope, TextModel, Unit};
 
 use crate::proxy::Image;
 use crate::storage::StoredNote;
@@ -20,6 +20,8 @@ pub(super) struct Ledger {
     revision: Revision,
     authors: BTreeMap<UserId, Author>,
     records: Vec<String>,
+    /// The size of all changes that have been recorded since the note was loaded.
+    recorded_bytes: usize,
 }
 
 fn parse(record: &str) -> Result<Element, Error> {
@@ -37,7 +39,7 @@ impl Ledger {
     pub fn new(authors: BTreeMap<UserId, Author>, file: &[u8]) -> Self {
         let digest = sha256(&[file]);
         let epoch = Token(u128::from_le_bytes(std::array::from_fn(|index| digest[index])));
-        Self { epoch, revision: Revision(0), authors, records: Vec::new() }
+        Self { epoch, revision: Revision(0), authors, records: Vec::new(), recorded_bytes: 0 }
     }
 
     pub fn load(stored: &StoredNote, most_authors: usize) -> Result<(Self, Rope), Error> {
@@ -130,10 +132,17 @@ impl Ledger {
             self.records.push(out.take_text());
             self.authors.insert(change.user, author);
         }
-        out.reserve(128);
+        // A long text should not double the buffer.
+        let text: usize = change.edits.iter().map(|edit| edit.text().len_bytes()).sum();
+        out.reserve(160 + text + text / 16);
         change.write(&mut out);
+        self.recorded_bytes = self.recorded_bytes.wrapping_add(out.as_str().len());
         self.records.push(out.into_string());
         self.revision = change.revision;
+    }
+
+    pub fn recorded_bytes(&self) -> usize {
+        self.recorded_bytes
     }
 
     pub fn take_records(&mut self) -> Vec<String> {
@@ -146,18 +155,14 @@ impl Ledger {
         self.authors.iter().for_each(|(id, author)| write_author(*id, author, &mut state));
         let note = NoteFile::new(text.clone(), self.authors.clone());
         let content = std::sync::Arc::new(move || {
-            let mut file = Vec::new();
+            let len = note.text.len_in(Unit::Bytes);
+            let mut file = Vec::with_capacity(len + len / 16);
             // Writing to memory cannot fail.
             _ = note.write(&mut file);
             file
         });
         Image { content, state: Some(state.close().take_text()) }
     }
-}
-
-/// Whether a record is a change that was made at `time` or later.
-pub(crate) fn is_newer_record(record: &str, time: Timestamp) -> bool {
-    parse(record).and_then(|record| record.get::<Timestamp>("time")).is_ok_and(|made| made >= time)
 }
 
 /// Collects the latest changes of a text from [`Storage::history`](crate::storage::Storage::history).

@@ -24,13 +24,13 @@ use crate::proxy::hosted::Context;
 /// How long a text has to rest before its checksum is sent.
 const QUIET: Duration = Duration::from_secs(2);
 
-fn xml(write: impl FnOnce(&mut Writer)) -> Arc<str> {
+fn xml(write: impl FnOnce(&mut Writer)) -> Arc<String> {
     let mut out = Writer::new();
     write(&mut out);
-    out.as_str().into()
+    Arc::new(out.into_string())
 }
 
-fn action_xml(action: &Action<TextOperation>) -> Arc<str> {
+fn action_xml(action: &Action<TextOperation>) -> Arc<String> {
     xml(|out| _ = action.write(Form::Live, out))
 }
 
@@ -105,6 +105,7 @@ impl Sequenced {
             }),
             other => other,
         };
+        self.check_size(view, &action, repeat, &context.limits)?;
         if repeat > 1 {
             self.check_repeated(view, &action, repeat, context)?;
         }
@@ -195,6 +196,7 @@ impl Sequenced {
         let mut revision = self.revision();
         for edit in &edits {
             revision = Revision(revision.0.saturating_add(1));
+            self.count_edit(edit);
             self.publish_edit(user, edit, revision, context);
         }
         for correction in &corrections {
@@ -224,9 +226,19 @@ impl Sequenced {
             Edit::Delete { .. } => extended.clone(),
         });
         let mut time = TimeText::default();
+        // One deletion can have been split into thousands of edits, and each goes to everybody.
+        let room = (context.limits.largest_text_bytes() / self.views.by_peer.len().max(1))
+            .saturating_mul(2);
         self.sequencer.publish(user, Some(edit.clone().into()), |view, diff| {
             let Some(viewer) = &self.viewers[view.index()] else { return };
             let Some(pending) = context.outputs.of(viewer.peer) else { return };
+            if pending.own_bytes() > room {
+                if pending.overflow() {
+                    let error = RequestError::TooFarBehind("too much has changed at once");
+                    context.expelled.push((viewer.peer, error.into()));
+                }
+                return;
+            }
             wire::open_request(user, time.of(diff), &mut pending.rest)
                 .attr_if_some("rev", viewer.source.map(|_| revision));
             pending.push_common(if viewer.source.is_some() { &extended } else { &plain });

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::layout::Sidecar;
+use super::stream::{Appender, Reader};
 use crate::storage::StorageError;
 
 /// Who may read a new file.
@@ -27,6 +28,10 @@ pub enum Change<'a> {
     SyncFile,
     SyncFolder,
     RenameTo(&'a Path),
+    /// Gives the file a second name, which must be free. Not every file system can.
+    LinkTo(&'a Path),
+    /// Sets the permission bits, where the system has them.
+    SetMode(u32),
     Remove,
     CreateFolder,
     RemoveTree,
@@ -39,6 +44,10 @@ pub trait Disk: Debug + Send + Sync + 'static {
     /// The plain files and the folders (`true`) with UTF-8 names.
     fn list(&self, path: &Path) -> io::Result<Vec<(String, bool)>>;
     fn change(&self, path: &Path, change: Change<'_>) -> io::Result<()>;
+    /// The permission bits.
+    fn mode(&self, _path: &Path) -> io::Result<u32> {
+        Ok(0o700)
+    }
 }
 
 #[derive(Debug)]
@@ -122,10 +131,24 @@ impl Disk for RealDisk {
             Change::SyncFolder if cfg!(unix) => File::open(path)?.sync_all(),
             Change::SyncFolder => Ok(()),
             Change::RenameTo(to) => fs::rename(path, self.root.join(to)),
+            Change::LinkTo(to) => fs::hard_link(path, self.root.join(to)),
+            #[cfg(unix)]
+            Change::SetMode(mode) => {
+                use std::os::unix::fs::PermissionsExt;
+                fs::set_permissions(path, fs::Permissions::from_mode(mode))
+            }
+            #[cfg(not(unix))]
+            Change::SetMode(_mode) => Ok(()),
             Change::Remove => fs::remove_file(path),
             Change::CreateFolder => fs::create_dir(path),
             Change::RemoveTree => fs::remove_dir_all(path),
         }
+    }
+
+    #[cfg(unix)]
+    fn mode(&self, path: &Path) -> io::Result<u32> {
+        use std::os::unix::fs::PermissionsExt;
+        Ok(fs::metadata(self.root.join(path))?.permissions().mode() & 0o777)
     }
 }
 
@@ -158,8 +181,13 @@ pub fn damaged(path: &Path, cause: impl ToString) -> StorageError {
     StorageError::Damaged { place: path.display().to_string(), cause: cause.to_string() }
 }
 
-fn named<T>(path: &Path, result: io::Result<T>) -> Result<T, StorageError> {
+pub fn named<T>(path: &Path, result: io::Result<T>) -> Result<T, StorageError> {
     result.map_err(|error| {
+        // One of ours that has passed through `io::Read` or `io::Write` names its file already.
+        let error = match error.downcast::<StorageError>() {
+            Ok(ours) => return ours,
+            Err(error) => error,
+        };
         let place = path.display().to_string();
         match error.kind() {
             io::ErrorKind::NotFound => StorageError::NotFound(place),
@@ -186,6 +214,10 @@ impl Files {
         optional(named(path, self.0.len(path)))
     }
 
+    pub fn mode(&self, path: &Path) -> Result<u32, StorageError> {
+        named(path, self.0.mode(path))
+    }
+
     pub fn require(&self, path: &Path) -> Result<(), StorageError> {
         named(path, self.0.len(path)).map(drop)
     }
@@ -208,11 +240,56 @@ impl Files {
     }
 
     pub fn replace(&self, path: &Path, bytes: &[u8], mode: Mode<'_>) -> Result<(), StorageError> {
+        self.replace_by(path, |temporary| {
+            named(path, self.0.change(temporary, Change::Create(bytes, mode)))
+        })
+    }
+
+    /// Replaces a file by what `write` writes, which need not fit into memory. Gives its length.
+    pub fn replace_streamed(
+        &self,
+        path: &Path,
+        mode: Mode<'_>,
+        write: impl FnOnce(&mut Appender<'_>) -> Result<(), StorageError>,
+    ) -> Result<u64, StorageError> {
+        self.replace_by(path, |temporary| {
+            named(path, self.0.change(temporary, Change::Create(&[], mode)))?;
+            let mut out = Appender::new(self, temporary);
+            write(&mut out)?;
+            out.finish()
+        })
+    }
+
+    fn replace_by<T>(
+        &self,
+        path: &Path,
+        create: impl FnOnce(&Path) -> Result<T, StorageError>,
+    ) -> Result<T, StorageError> {
         let temporary = Sidecar::Temporary.beside(path);
-        let steps = [Change::Create(bytes, mode), Change::SyncFile, Change::RenameTo(path)];
-        let written = steps.into_iter().try_for_each(|step| self.0.change(&temporary, step));
-        named(path, written.inspect_err(|_| _ = self.0.change(&temporary, Change::Remove)))?;
-        self.change(folder_of(path), Change::SyncFolder)
+        let replaced = create(&temporary).and_then(|created| {
+            named(path, self.0.change(&temporary, Change::SyncFile))?;
+            named(path, self.0.change(&temporary, Change::RenameTo(path)))?;
+            Ok(created)
+        });
+        if replaced.is_err() {
+            _ = self.0.change(&temporary, Change::Remove);
+            return replaced;
+        }
+        self.change(folder_of(path), Change::SyncFolder)?;
+        replaced
+    }
+
+    /// Makes the free name `to` hold what `from` holds, if that exists.
+    pub fn duplicate(&self, from: &Path, to: &Path) -> Result<(), StorageError> {
+        if self.len(from)?.is_none() {
+            return Ok(());
+        }
+        self.change(from, Change::SyncFile)?;
+        if self.change(from, Change::LinkTo(to)).is_ok() {
+            return self.change(folder_of(to), Change::SyncFolder);
+        }
+        self.replace_streamed(to, Mode::Like(from), |out| out.copy(&mut Reader::new(self, from)))?;
+        Ok(())
     }
 
     pub fn rename(&self, from: &Path, to: &Path) -> Result<(), StorageError> {

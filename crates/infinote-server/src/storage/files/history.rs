@@ -3,6 +3,8 @@
 //! Offsets count all bytes of records that the history has ever had; its header says how many have
 //! been trimmed. The journal says where it ends, so that a repeated move of records is harmless.
 
+use std::borrow::Cow;
+use std::io::Read;
 use std::ops::{ControlFlow, Range};
 use std::path::{Path, PathBuf};
 
@@ -10,10 +12,10 @@ use super::disk::{Change, Files, Mode, damaged};
 use super::journal::set_aside;
 use super::layout::Sidecar;
 use super::lines::{self, RECORD};
-use crate::storage::StorageError;
+use super::stream::{self, Appender, Reader};
+use crate::storage::{RecordPosition, StorageError};
 
 const HEADER_BYTES: u64 = "infinote-history 1 00000000000000000000\n".len() as u64;
-const BLOCK_BYTES: u64 = 64 << 10;
 
 fn header(trimmed: u64) -> Vec<u8> {
     format!("infinote-history 1 {trimmed:020}\n").into_bytes()
@@ -47,83 +49,93 @@ impl History<'_> {
         Ok(Some(HEADER_BYTES..end))
     }
 
-    fn record(&self, line: &[u8]) -> Result<String, StorageError> {
-        let record =
-            lines::read(line).filter(|(kind, _)| *kind == RECORD).map(|(_, record)| record);
-        record.ok_or_else(|| damaged(&self.path(), "a line does not match its checksum"))
+    fn record<'l>(&self, line: &'l [u8]) -> Result<Cow<'l, str>, StorageError> {
+        match lines::check(line) {
+            Some((RECORD, text)) => Ok(lines::unescape(text)),
+            _ => Err(damaged(&self.path(), "a line does not match its checksum")),
+        }
     }
 
-    /// Gives the new end.
-    pub fn append(&self, records: &[String]) -> Result<u64, StorageError> {
-        if records.is_empty() {
-            return Ok(self.end);
-        }
-        let (mut bytes, path) = (Vec::new(), self.path());
-        records.iter().for_each(|record| lines::write(RECORD, record, &mut bytes));
+    /// Appends the lines that `write` writes, and gives the new end.
+    pub fn append(
+        &self,
+        write: impl FnOnce(&mut Appender<'_>) -> Result<(), StorageError>,
+    ) -> Result<u64, StorageError> {
+        let path = self.path();
         let present = match self.records() {
             // A damaged history must not keep the text from being saved.
             Err(error @ StorageError::Damaged { .. }) => {
-                tracing::error!(%error, aside = ?set_aside(self.files, path.clone())?, "starting a new history");
+                let aside = set_aside(self.files, path.clone())?;
+                tracing::error!(%error, ?aside, "starting a new history");
                 None
             }
             other => other?,
         };
-        match present {
-            Some(present) => {
-                [Change::Truncate(present.end), Change::Append(&bytes), Change::SyncFile]
-                    .into_iter()
-                    .try_for_each(|change| self.files.change(&path, change))?
-            }
-            None => self.files.replace(
-                &path,
-                &[&header(self.end), &bytes[..]].concat(),
-                Mode::Like(self.note),
-            )?,
-        }
-        Ok(self.end.saturating_add(bytes.len() as u64))
+        let Some(present) = present else {
+            let len = self.files.replace_streamed(&path, Mode::Like(self.note), |out| {
+                out.push(&header(self.end))?;
+                write(out)
+            })?;
+            return Ok(self.end.saturating_add(len - HEADER_BYTES));
+        };
+        self.files.change(&path, Change::Truncate(present.end))?;
+        let mut out = Appender::new(self.files, &path);
+        write(&mut out)?;
+        let added = out.finish()?;
+        self.files.change(&path, Change::SyncFile)?;
+        Ok(self.end.saturating_add(added))
     }
 
+    /// A record's position is the offset at which it ends.
     pub fn visit(
         &self,
-        visit: &mut dyn FnMut(&str) -> ControlFlow<()>,
+        last: Option<RecordPosition>,
+        visit: &mut dyn FnMut(RecordPosition, &str) -> ControlFlow<()>,
     ) -> Result<(), StorageError> {
-        let (Some(mut left), mut size) = (self.records()?, BLOCK_BYTES) else { return Ok(()) };
-        while !left.is_empty() {
-            let start = left.end.saturating_sub(size).max(left.start);
-            let block = self.files.read(&self.path(), start..left.end)?;
-            // The first line may have begun before the block.
-            let partial =
-                lines::split(&block).next().filter(|_| start > left.start).map_or(0, <[u8]>::len);
-            for line in lines::split(&block[partial..]).rev() {
-                if visit(&self.record(line)?).is_break() {
-                    return Ok(());
-                }
-            }
-            size = if partial == block.len() { size.saturating_mul(2) } else { BLOCK_BYTES };
-            left.end = start + partial as u64;
-        }
+        let Some(all) = self.records()? else { return Ok(()) };
+        let newer = last.map_or(0, |last| self.end.saturating_sub(last.0));
+        let wanted = all.start..all.end.saturating_sub(newer);
+        _ = stream::lines_backwards(self.files, &self.path(), wanted, |line, end| {
+            let position = RecordPosition(self.end - (all.end - end));
+            Ok(visit(position, &self.record(line)?))
+        })?;
         Ok(())
     }
 
     pub fn trim(&self, keep: &dyn Fn(&str) -> bool) -> Result<(), StorageError> {
         let Some(all) = self.records()? else { return Ok(()) };
-        let start =
-            self.files.read(&self.path(), all.start..all.end.min(all.start + BLOCK_BYTES))?;
-        if lines::split(&start)
-            .next()
-            .is_none_or(|first| self.record(first).is_ok_and(|first| keep(&first)))
-        {
+        let mut kept = all.clone();
+        stream::lines(self.files, &self.path(), all.clone(), |line, end| {
+            if keep(&self.record(line)?) {
+                return Ok(ControlFlow::Break(()));
+            }
+            kept.start = end;
+            Ok(ControlFlow::Continue(()))
+        })?;
+        if kept == all { Ok(()) } else { self.keep_only(kept) }
+    }
+
+    pub fn shorten(&self, bytes: u64) -> Result<(), StorageError> {
+        let Some(all) = self.records()? else { return Ok(()) };
+        if all.end - all.start <= bytes {
             return Ok(());
         }
-        let (bytes, mut dropped) = (self.files.read(&self.path(), all)?, 0);
-        for line in lines::split(&bytes) {
-            if keep(&self.record(line)?) {
-                break;
-            }
-            dropped += line.len();
-        }
-        let kept = &bytes[dropped..];
-        let file = [&header(self.end - kept.len() as u64), kept].concat();
-        self.files.replace(&self.path(), &file, Mode::Like(self.note))
+        // Shortening copies all that stays, so it should not be needed again at once.
+        let mut start = all.end - (bytes - bytes / 4);
+        stream::lines(self.files, &self.path(), start - 1..all.end, |_, end| {
+            start = end.min(all.end);
+            Ok(ControlFlow::Break(()))
+        })?;
+        self.keep_only(start..all.end)
+    }
+
+    fn keep_only(&self, kept: Range<u64>) -> Result<(), StorageError> {
+        let path = self.path();
+        let len = kept.end.saturating_sub(kept.start);
+        self.files.replace_streamed(&path, Mode::Like(self.note), |out| {
+            out.push(&header(self.end - len))?;
+            out.copy(&mut Reader::starting_at(self.files, &path, kept.start).take(len))
+        })?;
+        Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! The lines of journals and histories: a CRC-32, a letter for the kind, and a text.
 
+use std::borrow::Cow;
+
 use infinote_net::sha256;
 
 /// A record that the server appended.
@@ -13,6 +15,9 @@ pub fn digest(content: &[u8]) -> String {
 
 pub fn write(kind: u8, text: &str, out: &mut Vec<u8>) {
     let start = out.len();
+    // A long record should not double the buffer.
+    let escapes = memchr::memchr2_iter(b'\n', b'\\', text.as_bytes()).count();
+    out.reserve("00000000 R \n".len() + text.len() + escapes);
     out.extend_from_slice(b"00000000 ");
     out.extend_from_slice(&[kind, b' ']);
     let mut rest = text.as_bytes();
@@ -22,23 +27,45 @@ pub fn write(kind: u8, text: &str, out: &mut Vec<u8>) {
         rest = &rest[at + 1..];
     }
     out.extend_from_slice(rest);
-    let checksum = format!("{:08x}", crc32fast::hash(&out[start + 9..]));
-    out[start..start + 8].copy_from_slice(checksum.as_bytes());
+    let checksum = hex(crc32fast::hash(&out[start + 9..]));
+    out[start..start + 8].copy_from_slice(&checksum);
     out.push(b'\n');
 }
 
-/// The kind and text of a line with its line end; nothing if it is damaged.
-pub fn read(line: &[u8]) -> Option<(u8, String)> {
+/// The kind and the escaped text of a line with its line end; `None` if it is damaged.
+pub fn check(line: &[u8]) -> Option<(u8, &str)> {
     let (checksum, rest) = str::from_utf8(line).ok()?.strip_suffix('\n')?.split_once(' ')?;
-    if checksum != format!("{:08x}", crc32fast::hash(rest.as_bytes())) {
+    let expected = hex(crc32fast::hash(rest.as_bytes()));
+    if checksum.as_bytes() != expected {
         return None;
     }
-    let parts = rest.get(2..)?.split("\\\\").map(|part| part.replace("\\n", "\n"));
-    Some((rest.bytes().next()?, parts.collect::<Vec<_>>().join("\\")))
+    Some((rest.bytes().next()?, rest.get(2..)?))
 }
 
-pub fn split(bytes: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
-    bytes.split_inclusive(|byte| *byte == b'\n')
+/// The text that [`check`] gave, as it was before it was written.
+pub fn unescape(mut escaped: &str) -> Cow<'_, str> {
+    if !escaped.contains('\\') {
+        return escaped.into();
+    }
+    let mut text = String::with_capacity(escaped.len());
+    while let Some((before, after)) = escaped.split_once('\\') {
+        text.push_str(before);
+        if let Some(rest) = after.strip_prefix('n') {
+            text.push('\n');
+            escaped = rest;
+        } else {
+            text.push('\\');
+            escaped = after.strip_prefix('\\').unwrap_or(after);
+        }
+    }
+    text.push_str(escaped);
+    text.into()
+}
+
+fn hex(checksum: u32) -> [u8; 8] {
+    let mut digits = [0; 8];
+    data_encoding::HEXLOWER.encode_mut(&checksum.to_be_bytes(), &mut digits);
+    digits
 }
 
 /// Checks the first line of a file, which starts with `name` and the version.

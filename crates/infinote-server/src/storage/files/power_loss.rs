@@ -5,6 +5,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use infinote_common::TrashId;
 use infinote_common::acl::{AccountId, Sheet};
 
 use super::disk::{Change, folder_of};
@@ -133,6 +134,11 @@ impl Disk for FlakyDisk {
                 });
                 state.relink(moved.collect());
             }
+            Change::LinkTo(to) => {
+                let inode = *state.names.get(path).ok_or(io::ErrorKind::NotFound)?;
+                state.relink(vec![(to.into(), Some(inode))]);
+            }
+            Change::SetMode(_) => {}
             Change::Remove | Change::RemoveTree => {
                 state
                     .below(path)?
@@ -170,6 +176,12 @@ fn work(storage: &FileStorage, acknowledged: &mut usize) -> Result<(), StorageEr
             'h' => {
                 storage.rename(&std::mem::replace(&mut note, text("/folder/second")), &note.path)?
             }
+            'j' | 'n' => {
+                // First the note alone, and later its folder.
+                let node = if letter == 'j' { &note } else { &folder };
+                storage.put(node, TrashId(1), node.path.as_str())?;
+                storage.restore(TrashId(1), node, &private())?;
+            }
             _ => continue,
         }
         *acknowledged = typed.len();
@@ -180,6 +192,15 @@ fn work(storage: &FileStorage, acknowledged: &mut usize) -> Result<(), StorageEr
 }
 
 fn check(storage: &FileStorage, acknowledged: usize) {
+    // A node can be both in the trash and in its place, which restoring then refuses.
+    for id in storage.ids().unwrap() {
+        let mut node = text(&storage.label(id).unwrap());
+        if node.path.as_str() == "/folder" {
+            node.node_type = NodeType::FOLDER;
+        }
+        let restored = storage.restore(id, &node, &private());
+        assert!(matches!(restored, Ok(_) | Err(StorageError::Exists(_))), "{restored:?}");
+    }
     let mut notes = Vec::new();
     for folder in ["", "/folder"] {
         for entry in storage.list(&folder.parse().unwrap()).unwrap() {

@@ -1,0 +1,93 @@
+//! The commands that wait for a note's task. Each peer's keep their order, and peers take turns.
+
+use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
+
+use foldhash::HashMap;
+use infinote_common::PeerId;
+
+use super::{Command, Message};
+use crate::lanes::Turn;
+
+/// How a message that had to wait goes on.
+#[derive(Debug)]
+pub(crate) enum Clearance {
+    /// Its work is paid for. If that is large, it runs on another thread in this turn.
+    Granted(Option<Turn>),
+    /// Its connection has ended while it was being slowed down.
+    Refused,
+}
+
+#[derive(Default)]
+struct Queue {
+    commands: VecDeque<Command>,
+    /// For the first command.
+    clearance: Option<Clearance>,
+}
+
+#[derive(Default)]
+pub(super) struct Inbox {
+    /// None is empty. The key `None` is the server itself.
+    queues: HashMap<Option<PeerId>, Queue>,
+    /// The queues that are not waiting for a clearance, in the order of their turns.
+    ready: VecDeque<Option<PeerId>>,
+}
+
+impl Inbox {
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    pub fn push(&mut self, command: Command) {
+        let peer = command.peer();
+        let queue = self.queues.entry(peer).or_default();
+        if queue.commands.is_empty() {
+            self.ready.push_back(peer);
+        }
+        queue.commands.push_back(command);
+    }
+
+    pub fn pop(&mut self) -> Option<(Command, Option<Clearance>)> {
+        let peer = self.ready.pop_front()?;
+        let Entry::Occupied(mut queue) = self.queues.entry(peer) else { return None };
+        let command = queue.get_mut().commands.pop_front()?;
+        let clearance = queue.get_mut().clearance.take();
+        if queue.get().commands.is_empty() {
+            queue.remove();
+        } else {
+            self.ready.push_back(peer);
+        }
+        Some((command, clearance))
+    }
+
+    /// Puts back the message that was just popped. Its peer is passed over until [`Self::clear`].
+    pub fn hold(&mut self, message: Message) {
+        let peer = Some(message.peer);
+        self.ready.pop_back_if(|last| *last == peer);
+        self.queues.entry(peer).or_default().commands.push_front(Command::Message(message));
+    }
+
+    /// The held message comes next, as others may be waiting for its turn to end.
+    pub fn clear(&mut self, peer: PeerId, clearance: Clearance) {
+        if let Some(queue) = self.queues.get_mut(&Some(peer)) {
+            queue.clearance = Some(clearance);
+            self.ready.push_front(Some(peer));
+        }
+    }
+
+    /// Changes the right to join in the peer's subscriptions that have yet to begin.
+    pub fn set_may_join(&mut self, peer: PeerId, may_join: bool) {
+        let Some(queue) = self.queues.get_mut(&Some(peer)) else { return };
+        for command in &mut queue.commands {
+            if let Command::Subscribe(subscribe) = command {
+                subscribe.subscription.may_join = may_join;
+            }
+        }
+    }
+
+    /// Takes everything out, held or not.
+    pub fn drain(&mut self) -> Vec<Command> {
+        self.ready.clear();
+        self.queues.drain().flat_map(|(_, queue)| queue.commands).collect()
+    }
+}

@@ -1,0 +1,118 @@
+//! How a note's task takes a client's message: at once if it is cheap, or else when it is its turn.
+//!
+//! A costly message is held, with all that its sender has sent after it, while others go on. It
+//! first waits for its sender's pace, and then for a lane in which it runs on another thread.
+
+use std::time::{Duration, Instant};
+
+use infinote_common::Timestamp;
+
+use super::Task;
+use crate::lanes::MEDIUM_BYTES;
+use crate::note::inbox::Clearance;
+use crate::note::{Command, Message};
+use crate::proxy::SessionProxy;
+
+/// A message may make the server write this much more than its own size without being paced.
+const FREE_BYTES: usize = 1 << 10;
+/// A message that was taken for cheap should not keep its thread for so long.
+const SUSPECT_TIME: Duration = Duration::from_millis(15);
+
+/// What the sender's pace is charged for a message that moves `bytes`.
+fn excess(bytes: usize, message: &Message) -> u64 {
+    let excess = bytes.saturating_sub(message.bytes());
+    if excess > FREE_BYTES { excess as u64 } else { 0 }
+}
+
+/// Passes the message on, and charges its sender for whatever it writes beyond the `estimate`.
+fn receive(proxy: &mut SessionProxy, message: &Message, estimate: usize, now: Timestamp) {
+    let start = Instant::now();
+    let before = proxy.recorded_bytes();
+    proxy.receive(message.peer, &message.element, now);
+    let recorded = proxy.recorded_bytes().wrapping_sub(before);
+    let unpaid = excess(recorded.saturating_sub(estimate), message);
+    if unpaid > 0 {
+        message.usage.pace.spend(unpaid);
+    }
+    if estimate < MEDIUM_BYTES && start.elapsed() > SUSPECT_TIME {
+        message.usage.pace.suspect();
+    }
+}
+
+impl Task {
+    fn estimate(&self, message: &Message) -> usize {
+        self.proxy.estimate(message.peer, &message.element).max(message.bytes())
+    }
+
+    pub(super) async fn handle_message(
+        &mut self,
+        message: Message,
+        clearance: Option<Clearance>,
+        now: Timestamp,
+    ) {
+        if !self.proxy.is_subscribed(message.peer) {
+            return;
+        }
+        let bytes = self.estimate(&message);
+        let Some(clearance) = clearance.or_else(|| self.clear_at_once(&message, bytes)) else {
+            return self.hold(message, bytes);
+        };
+        let Clearance::Granted(turn) = clearance else {
+            return self.proxy.disconnect(message.peer, now);
+        };
+        self.batch_bytes += bytes;
+        self.senders.push(message.peer);
+        let Some(_turn) = turn else { return receive(&mut self.proxy, &message, bytes, now) };
+        Box::pin(self.on_another_thread(move |proxy| receive(proxy, &message, bytes, now))).await;
+        // Its copies for the journal and the outboxes are made within the turn, too.
+        Box::pin(self.commit()).await;
+    }
+
+    fn clear_at_once(&self, message: &Message, bytes: usize) -> Option<Clearance> {
+        let pace = &message.usage.pace;
+        if bytes >= MEDIUM_BYTES || pace.is_suspect() {
+            return None;
+        }
+        let excess = excess(bytes, message);
+        (excess == 0 || pace.try_spend(excess).is_ok()).then_some(Clearance::Granted(None))
+    }
+
+    fn hold(&mut self, message: Message, bytes: usize) {
+        let shared = self.shared.clone();
+        let note = self.note.clone();
+        let usage = message.usage.clone();
+        let peer = message.peer;
+        let excess = excess(bytes, &message);
+        self.inbox.hold(message);
+        tokio::spawn(async move {
+            let mut clearance = Clearance::Refused;
+            if excess == 0 || usage.keep_pace(excess).await {
+                let turn = async {
+                    let turn = shared.lanes.messages(bytes).turn().await;
+                    shared.budget.room().await;
+                    turn
+                };
+                tokio::select! {
+                    biased;
+                    () = usage.evicted() => {}
+                    turn = turn => clearance = Clearance::Granted(Some(turn)),
+                }
+            }
+            if let Some(note) = note.upgrade() {
+                note.send(Command::Clear(peer, clearance));
+            }
+        });
+    }
+
+    /// Edits that have been received are not lost to a shutdown, unless they are being slowed down.
+    pub(super) fn handle_last_message(&mut self, message: &Message) {
+        let now = self.shared.clock.now();
+        let bytes = self.estimate(message);
+        let excess = excess(bytes, message);
+        if excess == 0 || message.usage.pace.try_spend(excess).is_ok() {
+            receive(&mut self.proxy, message, bytes, now);
+        } else {
+            self.proxy.disconnect(message.peer, now);
+        }
+    }
+}
