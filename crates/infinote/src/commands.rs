@@ -6,4 +6,5 @@ pub mod cat;
 pub mod history;
 pub mod nodes;
 pub mod transfer;
+pub mod trash;
 pub mod watch;

@@ -3,7 +3,7 @@
 use std::io;
 use std::process::ExitCode;
 
-use infinote_common::{Error, ErrorCode};
+use infinote_common::{Error, ErrorCode, NodePath};
 use infinote_net::NetError;
 
 use crate::terminal::visible;
@@ -33,6 +33,33 @@ pub fn print(error: &anyhow::Error) {
     let mut causes: Vec<String> = error.chain().map(ToString::to_string).collect();
     causes.dedup();
     eprintln!("infinote: {}", visible(&causes.join(": ")));
+}
+
+/// Lets a command on many nodes go on past those that fail, and fail in the end.
+#[derive(Default)]
+pub struct Failures {
+    count: usize,
+    first: Option<anyhow::Error>,
+}
+
+impl Failures {
+    /// Prints the error, if it is one.
+    pub fn note<T>(&mut self, path: &NodePath, result: Result<T, impl Into<anyhow::Error>>) {
+        let Err(error) = result.map_err(Into::into) else { return };
+        eprintln!("infinote: {}", visible(&format!("{path}: {error:#}")));
+        self.count += 1;
+        self.first.get_or_insert(error);
+    }
+
+    /// The exit status is that of the first failure.
+    pub fn into_result(self, done: &str) -> anyhow::Result<()> {
+        match self.first {
+            Some(first) => {
+                Err(first.context(format!("{} could not be {done}; the first", self.count)))
+            }
+            None => Ok(()),
+        }
+    }
 }
 
 pub fn report(result: anyhow::Result<()>) -> ExitCode {

@@ -21,7 +21,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use crate::commands::{account, acl, cat, history, nodes, transfer, watch};
+use crate::commands::{account, acl, cat, history, nodes, transfer, trash, watch};
 
 /// Real-time collaborative text editing, compatible with Gobby and infinoted
 #[derive(Parser)]
@@ -45,8 +45,11 @@ enum Command {
     Get(transfer::Get),
     /// Create a folder, with its parents
     Mkdir(nodes::Make),
-    /// Remove a note or a folder
+    /// Move a note or a folder to the trash
     Rm(nodes::Remove),
+    /// List, restore or purge what has been removed
+    #[command(subcommand)]
+    Trash(trash::Command),
     /// Rename or move a note or a folder
     Mv(nodes::Move),
     /// Print the changes of a text or a folder as they happen
@@ -57,6 +60,8 @@ enum Command {
     Diff(history::Diff),
     /// Bring back an earlier version of a text, by an ordinary edit
     Restore(history::Restore),
+    /// Drop a text's history for good, and with it what was deleted from the text
+    Purge(history::Purge),
     /// Show or change who may do what
     #[command(subcommand)]
     Acl(acl::Command),
@@ -133,6 +138,8 @@ fn main() -> ExitCode {
         Command::Log(flags) => run_client(flags.run()),
         Command::Diff(flags) => run_client(flags.run()),
         Command::Restore(flags) => run_client(flags.run()),
+        Command::Purge(flags) => run_client(flags.run()),
+        Command::Trash(command) => run_client(command.run()),
         Command::Acl(command) => run_client(command.run()),
         Command::Account(command) => run_client(command.run()),
         Command::Replay(flags) => replay::run(&flags),

@@ -1,16 +1,18 @@
-//! `log`, `diff` and `restore`.
+//! `log`, `diff`, `restore` and `purge`.
 
 use std::io::{self, IsTerminal, Write};
 use std::str::FromStr;
 
 use anyhow::{Context, Result, ensure};
-use infinote_client::{Client, Edit, Rope, Url};
+use infinote_client::{Browser, Client, Edit, NodeType, Rope, Url};
 use infinote_common::directory::Since;
 use infinote_common::{NodePath, Timestamp, UserTable};
 use infinote_text::{Change, Revision};
 use jiff::tz::TimeZone;
 use serde_json::json;
 
+use super::nodes::walk;
+use crate::exit::Failures;
 use crate::remote::{Remote, open};
 use crate::terminal::{print_line, visible, visible_lines};
 
@@ -49,7 +51,7 @@ impl FromStr for Point {
     }
 }
 
-fn time(time: Timestamp) -> jiff::Timestamp {
+pub fn time(time: Timestamp) -> jiff::Timestamp {
     jiff::Timestamp::from_microsecond(time.as_micros().try_into().unwrap_or(0)).unwrap_or_default()
 }
 
@@ -192,5 +194,37 @@ impl Restore {
         document.join(self.remote.name(&self.url)).await?;
         document.set_text(&text.to_string())?;
         Ok(document.flush().await?)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Purge {
+    /// Do so for every text below a folder
+    #[arg(short, short_alias = 'R', long)]
+    recursive: bool,
+    /// infinote://HOST[:PORT]/PATH
+    url: Url,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+impl Purge {
+    pub async fn run(self) -> Result<()> {
+        let client = self.remote.connect(&self.url).await?;
+        let top = client.find(&self.url.path).await?;
+        if !top.is_folder() {
+            return Ok(client.purge_history(top.id()).await?);
+        }
+        ensure!(self.recursive, "{} is a folder; pass -r to purge every text in it", self.url.path);
+        let mut failures = Failures::default();
+        for (path, node) in walk(&client, &top, true).await? {
+            if node.is_folder() {
+                // The walk passes over a closed folder, whose histories would stay unnoticed.
+                failures.note(&path, client.explore(node.id()).await);
+            } else if *node.node_type() == NodeType::TEXT {
+                failures.note(&path, client.purge_history(node.id()).await);
+            }
+        }
+        failures.into_result("purged")
     }
 }

@@ -87,6 +87,9 @@ pub struct Remove {
     /// Remove a folder that is not empty
     #[arg(short, short_alias = 'R', long)]
     recursive: bool,
+    /// Remove it for good, with its history, instead of keeping it in the trash
+    #[arg(long)]
+    purge: bool,
     /// infinote://HOST[:PORT]/PATH
     url: Url,
     #[command(flatten)]
@@ -100,7 +103,12 @@ impl Remove {
         let is_safe =
             self.recursive || !node.is_folder() || client.explore(node.id()).await?.is_empty();
         ensure!(is_safe, "{} is not empty; pass -r to remove all that is in it", self.url.path);
-        Ok(client.remove(node.id()).await?)
+        if self.purge {
+            client.purge(node.id()).await?;
+        } else {
+            client.remove(node.id()).await?;
+        }
+        Ok(())
     }
 }
 
