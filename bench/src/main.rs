@@ -6,13 +6,12 @@ mod growth;
 mod measure;
 mod replay;
 mod serving;
+mod siege;
 mod typing;
 
 use std::process::Command;
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-
-const PARTS: [(&str, fn()); 12] = [
+const PARTS: [(&str, fn()); 13] = [
     ("records", replay::records),
     ("concurrent", replay::concurrent),
     ("traces", typing::traces),
@@ -24,12 +23,12 @@ const PARTS: [(&str, fn()); 12] = [
     ("growth", growth::tenfold),
     ("neighbours", crowd::neighbours),
     ("soak", growth::soak),
+    ("siege", siege::run),
     ("chart", chart::draw),
 ];
 
 fn main() {
-    let most = getrlimit(Resource::Nofile).maximum;
-    setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most }).unwrap();
+    infinote_tests::process::allow_many_files();
     let mut names: Vec<String> = std::env::args().skip(1).collect();
     if let [only] = &names[..] {
         let part = PARTS.iter().find(|(name, _)| name == only);

@@ -1,7 +1,9 @@
 //! What the tests and the benchmarks share.
 
 pub mod browser_suite;
+pub mod costly;
 pub mod embedded;
+pub mod intercepted;
 pub mod outages;
 #[cfg(unix)]
 pub mod peers;
@@ -27,6 +29,11 @@ pub fn scale(quick: u64, full: u64) -> u64 {
 /// A file or folder of `tests/fixtures`.
 pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)
+}
+
+/// A temporary folder, in memory if the system has a place for that, where a sync takes no time.
+pub fn quick_folder() -> tempfile::TempDir {
+    tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
 }
 
 pub fn copy_tree(from: &Path, to: &Path) {

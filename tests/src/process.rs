@@ -162,3 +162,12 @@ pub fn free_port() -> u16 {
         .find(|port| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok())
         .unwrap()
 }
+
+/// Raises this process's limit on open files as far as it may.
+pub fn allow_many_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let most = getrlimit(Resource::Nofile).maximum;
+    // macOS refuses "no limit".
+    let current = most.or(Some(10_000));
+    setrlimit(Resource::Nofile, Rlimit { current, maximum: most }).unwrap();
+}

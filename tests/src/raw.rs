@@ -33,28 +33,41 @@ pub fn xml(element: &Element) -> String {
 }
 
 impl Raw {
+    fn new(stream: impl Transport) -> Self {
+        let parser = Parser::new(XmlLimits::default(), &["group"]);
+        Self { stream: Box::new(stream), parser, skipped: VecDeque::new() }
+    }
+
     pub async fn open(stream: impl Transport) -> Self {
-        let mut raw = Self {
-            stream: Box::new(stream),
-            parser: Parser::new(XmlLimits::default(), &["group"]),
-            skipped: VecDeque::new(),
-        };
+        let mut raw = Self::new(stream);
         raw.write(HEADER).await;
         raw.expect("stream:features").await;
         raw
     }
 
     pub async fn log_in(stream: impl Transport) -> Self {
-        let mut raw = Self::open(stream).await;
-        raw.write("<auth mechanism='ANONYMOUS'/>").await;
-        raw.expect("challenge").await;
-        raw.write("<response>eA==</response>").await;
-        raw.expect("success").await;
+        Self::log_in_with(stream, "ANONYMOUS", "eA==").await.expect("a login")
+    }
+
+    /// `response` is in base64. It gives `None` if the server does not let it in.
+    pub async fn log_in_with(
+        stream: impl Transport,
+        mechanism: &str,
+        response: &str,
+    ) -> Option<Self> {
+        let mut raw = Self::new(stream);
+        raw.exchange(HEADER, "stream:features").await?;
+        raw.exchange(&format!("<auth mechanism='{mechanism}'/>"), "challenge").await?;
+        raw.exchange(&format!("<response>{response}</response>"), "success").await?;
         raw.parser = Parser::new(XmlLimits::default(), &["group"]);
-        raw.write(HEADER).await;
-        raw.expect("welcome").await;
-        raw.skipped.clear();
-        raw
+        raw.exchange(HEADER, "stream:features").await?;
+        raw.exchange("", "welcome").await?;
+        Some(raw)
+    }
+
+    async fn exchange(&mut self, text: &str, answer: &str) -> Option<Element> {
+        self.write(text).await;
+        self.next().await.filter(|element| element.name() == answer)
     }
 
     pub async fn connect(server: &Server) -> Self {
@@ -115,7 +128,7 @@ impl Raw {
         loop {
             let answer = self.next().await.expect("an answer");
             let is_listed = answer.name().ends_with("-begin")
-                || answer.name() == "add-acl-account"
+                || matches!(answer.name(), "add-acl-account" | "trash-entry")
                 || (answer.name() == "add-node" && request.starts_with("<explore"));
             match answer.name() {
                 "request-failed" => return Err(infinote_common::Error::read(&answer).unwrap()),
