@@ -1,19 +1,18 @@
 //! Stored data: the back ends, old files, damage, and a disk that fails.
 
 use std::fs;
-use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use infinote_client::{Browser, Chars, DocumentEvent, DocumentStatus, ErrorCode, NewNode, NodeId};
-use infinote_common::acl::Acl;
+use infinote_common::Revision;
 use infinote_common::directory::Since;
-use infinote_common::{NodePath, Revision};
 use infinote_server::storage::*;
 use infinote_server::{Saving, Server};
 use infinote_tests::embedded::{builder, client, joined, run_until, run_until_text};
+use infinote_tests::intercepted::Intercepted;
 use infinote_tests::raw::Raw;
 use infinote_tests::{copy_tree, eventually, fixture};
 
@@ -138,49 +137,26 @@ async fn an_idle_note_is_written_unloaded_and_its_old_history_dropped() {
     );
 }
 
-/// Appends and snapshots fail while the first switch is on, and syncs while the second is.
-#[derive(Clone, Default)]
-struct Failing(MemoryStorage, Arc<[AtomicBool; 2]>);
-
-impl Failing {
-    fn check(&self, switch: usize) -> Result<(), StorageError> {
+/// Appends and snapshots fail while the first switch is on, and syncs and snapshots while the second is.
+fn failing(switches: Arc<[AtomicBool; 2]>) -> Intercepted {
+    Intercepted::new(move |call, _| {
+        let is_on = |switch: usize| switches[switch].load(Ordering::SeqCst);
+        let fails = match call {
+            "append" => is_on(0),
+            "sync" => is_on(1),
+            "snapshot" => is_on(0) || is_on(1),
+            _ => false,
+        };
         let full = StorageError::Failed { place: "disk".into(), cause: "no space left".into() };
-        if self.1[switch].load(Ordering::SeqCst) { Err(full) } else { Ok(()) }
-    }
-}
-
-macro_rules! delegate {
-    ($($name:ident($($argument:ident: $type:ty),*) -> $result:ty $(, unless $switch:literal)*;)*) => {$(
-        fn $name(&self, $($argument: $type),*) -> Result<$result, StorageError> {
-            $(self.check($switch)?;)*
-            self.0.$name($($argument),*)
-        }
-    )*};
-}
-
-impl Storage for Failing {
-    delegate! {
-        list(folder: &NodePath) -> Vec<Entry>;
-        create(node: &NodeKey, acl: &Acl, content: &[u8]) -> ();
-        remove(node: &NodeKey) -> ();
-        rename(node: &NodeKey, to: &NodePath) -> ();
-        load(note: &NodeKey) -> StoredNote;
-        snapshot(note: &NodeKey, content: &[u8], state: Option<&str>) -> (), unless 0, unless 1;
-        append(note: &NodeKey, records: &[String]) -> (), unless 0;
-        sync(note: &NodeKey) -> (), unless 1;
-        history(note: &NodeKey, visit: &mut dyn FnMut(&str) -> ControlFlow<()>) -> ();
-        trim_history(note: &NodeKey, keep: &dyn Fn(&str) -> bool) -> ();
-        root_acl() -> Acl;
-        set_acl(path: &NodePath, acl: &Acl) -> ();
-        accounts() -> Vec<StoredAccount>;
-        set_accounts(accounts: &[StoredAccount]) -> ();
-    }
+        if fails { Err(full) } else { Ok(()) }
+    })
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_failing_disk_stops_the_acknowledgements_tells_the_clients_and_loses_nothing() {
     for switch in [0, 1] {
-        let storage = Failing::default();
+        let switches = Arc::<[AtomicBool; 2]>::default();
+        let storage = failing(switches.clone());
         let server = Server::builder(storage.clone()).start().await.unwrap();
         let mut writer = joined(&client(&server).await, "/n", "a").await;
         writer.insert(Chars(0), "before").unwrap();
@@ -188,7 +164,7 @@ async fn a_failing_disk_stops_the_acknowledgements_tells_the_clients_and_loses_n
         let mut plain = Raw::connect(&server).await;
         plain.join("n", "b").await;
 
-        storage.1[switch].store(true, Ordering::SeqCst);
+        switches[switch].store(true, Ordering::SeqCst);
         writer.insert(Chars(6), ", during").unwrap();
         let events =
             run_until(&mut writer, "notice", |writer| writer.status() == DocumentStatus::Offline)
@@ -201,7 +177,7 @@ async fn a_failing_disk_stops_the_acknowledgements_tells_the_clients_and_loses_n
                 && server.stats().failing_notes == 1
         );
 
-        storage.1[switch].store(false, Ordering::SeqCst);
+        switches[switch].store(false, Ordering::SeqCst);
         writer.flush().await.unwrap();
         assert!(
             writer
@@ -209,7 +185,7 @@ async fn a_failing_disk_stops_the_acknowledgements_tells_the_clients_and_loses_n
                 .iter()
                 .any(|event| matches!(event, DocumentEvent::Synchronized { exact: true, .. }))
         );
-        let restarted = Server::builder(storage.0).start().await.unwrap();
+        let restarted = Server::builder(storage.inner).start().await.unwrap();
         run_until_text(&mut client(&restarted).await.open("/n").await.unwrap(), "before, during")
             .await;
     }

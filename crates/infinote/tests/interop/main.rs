@@ -9,10 +9,12 @@ mod gobby;
 mod hazards;
 mod logins;
 mod neovim;
+mod outage;
 mod records;
 mod releases;
 mod selections;
 mod server;
 mod sync;
+mod trash;
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_infinote");

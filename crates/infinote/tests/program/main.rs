@@ -4,6 +4,7 @@
 
 mod commands;
 mod configuration;
+mod costly;
 mod editor;
 mod hosting;
 mod kills;
@@ -13,6 +14,7 @@ mod monitoring;
 mod plugins;
 mod reload;
 mod sync;
+mod trash;
 
 use std::process::Output;
 
