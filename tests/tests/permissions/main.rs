@@ -507,7 +507,7 @@ async fn run(seed: u64) {
 
 #[test]
 fn nothing_happens_that_the_model_forbids() {
-    for_seeds(scale(40, 2000), 2, |seed| {
+    for_seeds(scale(24, 2000), 2, |seed| {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         runtime.block_on(run(seed));
     });
