@@ -8,6 +8,7 @@
 //! For each request of a client: [`acknowledge`](Sequencer::acknowledge) its `time`,
 //! [`execute`](Sequencer::execute) it, and [`publish`](Sequencer::publish) each piece of its effect.
 
+mod blocks;
 mod history;
 mod view;
 

@@ -52,14 +52,14 @@ pub(crate) async fn serve(
     let mut base = place.usage.charge(BASE_BYTES);
     // Boxed, so that the handshake's memory is freed when it is over.
     let opening = Box::pin(log_in(&shared, transport, &mut peer, &place));
-    let (connection, proof) = match shared.lanes.handshakes.always(opening).await {
+    let (connection, proof) = match opening.await {
         Ok(opened) => opened,
         Err(cause) => return reject(&shared, &peer, &cause),
     };
     place.logged_in();
     base.set(BASE_BYTES + peer.login_name.len());
     let conversation = Box::pin(converse(&shared, peer, &place.usage, connection, proof));
-    shared.lanes.busy.when_busy(conversation).await;
+    shared.lanes.busy.run(conversation).await;
 }
 
 fn reject(shared: &Shared, peer: &Peer, cause: &str) {
@@ -79,12 +79,15 @@ async fn log_in(
     let mut options = AcceptOptions::default();
     options.tls = doorman.access.tls.clone();
     options.limits = shared.limits.xml;
+    let handshake = shared.lanes.handshakes.run(Box::pin(accept(transport, &options, &doorman)));
+    // One that is dropped gives back its descriptor without waiting for a turn.
     let opened = tokio::select! {
-        opened = timeout(shared.limits.login_time, accept(transport, &options, &doorman)) => opened,
+        biased;
         () = shared.stopping() => return Err(crate::shared::stopped().to_string()),
         () = place.usage.evicted() => {
             return Err("the server is full, and this connection had not logged in yet".into());
         }
+        opened = timeout(shared.limits.login_time, handshake) => opened,
     };
     let late = |_| format!("no login within the limit of {:?}", shared.limits.login_time);
     let (mut connection, (login, proof)) =

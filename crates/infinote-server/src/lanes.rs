@@ -4,22 +4,19 @@
 //! behind a paste, nor a journal behind a removal. The widths also bound the threads, the open
 //! files, and the memory that work takes while it runs.
 
-use std::future::poll_fn;
-use std::pin::Pin;
+mod polling;
+
 use std::sync::Arc;
-use std::task::ready;
-use std::time::{Duration, Instant};
 
 use infinote_common::Error;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use self::polling::{BusyTasks, Handshakes};
 use crate::shared::blocking;
 
 /// Work on fewer bytes is done on the spot.
 pub(crate) const MEDIUM_BYTES: usize = 64 << 10;
 pub(crate) const LARGE_BYTES: usize = 1 << 20;
-/// A task that keeps its thread for longer has to take turns with the others that do.
-const BUSY_TIME: Duration = Duration::from_micros(300);
 
 /// A place in a lane, which is given back when this is dropped.
 #[derive(Debug)]
@@ -51,46 +48,14 @@ impl Lane {
         })
         .await
     }
-
-    /// Polls `work` only in a turn.
-    pub fn always<F: Future + Unpin>(&self, work: F) -> impl Future<Output = F::Output> {
-        self.poll_in_turns(work, None)
-    }
-
-    /// Polls `work` at once while it is quick, and in a turn after it has kept its thread for long.
-    /// However many tasks are busy, a quick one then has only a few of them ahead of it.
-    pub fn when_busy<F: Future + Unpin>(&self, work: F) -> impl Future<Output = F::Output> {
-        self.poll_in_turns(work, Some(BUSY_TIME))
-    }
-
-    fn poll_in_turns<F: Future + Unpin>(
-        &self,
-        mut work: F,
-        free_below: Option<Duration>,
-    ) -> impl Future<Output = F::Output> {
-        let mut needs_turn = free_below.is_none();
-        let mut waiting = None;
-        poll_fn(move |context| {
-            let mut _turn = None;
-            if needs_turn {
-                let turn = waiting.get_or_insert_with(|| Box::pin(self.turn()));
-                _turn = Some(ready!(turn.as_mut().poll(context)));
-                waiting = None;
-            }
-            let start = Instant::now();
-            let polled = Pin::new(&mut work).poll(context);
-            needs_turn = free_below.is_none_or(|time| start.elapsed() > time);
-            polled
-        })
-    }
 }
 
 #[derive(Debug)]
 pub(crate) struct Lanes {
     /// Connections and notes that have much to do.
-    pub busy: Lane,
+    pub busy: BusyTasks,
     /// Connections that are logging in, with TLS's signatures.
-    pub handshakes: Lane,
+    pub handshakes: Handshakes,
     /// Each hash of a password takes 19 MiB and a core.
     pub hashes: Lane,
     medium_messages: Lane,
@@ -117,8 +82,8 @@ impl Lanes {
     pub fn new() -> Self {
         let workers = tokio::runtime::Handle::current().metrics().num_workers();
         Self {
-            busy: Lane::new(workers),
-            handshakes: Lane::new(workers / 2),
+            busy: BusyTasks::new(workers),
+            handshakes: Handshakes::new(workers / 2),
             hashes: Lane::new(2),
             medium_messages: Lane::new(workers.min(8)),
             large_messages: Lane::new(1),

@@ -32,6 +32,8 @@ pub use limits::{Limits, Saving};
 pub use note::{LocalUser, Note, NoteHandle, WeakNoteHandle};
 pub use peer::Peer;
 pub use server::{Listening, Server};
+#[doc(hidden)]
+pub use system::memory_ceiling;
 
 // What nearly every embedding program needs.
 #[doc(no_inline)]

@@ -178,11 +178,19 @@ impl Server {
 /// What a server does by itself for as long as it runs.
 async fn keep_house(shared: Arc<Shared>) {
     let count_eviction = || _ = shared.counters.evictions.increment();
+    let mut phase = shared.phase.subscribe();
+    let until_stopped = async {
+        tokio::select! {
+            () = shared.stopping() => {}
+            () = quota::keep_measuring(&shared) => {}
+            () = trash::keep_expiring(&shared) => {}
+        }
+        _ = phase.wait_for(|phase| matches!(phase, Phase::Stopped(_))).await;
+    };
+    // The budget has to hold while the notes work off their last messages, too.
     tokio::select! {
-        () = shared.stopping() => {}
+        () = until_stopped => {}
         () = budget::relieve(&shared.budget, count_eviction) => {}
-        () = quota::keep_measuring(&shared) => {}
-        () = trash::keep_expiring(&shared) => {}
     }
 }
 

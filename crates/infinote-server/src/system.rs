@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 /// The least of the process's own limits, its control group's and the machine's memory.
-pub(crate) fn memory_ceiling() -> Option<u64> {
+pub fn memory_ceiling() -> Option<u64> {
     let read = |file: &Path| fs::read_to_string(file).ok();
     let machine = read(Path::new("/proc/meminfo")).and_then(|info| machine_memory(&info));
     let mut ceilings = process_memory_limits();

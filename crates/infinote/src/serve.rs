@@ -1,5 +1,7 @@
 //! `infinote serve`, and the same under the name `infinoted`.
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod allocator;
 mod announce;
 pub mod check;
 mod config;
@@ -38,6 +40,8 @@ pub fn run(flags: &Flags) -> Result<()> {
     if daemon::take_over(flags)? {
         return Ok(());
     }
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    allocator::share_one_heap_if_memory_is_tight();
     let (config, log) = (Config::load(flags, Purpose::Start)?, Log::default());
     log.install(&config)?;
     tokio::runtime::Runtime::new()?.block_on(serve(flags, config, &log))

@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 use infinote_common::UserId;
 
 use super::SequencerLimits;
+use super::blocks::Blocks;
 use super::history::{History, Piece};
 use crate::log::UndoStacks;
 use crate::operation::transform;
@@ -42,7 +43,7 @@ impl<O: Operation> Cell<O> {
     }
 }
 
-fn cost_of<O: Operation>(cells: &[Cell<O>]) -> usize {
+fn cost_of<O: Operation>(cells: &Blocks<Cell<O>>) -> usize {
     cells.iter().map(Cell::cost).sum()
 }
 
@@ -57,7 +58,7 @@ struct Row<O> {
     /// Where the effect entered the history.
     at: Mark,
     /// One for each of the last foreign pieces before that.
-    cells: Vec<Cell<O>>,
+    cells: Blocks<Cell<O>>,
 }
 
 impl<O> Row<O> {
@@ -80,6 +81,8 @@ pub(super) struct View<O> {
     stacks: UndoStacks,
     /// The cost of all rows' cells.
     pairs: usize,
+    /// The cells that the rows have memory for, but do not hold.
+    spare_cells: usize,
     /// The data of an uploaded log, which is in no piece.
     uploaded_bytes: usize,
     /// Requests whose original has a lower total are forgotten, though the client may still undo them.
@@ -96,6 +99,7 @@ impl<O: Operation> View<O> {
             first_row: 0,
             stacks: UndoStacks::default(),
             pairs: 0,
+            spare_cells: 0,
             uploaded_bytes: 0,
             forgotten_below: 0,
         }
@@ -134,7 +138,7 @@ impl<O: Operation> View<O> {
                     None,
                     piece.operation.clone(),
                     self.acknowledged,
-                    Vec::new(),
+                    Blocks::new(),
                 );
             }
         }
@@ -146,7 +150,7 @@ impl<O: Operation> View<O> {
         let reverts = action.direction().and_then(|way| self.stacks.targets(way).next());
         let effect = self.starting_operation(action, reverts)?;
         self.uploaded_bytes += effect.data_bytes();
-        self.push(action, reverts, effect, self.acknowledged, Vec::new());
+        self.push(action, reverts, effect, self.acknowledged, Blocks::new());
         Ok(())
     }
 
@@ -199,6 +203,7 @@ impl<O: Operation> View<O> {
         while let Some(row) = self.rows.pop_front_if(is_old) {
             self.forgotten_below = row.total + 1;
             self.pairs -= cost_of(&row.cells);
+            self.spare_cells -= row.cells.spare();
             self.first_row += 1;
         }
         self.stacks.remove_before(self.first_row);
@@ -206,7 +211,7 @@ impl<O: Operation> View<O> {
 
     pub fn bytes(&self) -> usize {
         let rows = self.rows.capacity() * size_of::<Row<O>>();
-        rows + self.pairs * size_of::<Cell<O>>() + self.uploaded_bytes
+        rows + (self.pairs + self.spare_cells) * size_of::<Cell<O>>() + self.uploaded_bytes
     }
 
     pub fn revert_bytes(&self, direction: Direction, count: u32) -> usize {
@@ -286,11 +291,11 @@ impl<O: Operation> View<O> {
         reverts: Option<u32>,
         history: &History<O>,
         mut room: usize,
-    ) -> Result<(O, Mark, Vec<Cell<O>>), RequestError> {
+    ) -> Result<(O, Mark, Blocks<Cell<O>>), RequestError> {
         let user = self.user.ok_or(RequestError::Unreachable)?;
         let start =
             reverts.map_or(Ok(self.acknowledged), |index| self.row(index).map(|row| row.at))?;
-        let (first, mut cells) = (start.min(self.acknowledged), Vec::new());
+        let (first, mut cells) = (start.min(self.acknowledged), Blocks::new());
         for (number, piece) in self.foreign(first, history) {
             let form = self.form(number, piece, self.end())?;
             let cell = match reverts.filter(|_| number < start.foreign) {
@@ -390,13 +395,14 @@ impl<O: Operation> View<O> {
         reverts: Option<u32>,
         effect: O,
         at: Mark,
-        cells: Vec<Cell<O>>,
+        cells: Blocks<Cell<O>>,
     ) {
         let total = self.total();
         let reverted = reverts.and_then(|index| self.row(index).ok());
         let original_total = reverted.map_or(total, |row| row.original_total);
         self.stacks.push(self.end(), action.direction());
         self.pairs += cost_of(&cells);
+        self.spare_cells += cells.spare();
         self.rows.push_back(Row { reverts, total, original_total, effect, at, cells });
     }
 
@@ -405,6 +411,7 @@ impl<O: Operation> View<O> {
         let obsolete = |row: &mut Row<O>| total - row.total >= UNDO_REACH && row.at.foreign <= seen;
         while let Some(row) = self.rows.pop_front_if(obsolete) {
             self.pairs -= cost_of(&row.cells);
+            self.spare_cells -= row.cells.spare();
             self.first_row += 1;
         }
         self.stacks.remove_before(self.first_row);

@@ -18,7 +18,8 @@ use crate::proxy::ChangeRecord;
 use crate::shared::Shared;
 use crate::storage::{NodeKey, RecordPosition, Storage, StorageError};
 
-const PAGE_BYTES: usize = 256 << 10;
+/// The note's journal waits while a page is read.
+const PAGE_BYTES: usize = 64 << 10;
 
 /// What a subscriber has asked for.
 #[derive(Clone, Copy, Debug)]

@@ -85,9 +85,13 @@ impl Inbox {
         }
     }
 
-    /// Takes everything out, held or not.
+    /// Takes everything out in turns, held or not.
     pub fn drain(&mut self) -> Vec<Command> {
-        self.ready.clear();
-        self.queues.drain().flat_map(|(_, queue)| queue.commands).collect()
+        self.ready = self.queues.keys().copied().collect();
+        let mut commands = Vec::new();
+        while let Some((command, _)) = self.pop() {
+            commands.push(command);
+        }
+        commands
     }
 }

@@ -50,7 +50,7 @@ pub(crate) async fn run(
 ) {
     let _open = shared.counters.open_notes.hold();
     let work = pin!(start_and_serve(&shared, note, note_type, start, commands));
-    shared.lanes.busy.when_busy(work).await;
+    shared.lanes.busy.run(work).await;
 }
 
 async fn start_and_serve(

@@ -99,7 +99,8 @@ impl Task {
         self.take_commands();
         for command in self.inbox.drain() {
             match command {
-                Command::Message(message) => self.handle_last_message(&message),
+                Command::Message(message) => Box::pin(self.handle_last_message(&message)).await,
+                Command::Disconnect(peer) => self.proxy.disconnect(peer, self.shared.clock.now()),
                 other => other.refuse(&stopped()),
             }
         }

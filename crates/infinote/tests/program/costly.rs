@@ -3,7 +3,7 @@
 use infinote_client::{Browser, Chars, ErrorCode, NodeId};
 use infinote_tests::costly::{self, Guest};
 use infinote_tests::embedded::joined;
-use infinote_tests::process::{Scratch, Served, allow_many_files};
+use infinote_tests::process::{Scratch, Served, Signal, allow_many_files};
 use tokio::net::TcpStream;
 
 use crate::{PLAIN, PROGRAM, client, serve};
@@ -72,4 +72,30 @@ async fn under_a_cap_the_default_budget_is_lower_and_holds() {
     note.insert(Chars(0), "alive").unwrap();
     note.flush().await.unwrap();
     assert_eq!(client(&server).await.explore(NodeId::ROOT).await.unwrap().len(), 2);
+}
+
+/// Each of their requests is concurrent with all others, so what waits in the note's inbox takes far
+/// more memory once it is executed.
+#[tokio::test]
+async fn the_cap_holds_for_the_backlog_of_a_crowd_that_has_left_and_at_shutdown() {
+    for stops_at_once in [false, true] {
+        let scratch = Scratch::default();
+        let mut server = serve_under(&scratch, "-d 262144");
+        client(&server).await.create_if_missing("/n", "").await.unwrap();
+        let mut guests = Vec::new();
+        for _ in 0..40 {
+            let mut guest = Guest::connect(server.port).await.unwrap();
+            let note = guest.join("n").await.unwrap();
+            guests.push((guest, note));
+        }
+        for (guest, note) in &mut guests {
+            guest.request(note, &["<insert pos='0'>k</insert>"; 100]).await.unwrap();
+        }
+        if !stops_at_once {
+            server.process.wait_for_line("the memory budget is used up");
+            guests.clear();
+            joined(&client(&server).await, "/n", "late").await.flush().await.unwrap();
+        }
+        assert!(server.process.stop(Signal::TERM).success(), "{}", server.process.output());
+    }
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use infinote_common::Timestamp;
 
-use super::Task;
+use super::{BATCH_BYTES, Task};
 use crate::lanes::MEDIUM_BYTES;
 use crate::note::inbox::Clearance;
 use crate::note::{Command, Message};
@@ -17,6 +17,8 @@ use crate::proxy::SessionProxy;
 const FREE_BYTES: usize = 1 << 10;
 /// A message that was taken for cheap should not keep its thread for so long.
 const SUSPECT_TIME: Duration = Duration::from_millis(15);
+/// At a shutdown, so many messages are stored, sent and charged for together.
+const LAST_BATCH_MESSAGES: usize = 32;
 
 /// What the sender's pace is charged for a message that moves `bytes`.
 fn excess(bytes: usize, message: &Message) -> u64 {
@@ -52,6 +54,10 @@ impl Task {
     ) {
         if !self.proxy.is_subscribed(message.peer) {
             return;
+        }
+        // Its backlog would take the very memory for which it was dropped.
+        if message.usage.is_evicted() {
+            return self.proxy.disconnect(message.peer, now);
         }
         let bytes = self.estimate(&message);
         let Some(clearance) = clearance.or_else(|| self.clear_at_once(&message, bytes)) else {
@@ -105,14 +111,19 @@ impl Task {
     }
 
     /// Edits that have been received are not lost to a shutdown, unless they are being slowed down.
-    pub(super) fn handle_last_message(&mut self, message: &Message) {
+    pub(super) async fn handle_last_message(&mut self, message: &Message) {
         let now = self.shared.clock.now();
         let bytes = self.estimate(message);
         let excess = excess(bytes, message);
-        if excess == 0 || message.usage.pace.try_spend(excess).is_ok() {
-            receive(&mut self.proxy, message, bytes, now);
-        } else {
-            self.proxy.disconnect(message.peer, now);
+        let is_paid = excess == 0 || message.usage.pace.try_spend(excess).is_ok();
+        if message.usage.is_evicted() || !is_paid {
+            return self.proxy.disconnect(message.peer, now);
+        }
+        receive(&mut self.proxy, message, bytes, now);
+        self.batch_bytes += bytes;
+        self.senders.push(message.peer);
+        if self.senders.len() >= LAST_BATCH_MESSAGES || self.batch_bytes > BATCH_BYTES {
+            self.commit().await;
         }
     }
 }

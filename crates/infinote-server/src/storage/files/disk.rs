@@ -48,6 +48,10 @@ pub trait Disk: Debug + Send + Sync + 'static {
     fn mode(&self, _path: &Path) -> io::Result<u32> {
         Ok(0o700)
     }
+    /// Makes all on the file system of `folder` durable at once.
+    fn sync_file_system(&self, _folder: &Path) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
 }
 
 #[derive(Debug)]
@@ -150,6 +154,11 @@ impl Disk for RealDisk {
         use std::os::unix::fs::PermissionsExt;
         Ok(fs::metadata(self.root.join(path))?.permissions().mode() & 0o777)
     }
+
+    #[cfg(target_os = "linux")]
+    fn sync_file_system(&self, folder: &Path) -> io::Result<()> {
+        Ok(rustix::fs::syncfs(File::open(self.root.join(folder))?)?)
+    }
 }
 
 #[derive(Debug)]
@@ -237,6 +246,26 @@ impl Files {
     /// One change, which is not durable yet.
     pub fn change(&self, path: &Path, change: Change<'_>) -> Result<(), StorageError> {
         named(path, self.0.change(path, change))
+    }
+
+    /// Carries out `syncs`, which are all below `folder`.
+    pub fn sync_all(
+        &self,
+        folder: &Path,
+        syncs: &[(PathBuf, Change<'_>)],
+    ) -> Result<(), StorageError> {
+        /// A disk can take 25 ms for each, while syncing everything also waits for others' files.
+        const MANY: usize = 64;
+        if syncs.len() >= MANY {
+            match self.0.sync_file_system(folder) {
+                Err(error) if error.kind() == io::ErrorKind::Unsupported => {}
+                synced => return named(folder, synced),
+            }
+        }
+        for (path, sync) in syncs {
+            self.change(path, *sync)?;
+        }
+        Ok(())
     }
 
     pub fn replace(&self, path: &Path, bytes: &[u8], mode: Mode<'_>) -> Result<(), StorageError> {

@@ -140,9 +140,7 @@ impl FileStorage {
             syncs.push((path, Change::SyncFile));
         }
         // All at the end, so that the file system can write many at once.
-        for (path, sync) in syncs {
-            self.files.change(&path, sync)?;
-        }
+        self.files.sync_all(folder, &syncs)?;
         Ok(bytes)
     }
 

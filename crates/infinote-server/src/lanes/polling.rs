@@ -1,0 +1,144 @@
+//! Lanes for the runtime's own threads. However many tasks have much to do, a keystroke has only a
+//! few of them ahead of it.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::Mutex;
+use std::task::ready;
+use std::time::{Duration, Instant};
+
+use super::{Lane, Turn};
+use crate::shared::lock;
+
+/// A poll that takes longer is slow.
+const SLOW: Duration = Duration::from_micros(300);
+
+/// Decides which polls of a task have to wait for a turn.
+trait Rule {
+    fn needs_turn(&self) -> bool;
+    fn record(&mut self, time: Duration);
+}
+
+fn poll_in_turns<F: Future + Unpin>(
+    lane: &Lane,
+    mut work: F,
+    mut rule: impl Rule,
+) -> impl Future<Output = F::Output> {
+    let mut waiting = None;
+    poll_fn(move |context| {
+        if waiting.is_none() && rule.needs_turn() {
+            waiting = Some(Box::pin(lane.turn()));
+        }
+        let mut turn = None;
+        if let Some(queued) = &mut waiting {
+            turn = Some(ready!(queued.as_mut().poll(context)));
+            waiting = None;
+        }
+        let start = Instant::now();
+        let polled = Pin::new(&mut work).poll(context);
+        let time = start.elapsed();
+        rule.record(time);
+        if let Some(turn) = turn.filter(|_| time > SLOW) {
+            pass_on_after_sockets(turn);
+        }
+        polled
+    })
+}
+
+/// A thread that always has a next task looks at the sockets only after every 61 of them.
+fn pass_on_after_sockets(turn: Turn) {
+    tokio::spawn(async move {
+        tokio::task::yield_now().await;
+        drop(turn);
+    });
+}
+
+/// Connections and notes that have much to do.
+#[derive(Debug)]
+pub(crate) struct BusyTasks(Lane);
+
+/// How often a task has been slow of late. Once is not enough, as its thread may just have had to
+/// make way for another.
+#[derive(Default)]
+struct Strikes {
+    score: u8,
+    was_slow: bool,
+}
+
+impl Rule for Strikes {
+    fn needs_turn(&self) -> bool {
+        self.was_slow && self.score >= 3
+    }
+
+    fn record(&mut self, time: Duration) {
+        self.was_slow = time > SLOW;
+        self.score =
+            if self.was_slow { (self.score + 2).min(6) } else { self.score.saturating_sub(1) };
+    }
+}
+
+impl BusyTasks {
+    pub fn new(width: usize) -> Self {
+        Self(Lane::new(width))
+    }
+
+    /// Polls `work` at once while it is quick, and in turns while it is slow.
+    pub fn run<F: Future + Unpin>(&self, work: F) -> impl Future<Output = F::Output> {
+        poll_in_turns(&self.0, work, Strikes::default())
+    }
+}
+
+/// Connections that are logging in. Each is slow only once, for TLS's signature, so they are judged
+/// together.
+#[derive(Debug)]
+pub(crate) struct Handshakes {
+    lane: Lane,
+    /// When the time that they have used is earned back.
+    paid_at: Mutex<Instant>,
+}
+
+impl Rule for &Handshakes {
+    fn needs_turn(&self) -> bool {
+        const CREDIT: Duration = Duration::from_millis(10);
+        *lock(&self.paid_at) > Instant::now() + CREDIT
+    }
+
+    fn record(&mut self, time: Duration) {
+        const MOST_DEBT: Duration = Duration::from_millis(20);
+        let now = Instant::now();
+        let mut paid_at = lock(&self.paid_at);
+        *paid_at = (now.max(*paid_at) + 2 * time).min(now + MOST_DEBT);
+    }
+}
+
+impl Handshakes {
+    pub fn new(width: usize) -> Self {
+        Self { lane: Lane::new(width), paid_at: Mutex::new(Instant::now()) }
+    }
+
+    /// Polls `work` at once, unless the handshakes have been keeping a thread to themselves.
+    pub fn run<F: Future + Unpin>(&self, work: F) -> impl Future<Output = F::Output> {
+        poll_in_turns(&self.lane, work, self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_slow_poll_is_forgiven_but_not_every_other() {
+        let turns = |polls: &str| {
+            let mut strikes = Strikes::default();
+            let mut turns = String::new();
+            for poll in polls.chars() {
+                strikes.record(if poll == 'S' { 2 * SLOW } else { Duration::ZERO });
+                turns.push(if strikes.needs_turn() { 'T' } else { '.' });
+            }
+            turns
+        };
+        assert_eq!(turns("S..S..S"), ".......");
+        assert_eq!(turns("SSS."), ".TT.");
+        assert_eq!(turns("S.S.S"), "..T.T");
+    }
+}
