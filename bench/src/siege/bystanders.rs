@@ -37,7 +37,9 @@ pub async fn log_in_until(port: u16, pins: &Path, end: Instant) -> Vec<Duration>
     while Instant::now() < end {
         let start = Instant::now();
         let client = builder.clone().connect().await.unwrap();
-        assert!(client.explore(NodeId::ROOT).await.unwrap().iter().any(|node| node.name() == "quiet"));
+        assert!(
+            client.explore(NodeId::ROOT).await.unwrap().iter().any(|node| node.name() == "quiet")
+        );
         times.push(start.elapsed());
         drop(client);
         tokio::time::sleep(Duration::from_millis(250)).await;

@@ -88,13 +88,15 @@ impl Input {
             Self::Padding if guest == 0 => costly::huge_type(port).await.map(drop),
             Self::Padding => pad_a_chat_line(port).await,
             Self::Additions => {
-                let (mut guest, id) = costly::pipelined_additions(port, &format!("added-{round}"), 400).await?;
+                let (mut guest, id) =
+                    costly::pipelined_additions(port, &format!("added-{round}"), 400).await?;
                 guest.send("InfDirectory", &format!("<purge-node seq='3' id='{id}'/>")).await?;
                 guest.until("remove-node").await.map(drop)
             }
             Self::Removal if guest == 0 => remove_and_restore(port).await,
             Self::Removal => {
-                let (mut guest, id) = costly::upload(port, &format!("uploaded-{round}"), 100).await?;
+                let (mut guest, id) =
+                    costly::upload(port, &format!("uploaded-{round}"), 100).await?;
                 guest.send("InfDirectory", &format!("<purge-node seq='3' id='{id}'/>")).await?;
                 guest.until("remove-node").await.map(drop)
             }
@@ -143,7 +145,9 @@ async fn remove_and_restore(port: u16) -> Option<()> {
     }
     guest.send("InfDirectory", "<list-trash seq='3'/>").await?;
     let id: String = guest.until("trash-entry|trash-end").await?.get("id").ok()?;
-    guest.send("InfDirectory", &format!("<restore-node seq='4' id='{id}' parent='0' name='many'/>")).await?;
+    guest
+        .send("InfDirectory", &format!("<restore-node seq='4' id='{id}' parent='0' name='many'/>"))
+        .await?;
     loop {
         let answer = guest.until("add-node|request-failed").await?;
         if answer.attr("seq").is_some_and(|seq| seq.ends_with("/4")) {

@@ -4,6 +4,7 @@
 //! behind a paste, nor a journal behind a removal. The widths also bound the threads, the open
 //! files, and the memory that work takes while it runs.
 
+mod background;
 mod polling;
 
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use infinote_common::Error;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+pub(crate) use self::background::in_background_if;
 use self::polling::{BusyTasks, Handshakes};
 use crate::shared::blocking;
 
@@ -90,7 +92,7 @@ impl Lanes {
             large_notes: Lane::new(1),
             large_uploads: Lane::new(1),
             large_changes: Lane::new(1),
-            history_readers: Lane::new(2),
+            history_readers: Lane::new((workers / 2).min(4)),
             appends: Lane::new(8),
             syncs: Lane::new(48),
             notes: Lane::new(16),
@@ -98,6 +100,15 @@ impl Lanes {
             changes: Lane::new(8),
             past: Lane::new(4),
         }
+    }
+
+    /// Does work on a message that moves so many bytes, in its lane.
+    pub async fn work_on_message<T: Send + 'static>(
+        &self,
+        bytes: usize,
+        work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.messages(bytes).run(move || in_background_if(bytes >= LARGE_BYTES, work)).await
     }
 
     /// The lane for a message whose handling moves so many bytes, which are too many for the spot.

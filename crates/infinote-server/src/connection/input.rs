@@ -78,9 +78,10 @@ impl<'a> Input<'a> {
 
     async fn parse_on_another_thread(&mut self) -> Result<Option<Element>, NetError> {
         let mut reader = self.reader.take().ok_or(NetError::Closed)?;
-        let lane = self.shared.lanes.messages(reader.unparsed().len());
+        let bytes = reader.unparsed().len();
         let parse = move || Ok((reader.parse_next(), reader));
-        let (parsed, reader) = lane.run(parse).await.map_err(|_| NetError::Closed)?;
+        let parsing = self.shared.lanes.work_on_message(bytes, parse);
+        let (parsed, reader) = parsing.await.map_err(|_| NetError::Closed)?;
         self.reader = Some(reader);
         parsed
     }

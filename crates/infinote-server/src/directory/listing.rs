@@ -62,6 +62,7 @@ impl Directory {
     fn install(&mut self, folder: NodeId, entries: Vec<Entry>) -> Result<(), Error> {
         self.tree.set_explored(folder)?;
         let total = entries.len();
+        self.names.reserve(folder, total);
         for entry in entries {
             let node = Node::new(self.new_id()?, folder, entry.name, entry.node_type)
                 .with_acl(self.usable_acl(entry.acl));

@@ -1,8 +1,9 @@
 //! Which names are allowed, and which are taken.
 
-use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 
 use caseless::Caseless;
+use foldhash::HashMap;
 use infinote_common::directory::Node;
 use infinote_common::{Error, ErrorCode, NodeId};
 use unicode_normalization::UnicodeNormalization;
@@ -10,7 +11,9 @@ use unicode_normalization::UnicodeNormalization;
 /// The names in each folder, those of pending nodes included, as people would confuse them.
 /// infinoted's files can have several nodes under one such name.
 #[derive(Debug, Default)]
-pub(super) struct Names(HashMap<(NodeId, String), Vec<NodeId>>);
+pub(super) struct Names(HashMap<NodeId, FolderNames>);
+
+type FolderNames = HashMap<String, Vec<NodeId>>;
 
 /// The form in which names that people would confuse are equal.
 pub(super) fn fold(name: &str) -> String {
@@ -21,41 +24,43 @@ pub(super) fn fold(name: &str) -> String {
     }
 }
 
-fn key(folder: NodeId, name: &str) -> (NodeId, String) {
-    (folder, fold(name))
-}
-
-fn key_of(node: &Node) -> (NodeId, String) {
-    key(node.parent().unwrap_or(NodeId::ROOT), node.name())
+fn folder_of(node: &Node) -> NodeId {
+    node.parent().unwrap_or(NodeId::ROOT)
 }
 
 impl Names {
+    pub fn reserve(&mut self, folder: NodeId, names: usize) {
+        self.0.entry(folder).or_default().reserve(names);
+    }
+
     pub fn insert(&mut self, node: &Node) {
-        self.0.entry(key_of(node)).or_default().push(node.id());
+        let names = self.0.entry(folder_of(node)).or_default();
+        names.entry(fold(node.name())).or_default().push(node.id());
     }
 
     pub fn remove(&mut self, node: &Node) {
-        let key = key_of(node);
-        let holders = self.0.entry(key.clone()).or_default();
-        holders.retain(|id| *id != node.id());
-        if holders.is_empty() {
-            self.0.remove(&key);
+        let Some(names) = self.0.get_mut(&folder_of(node)) else { return };
+        let Entry::Occupied(mut holders) = names.entry(fold(node.name())) else { return };
+        holders.get_mut().retain(|id| *id != node.id());
+        if holders.get().is_empty() {
+            holders.remove();
         }
+    }
+
+    /// Forgets the names in those of `nodes` that are folders, and leaves the freeing to its caller.
+    pub fn take_all_in(&mut self, nodes: &[Node]) -> Vec<FolderNames> {
+        let folders = nodes.iter().filter(|node| node.is_folder());
+        folders.filter_map(|folder| self.0.remove(&folder.id())).collect()
     }
 
     /// Checks that no other node than `own` has the name.
     pub fn check_free(&self, folder: NodeId, name: &str, own: Option<NodeId>) -> Result<(), Error> {
-        match self
-            .0
-            .get(&key(folder, name))
-            .is_some_and(|holders| holders.iter().any(|id| Some(*id) != own))
-        {
-            true => Err(Error::new(
-                ErrorCode::NAME_TAKEN,
-                format!("{name:?} exists already, perhaps in another spelling"),
-            )),
-            false => Ok(()),
+        let holders = self.0.get(&folder).and_then(|names| names.get(&fold(name)));
+        if holders.is_some_and(|holders| holders.iter().any(|id| Some(*id) != own)) {
+            let message = format!("{name:?} exists already, perhaps in another spelling");
+            return Err(Error::new(ErrorCode::NAME_TAKEN, message));
         }
+        Ok(())
     }
 }
 

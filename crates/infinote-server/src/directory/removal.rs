@@ -13,6 +13,7 @@ use super::notes::{NotesBelow, freeze};
 use super::task::Scope;
 use super::trash::Label;
 use super::{Asker, Directory, may, opening, require};
+use crate::lanes::in_background_if;
 use crate::note::Command;
 use crate::quota;
 use crate::shared::Shared;
@@ -118,7 +119,7 @@ pub(super) async fn remove(
 
     let frozen = freeze(&notes).await;
     let for_job = shared.clone();
-    let stored = shared.lanes.changes.run(move || {
+    let store = move || {
         let Some((trash, label)) = for_job.storage.trash().zip(label) else {
             return Ok(for_job.storage.remove(&key)?);
         };
@@ -130,8 +131,8 @@ pub(super) async fn remove(
             }
             Err(error) => Err(error.into()),
         }
-    });
-    stored.await?;
+    };
+    shared.lanes.changes.run(move || in_background_if(is_large, store)).await?;
     for note in &notes {
         note.location.set(None);
     }
@@ -194,10 +195,13 @@ impl Directory {
     fn forget_removed(&mut self, asker: Option<Asker>, id: NodeId) -> Result<(), Error> {
         let node = self.tree.get(id)?.clone();
         let path = self.tree.path(id)?;
-        let mut gone = HashSet::new();
-        for removed in self.tree.remove(id)? {
-            self.names.remove(&removed);
-            gone.insert(removed.id());
+        let removed = self.tree.remove(id)?;
+        let gone: HashSet<NodeId> = removed.iter().map(Node::id).collect();
+        self.names.remove(&node);
+        let names_below = self.names.take_all_in(&removed);
+        if node.is_folder() {
+            // Freeing a large tree takes as long as all the rest.
+            tokio::task::spawn_blocking(move || drop((removed, names_below)));
         }
         self.charge_tree();
         for client in self.clients.values_mut() {

@@ -16,6 +16,7 @@ use super::notes::{answer, await_pace, charge_pace};
 use super::task::Scope;
 use super::{Asker, Directory, adding, denied};
 use crate::lanes::Lane;
+use crate::lanes::in_background_if;
 use crate::quota;
 use crate::shared::Shared;
 use crate::storage::{NodeKey, StorageError, Trash};
@@ -143,12 +144,14 @@ pub(super) async fn restore(
     };
     let (_claim, (key, wanted)) = prepare(shared, Scope::SMALL, plan).await?;
     let mut _turn = None;
-    if key.node_type.is_folder() {
+    let is_large = key.node_type.is_folder();
+    if is_large {
         _turn = Some(shared.lanes.large_changes.turn().await);
     }
     let acl = wanted.acl.clone();
-    let restored =
-        call(shared, &shared.lanes.changes, move |trash| Ok(trash.restore(id, &key, &acl)?));
+    let restored = call(shared, &shared.lanes.changes, move |trash| {
+        in_background_if(is_large, || Ok(trash.restore(id, &key, &acl)?))
+    });
     let bytes = restored.await?.ok_or_else(|| no_entry(id))?;
     // Twice, as removing it again copies it too.
     charge_pace(shared, asker, 2 * bytes).await;

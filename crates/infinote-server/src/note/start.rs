@@ -16,7 +16,7 @@ use super::task::Task;
 use super::{Command, NoteHandle};
 use crate::budget::Usage;
 use crate::directory::creation;
-use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES};
+use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES, in_background_if};
 use crate::log_brake::cut_error;
 use crate::proxy::{SessionProxy, Upload, Uploader};
 use crate::shared::{Shared, blocking};
@@ -196,8 +196,11 @@ impl Receiver<'_> {
             let proxy = upload.finish(uploader, now)?;
             Ok((proxy.image().encode().content, proxy))
         };
-        let (content, proxy) =
-            if bytes < MEDIUM_BYTES { finish()? } else { blocking(finish).await? };
+        let (content, proxy) = if bytes < MEDIUM_BYTES {
+            finish()?
+        } else {
+            blocking(move || in_background_if(bytes >= LARGE_BYTES, finish)).await?
+        };
         let id = self.note.id().ok_or(ErrorCode::NO_SUCH_NODE)?;
         creation::store_upload(self.shared, id, content).await?;
         Ok(proxy)
@@ -234,7 +237,7 @@ impl Receiver<'_> {
         if bytes < MEDIUM_BYTES {
             work()
         } else {
-            self.shared.lanes.messages(bytes).run(work).await
+            self.shared.lanes.work_on_message(bytes, work).await
         }
     }
 }

@@ -15,8 +15,6 @@ use crate::{connection, system};
 /// Descriptors that sockets never get: two for each call of the storage that can run at once, and
 /// some for logs, plugins and the embedding program.
 const RESERVE: u64 = 256;
-/// Of those, how many a socket may borrow until it is turned away.
-const SLACK: usize = 16;
 
 /// How many sockets all listeners of a server may have accepted.
 #[derive(Clone, Debug)]
@@ -28,8 +26,10 @@ pub(super) struct Sockets {
 impl Sockets {
     pub fn new(connections: usize) -> Self {
         let mut most = connections;
+        let mut reserve = RESERVE;
         if let Some(descriptors) = system::descriptor_limit() {
-            let spare = descriptors - RESERVE.min(descriptors / 2);
+            reserve = reserve.min(descriptors / 2);
+            let spare = descriptors - reserve;
             most = most.min(usize::try_from(spare).unwrap_or(usize::MAX));
             if most < connections {
                 tracing::warn!(
@@ -38,7 +38,9 @@ impl Sockets {
                 );
             }
         }
-        Self { most, open: Lane::new(most.saturating_add(SLACK)) }
+        // New sockets borrow these until they, or those that make way for them, are closed.
+        let slack = (reserve / 4) as usize;
+        Self { most, open: Lane::new(most.saturating_add(slack)) }
     }
 }
 

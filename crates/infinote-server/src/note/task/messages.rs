@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use infinote_common::Timestamp;
 
 use super::{BATCH_BYTES, Task};
-use crate::lanes::MEDIUM_BYTES;
+use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES, in_background_if};
 use crate::note::inbox::Clearance;
 use crate::note::{Command, Message};
 use crate::proxy::SessionProxy;
@@ -69,7 +69,10 @@ impl Task {
         self.batch_bytes += bytes;
         self.senders.push(message.peer);
         let Some(_turn) = turn else { return receive(&mut self.proxy, &message, bytes, now) };
-        Box::pin(self.on_another_thread(move |proxy| receive(proxy, &message, bytes, now))).await;
+        let work = move |proxy: &mut SessionProxy| {
+            in_background_if(bytes >= LARGE_BYTES, || receive(proxy, &message, bytes, now));
+        };
+        Box::pin(self.on_another_thread(work)).await;
         // Its copies for the journal and the outboxes are made within the turn, too.
         Box::pin(self.commit()).await;
     }
