@@ -3,7 +3,7 @@
 
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::task::ready;
 use std::time::{Duration, Instant};
 
@@ -19,15 +19,19 @@ trait Rule {
     fn record(&mut self, time: Duration);
 }
 
-fn poll_in_turns<F: Future + Unpin>(
-    lane: &Lane,
+fn poll_in_turns<F, T>(
+    take_turn: impl Fn() -> T,
     mut work: F,
     mut rule: impl Rule,
-) -> impl Future<Output = F::Output> {
+) -> impl Future<Output = F::Output>
+where
+    F: Future + Unpin,
+    T: Future<Output: Send + 'static>,
+{
     let mut waiting = None;
     poll_fn(move |context| {
         if waiting.is_none() && rule.needs_turn() {
-            waiting = Some(Box::pin(lane.turn()));
+            waiting = Some(Box::pin(take_turn()));
         }
         let mut turn = None;
         if let Some(queued) = &mut waiting {
@@ -46,7 +50,7 @@ fn poll_in_turns<F: Future + Unpin>(
 }
 
 /// A thread that always has a next task looks at the sockets only after every 61 of them.
-fn pass_on_after_sockets(turn: Turn) {
+fn pass_on_after_sockets(turn: impl Send + 'static) {
     tokio::spawn(async move {
         tokio::task::yield_now().await;
         drop(turn);
@@ -55,7 +59,15 @@ fn pass_on_after_sockets(turn: Turn) {
 
 /// Connections and notes that have much to do.
 #[derive(Debug)]
-pub(crate) struct BusyTasks(Lane);
+pub(crate) struct BusyTasks {
+    all_threads: Lane,
+    /// When many are waiting, they pass through this first. A thread that never sleeps is served
+    /// late by the system, so one is then kept for the quick tasks.
+    all_but_one: Lane,
+    many: usize,
+    /// Each waiting task holds a clone.
+    waiting: Arc<()>,
+}
 
 /// How often a task has been slow of late. Once is not enough, as its thread may just have had to
 /// make way for another.
@@ -78,13 +90,27 @@ impl Rule for Strikes {
 }
 
 impl BusyTasks {
-    pub fn new(width: usize) -> Self {
-        Self(Lane::new(width))
+    pub fn new(threads: usize) -> Self {
+        Self {
+            all_threads: Lane::new(threads),
+            all_but_one: Lane::new(threads.saturating_sub(1)),
+            many: 3 * threads,
+            waiting: Arc::default(),
+        }
+    }
+
+    async fn turn(&self) -> (Option<Turn>, Turn) {
+        let waiting = self.waiting.clone();
+        let mut first = None;
+        if Arc::strong_count(&waiting) > self.many {
+            first = Some(self.all_but_one.turn().await);
+        }
+        (first, self.all_threads.turn().await)
     }
 
     /// Polls `work` at once while it is quick, and in turns while it is slow.
     pub fn run<F: Future + Unpin>(&self, work: F) -> impl Future<Output = F::Output> {
-        poll_in_turns(&self.0, work, Strikes::default())
+        poll_in_turns(|| self.turn(), work, Strikes::default())
     }
 }
 
@@ -118,7 +144,7 @@ impl Handshakes {
 
     /// Polls `work` at once, unless the handshakes have been keeping a thread to themselves.
     pub fn run<F: Future + Unpin>(&self, work: F) -> impl Future<Output = F::Output> {
-        poll_in_turns(&self.lane, work, self)
+        poll_in_turns(|| self.lane.turn(), work, self)
     }
 }
 
