@@ -22,7 +22,7 @@ pub(crate) mod subscriptions;
 mod task;
 pub(crate) mod trash;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use infinote_common::acl::{Account, AccountId, Permission};
@@ -61,6 +61,8 @@ pub(crate) struct Directory {
     shared: Arc<Shared>,
     tree: NodeTree,
     tree_charge: Charge,
+    /// Folders of which the tree has only some children so far.
+    loading: HashSet<NodeId>,
     names: Names,
     last_id: NodeId,
     last_trash_id: TrashId,
@@ -80,6 +82,7 @@ impl Directory {
         let mut directory = Self {
             tree: NodeTree::default(),
             tree_charge: shared.budget.meter().charge(0),
+            loading: HashSet::new(),
             names: Names::default(),
             last_id: NodeId::ROOT,
             last_trash_id: TrashId(0),

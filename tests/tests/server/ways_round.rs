@@ -8,8 +8,8 @@ use infinote_client::{Browser, Chars, ErrorCode, NewNode, NodeId, Revision, Sinc
 use infinote_common::acl::{Account, AccountId, Permission};
 use infinote_common::directory::Credentials;
 use infinote_net::memory_pair;
-use infinote_server::storage::MemoryStorage;
-use infinote_server::{Access, Limits, LoginAttempt, Server};
+use infinote_server::storage::{FileStorage, MemoryStorage};
+use infinote_server::{Access, BrowserEvent, Limits, LoginAttempt, Server};
 use infinote_tests::embedded::{builder, joined, permit, server};
 use infinote_tests::eventually;
 use infinote_tests::raw::Raw;
@@ -34,6 +34,33 @@ async fn a_folder_does_not_take_a_private_note_with_it() {
         assert_eq!(text_of(&server, "/team/agenda").await, "public");
         owner.remove(team).await.unwrap();
     }
+}
+
+#[tokio::test]
+async fn a_folder_that_is_still_being_loaded_does_not_pass_for_a_whole_one() {
+    let root = tempfile::tempdir().unwrap();
+    let server = with_accounts(root.path()).await;
+    client_as(&server, "ada").await.create_if_missing("/many/z", "secret").await.unwrap();
+    make_private(&server, server.find("/many/z").await.unwrap().id(), &["ada"]).await;
+    server.shutdown().await.unwrap();
+    drop(server);
+    for number in 0..3500 {
+        let file = root.path().join(format!("many/{number}.InfText"));
+        std::fs::write(file, "<inf-text-session/>").unwrap();
+    }
+
+    let storage = FileStorage::open(root.path()).unwrap();
+    let server = Server::builder(storage).start().await.unwrap();
+    let guest = client_as(&server, "default").await;
+    let folder = guest.find("/many").await.unwrap().id();
+    let mut events = server.events();
+    let meanwhile = async {
+        while !matches!(events.next().await.unwrap(), BrowserEvent::ExploreProgress(..)) {}
+        tokio::join!(guest.purge(folder), server.explore(folder))
+    };
+    let (first, (purged, second)) = tokio::join!(server.explore(folder), meanwhile);
+    assert!(purged.unwrap_err().is(ErrorCode::PERMISSION_DENIED));
+    assert_eq!((first.unwrap().len(), second.unwrap().len()), (3501, 3501));
 }
 
 #[tokio::test]

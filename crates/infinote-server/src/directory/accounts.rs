@@ -159,7 +159,7 @@ pub(super) async fn create(
         all.push(account);
         Ok(Plan::Ready(vec![Subject::Accounts], (public, all)))
     };
-    let (_claim, (account, all)) = prepare(shared, Scope::SMALL, plan).await?;
+    let (_claim, (account, all)) = prepare(shared, Scope::Small, plan).await?;
     store(shared, all.clone()).await?;
     let finish = shared.directory.call(move |directory| {
         let is_new = directory.accounts.get(account.id()).is_none();
@@ -187,7 +187,7 @@ pub(super) async fn remove(
         let subjects = vec![Subject::Accounts, Subject::sheets(&NodePath::root())];
         Ok(Plan::Ready(subjects, (rest, was_stored)))
     };
-    let (_claim, (rest, was_stored)) = prepare(shared, Scope::SMALL, plan).await?;
+    let (_claim, (rest, was_stored)) = prepare(shared, Scope::Small, plan).await?;
     if was_stored {
         store(shared, rest.clone()).await?;
     }

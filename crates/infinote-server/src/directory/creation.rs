@@ -93,7 +93,7 @@ pub(super) async fn claim_place(
     asker: Option<Asker>,
     wanted: Wanted,
 ) -> Result<(Claim, Place), Error> {
-    prepare(shared, Scope::SMALL, move |directory| {
+    prepare(shared, Scope::Small, move |directory| {
         directory.check(asker, wanted.parent, adding(&wanted.node_type))?;
         if !wanted.acl.is_empty() {
             directory.check(asker, wanted.parent, Permission::SetAcl)?;
@@ -173,7 +173,7 @@ pub(crate) async fn store_upload(
         let key = directory.key(&upload.node)?;
         Ok(Plan::Ready(vec![Subject::change(&key.path)], (key, upload.node.acl().clone())))
     };
-    let (_claim, (key, acl)) = prepare(shared, Scope::SMALL, plan).await?;
+    let (_claim, (key, acl)) = prepare(shared, Scope::Small, plan).await?;
     store(shared, key.clone(), &acl, content).await?;
     shared.directory.call(move |directory| directory.finish_upload(id, key)).await
 }
@@ -182,7 +182,7 @@ impl Directory {
     /// It fails if the node is no folder.
     pub(super) fn is_loaded(&self, folder: NodeId) -> Result<bool, Error> {
         self.tree.folder(folder)?;
-        Ok(self.tree.is_explored(folder))
+        Ok(self.has_all_children(folder))
     }
 
     /// Checks that a loaded folder can take a node of this name that is so many levels high.

@@ -7,23 +7,23 @@ use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::{Node, Notice};
 use infinote_common::{Error, ErrorCode, NodeId, Progress};
 
-use super::claims::{self, Attempt, Plan, Subject};
+use super::claims::{self, Attempt, Claim, Plan, Subject};
 use super::task::Scope;
 use super::{Asker, Directory};
-use crate::shared::Shared;
+use crate::shared::{Shared, stopped};
 use crate::storage::Entry;
 
 /// Reads a folder from the storage, unless that has been done or it is gone.
 pub(super) async fn load_folder(shared: &Arc<Shared>, folder: NodeId) -> Result<(), Error> {
     let plan = move |directory: &Directory| {
-        if directory.tree.folder(folder).is_err() || directory.tree.is_explored(folder) {
+        if directory.tree.folder(folder).is_err() || directory.has_all_children(folder) {
             return Ok(Plan::Ready(Vec::new(), None));
         }
         let path = directory.tree.path(folder)?;
         Ok(Plan::Ready(vec![Subject::load(&path)], Some(path)))
     };
-    let attempt = claims::attempt(shared, Scope::SMALL, Arc::new(plan)).await?;
-    let Attempt::Claimed(_claim, Some(path)) = attempt else { return Ok(()) };
+    let attempt = claims::attempt(shared, Scope::Small, Arc::new(plan)).await?;
+    let Attempt::Claimed(claim, Some(path)) = attempt else { return Ok(()) };
     let for_job = shared.clone();
     let listed = shared.lanes.listings.run(move || {
         let mut entries = for_job.storage.list(&path)?;
@@ -31,8 +31,29 @@ pub(super) async fn load_folder(shared: &Arc<Shared>, folder: NodeId) -> Result<
         Ok(entries)
     });
     let entries = listed.await?;
-    let scope = Scope::Nodes(entries.len());
-    shared.directory.call_on(scope, move |directory| directory.install(folder, entries)).await
+    // On a task of its own, so that a caller who gives up cannot leave the folder half loaded.
+    let installing = tokio::spawn(install(shared.clone(), folder, entries, claim));
+    installing.await.map_err(|_| stopped())?
+}
+
+/// Adds the children in slices, between which the directory serves others.
+async fn install(
+    shared: Arc<Shared>,
+    folder: NodeId,
+    entries: Vec<Entry>,
+    _claim: Claim,
+) -> Result<(), Error> {
+    const SLICE_LEN: usize = 1000;
+    let total = entries.len();
+    let mut entries = entries.into_iter();
+    loop {
+        let slice: Vec<Entry> = entries.by_ref().take(SLICE_LEN).collect();
+        let progress = Progress { done: total - entries.len(), total };
+        shared.directory.call(move |directory| directory.install(folder, slice, progress)).await?;
+        if progress.done == total {
+            return Ok(());
+        }
+    }
 }
 
 pub(super) async fn explore(
@@ -44,13 +65,13 @@ pub(super) async fn explore(
         let list = move |directory: &mut Directory| {
             directory.check(asker, folder, Permission::ExploreNode)?;
             directory.tree.folder(folder)?;
-            let is_loaded = directory.tree.is_explored(folder);
+            let is_loaded = directory.has_all_children(folder);
             if let Some(asker) = asker.filter(|_| is_loaded) {
                 directory.send_listing(asker, folder)?;
             }
             Ok(is_loaded)
         };
-        let scope = if asker.is_some() { Scope::Children(folder) } else { Scope::SMALL };
+        let scope = if asker.is_some() { Scope::Children(folder) } else { Scope::Small };
         if shared.directory.call_on(scope, list).await? {
             return Ok(());
         }
@@ -59,10 +80,20 @@ pub(super) async fn explore(
 }
 
 impl Directory {
-    fn install(&mut self, folder: NodeId, entries: Vec<Entry>) -> Result<(), Error> {
+    pub(super) fn has_all_children(&self, folder: NodeId) -> bool {
+        self.tree.is_explored(folder) && !self.loading.contains(&folder)
+    }
+
+    fn install(
+        &mut self,
+        folder: NodeId,
+        entries: Vec<Entry>,
+        progress: Progress,
+    ) -> Result<(), Error> {
         self.tree.set_explored(folder)?;
-        let total = entries.len();
-        self.names.reserve(folder, total);
+        if self.loading.insert(folder) {
+            self.names.reserve(folder, progress.total);
+        }
         for entry in entries {
             let node = Node::new(self.new_id()?, folder, entry.name, entry.node_type)
                 .with_acl(self.usable_acl(entry.acl));
@@ -73,7 +104,10 @@ impl Directory {
             self.emit(BrowserEvent::NodeAdded(node));
         }
         self.charge_tree();
-        self.emit(BrowserEvent::ExploreProgress(folder, Progress { done: total, total }));
+        if progress.done == progress.total {
+            self.loading.remove(&folder);
+        }
+        self.emit(BrowserEvent::ExploreProgress(folder, progress));
         Ok(())
     }
 

@@ -91,7 +91,7 @@ impl Directory {
         let mut below = if sinks { vec![(node, level)] } else { Vec::new() };
         while let Some((node, level)) = below.pop() {
             check_limit("levels of folders", level, limits.tree_depth)?;
-            if node.is_folder() && !self.tree.is_explored(node.id()) {
+            if node.is_folder() && !self.has_all_children(node.id()) {
                 unloaded.push(node.id());
             }
             below.extend(self.tree.children(node.id()).map(|child| (child, level + 1)));

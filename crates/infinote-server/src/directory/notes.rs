@@ -48,7 +48,7 @@ pub(crate) async fn open(
             None => Plan::Ready(vec![Subject::load(&path)], None),
         })
     };
-    match prepare(shared, Scope::SMALL, plan).await? {
+    match prepare(shared, Scope::Small, plan).await? {
         (_, Some(running)) => Ok(running),
         (_claim, None) => shared.directory.call(move |directory| directory.open_claimed(id)).await,
     }
@@ -93,7 +93,7 @@ pub(super) async fn purge_history(
         let path = directory.key(directory.tree.note(id)?)?.path;
         Ok(Plan::Ready(vec![Subject::change(&path)], ()))
     };
-    let (_claim, ()) = prepare(shared, Scope::SMALL, plan).await?;
+    let (_claim, ()) = prepare(shared, Scope::Small, plan).await?;
     let note = shared.directory.call(move |directory| directory.open_claimed(id)).await?;
     note.ask(Command::PurgeHistory).await?;
     charge_pace(shared, asker, note.weak.meter.used() as u64).await;

@@ -36,7 +36,8 @@ struct Needs {
 }
 
 impl Needs {
-    fn of(tree: &NodeTree, top: &Node) -> Result<Self, Error> {
+    fn of(directory: &Directory, top: &Node) -> Result<Self, Error> {
+        let tree = &directory.tree;
         let parent = top.parent().ok_or(ErrorCode::ROOT_NOT_REMOVABLE)?;
         let mut needs = Self { permissions: BTreeSet::new(), unloaded: Vec::new(), height: 0 };
         needs.permissions.insert((parent, Permission::ExploreNode));
@@ -48,7 +49,7 @@ impl Needs {
             // What is closed to somebody is not theirs to remove.
             needs.permissions.insert((decider, opening(node.node_type())));
             needs.height = needs.height.max(level);
-            if node.is_folder() && !tree.is_explored(node.id()) {
+            if node.is_folder() && !directory.has_all_children(node.id()) {
                 needs.unloaded.push(node.id());
             }
             for child in tree.children(node.id()) {
@@ -155,7 +156,7 @@ impl Directory {
     ) -> Result<Plan<Removal>, Error> {
         let node = self.tree.get(id)?;
         let account = self.account_of(asker)?;
-        let needs = Needs::of(&self.tree, node)?;
+        let needs = Needs::of(self, node)?;
         if let Some(account) = account {
             needs.check(&self.tree, account.id())?;
         }

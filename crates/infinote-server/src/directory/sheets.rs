@@ -41,7 +41,7 @@ pub(super) async fn set_acl(
 ) -> Result<(), Error> {
     let plan = move |directory: &Directory| directory.plan_sheets(asker, id, change.clone());
     let (_claim, SheetChange { change, result, path }) =
-        prepare(shared, Scope::SMALL, plan).await?;
+        prepare(shared, Scope::Small, plan).await?;
     if let Some(path) = path {
         store(shared, path, &result).await?;
     }

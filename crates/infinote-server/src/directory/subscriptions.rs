@@ -146,7 +146,7 @@ async fn create_subscribed(shared: &Arc<Shared>, accepted: Accepted, node: Node)
         Ok(Plan::Ready(subjects, Place { note_type: directory.note_type(&key.node_type), key }))
     };
     let stored = async {
-        let (claim, place) = prepare(shared, Scope::SMALL, plan).await?;
+        let (claim, place) = prepare(shared, Scope::Small, plan).await?;
         let content = creation::empty_content(&place, shared.limits);
         creation::store(shared, place.key, node.acl(), content).await?;
         Ok::<_, Error>(claim)

@@ -29,18 +29,15 @@ pub(crate) struct DirectoryHandle {
 /// How much of the tree a job goes through.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Scope {
-    /// So many nodes.
-    Nodes(usize),
+    Small,
     Children(NodeId),
     Subtree(NodeId),
 }
 
 impl Scope {
-    pub const SMALL: Self = Self::Nodes(1);
-
     pub fn is_large(self, tree: &NodeTree) -> bool {
         match self {
-            Self::Nodes(count) => count > MANY_NODES,
+            Self::Small => false,
             Self::Children(folder) => tree.child_count(folder) > MANY_NODES,
             Self::Subtree(top) => {
                 let mut count = 0;

@@ -97,7 +97,7 @@ pub(super) async fn list(
             }
             Ok(Plan::Ready(Vec::new(), visible))
         };
-        let (_, visible) = prepare(shared, Scope::SMALL, plan).await?;
+        let (_, visible) = prepare(shared, Scope::Small, plan).await?;
         if asker.is_none() {
             entries.extend(visible);
             continue;
@@ -142,7 +142,7 @@ pub(super) async fn restore(
         let key = NodeKey { path, node_type: node_type.clone() };
         Ok(Plan::Ready(subjects, (key, Wanted { parent, name: name.clone(), node_type, acl })))
     };
-    let (_claim, (key, wanted)) = prepare(shared, Scope::SMALL, plan).await?;
+    let (_claim, (key, wanted)) = prepare(shared, Scope::Small, plan).await?;
     let mut _turn = None;
     let is_large = key.node_type.is_folder();
     if is_large {
@@ -178,7 +178,7 @@ pub(super) async fn purge(
             Err(denied(account.id(), "the right to remove all that this entry holds"))
         }
     };
-    let (_claim, ()) = prepare(shared, Scope::SMALL, plan).await?;
+    let (_claim, ()) = prepare(shared, Scope::Small, plan).await?;
     call(shared, &shared.lanes.changes, move |trash| Ok(trash.purge(id)?)).await?;
     quota::refresh(shared).await;
     answer(shared, asker, Notice::Purged).await
@@ -228,7 +228,7 @@ impl Directory {
         let mut folder = NodeId::ROOT;
         let (former_folder, _) = label.entry.path.split().unwrap_or_default();
         for name in former_folder.names() {
-            if !self.tree.is_explored(folder) {
+            if !self.has_all_children(folder) {
                 return Ok(Sight::Unloaded(folder));
             }
             match self.tree.child(folder, name).filter(|child| child.is_folder()) {
