@@ -66,6 +66,7 @@ pub(crate) struct Directory {
     names: Names,
     last_id: NodeId,
     last_trash_id: TrashId,
+    trail: trash::Trail,
     claims: Claims,
     pub note_types: Vec<HostedType>,
     clients: BTreeMap<PeerId, Client>,
@@ -79,13 +80,15 @@ pub(crate) struct Directory {
 impl Directory {
     /// Reads the accounts and the root's sheets. This blocks.
     pub fn load(shared: Arc<Shared>, note_types: Vec<HostedType>) -> Result<Self, Error> {
+        let trail = trash::Trail::load(&shared)?;
         let mut directory = Self {
             tree: NodeTree::default(),
             tree_charge: shared.budget.meter().charge(0),
             loading: HashSet::new(),
             names: Names::default(),
             last_id: NodeId::ROOT,
-            last_trash_id: TrashId(0),
+            last_trash_id: trail.latest(),
+            trail,
             claims: Claims::default(),
             note_types,
             clients: BTreeMap::new(),

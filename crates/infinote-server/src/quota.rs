@@ -84,7 +84,10 @@ pub(crate) async fn measure(shared: &Arc<Shared>) -> Result<(), Error> {
     quota.is_quick_to_measure.store(start.elapsed() < Duration::from_millis(50), Ordering::Relaxed);
     let unknown = "this storage cannot tell its size, so that cannot be limited";
     let used = used.ok_or_else(|| Error::new(ErrorCode::UNSUPPORTED, unknown))?;
-    quota.measured.store(used, Ordering::Relaxed);
+    let before = quota.measured.swap(used, Ordering::Relaxed);
+    if let Some(cap) = quota.cap.filter(|cap| before <= cap - cap / 10 && used > cap - cap / 10) {
+        tracing::warn!("the storage takes {used} of its {cap} bytes, so new text is being refused");
+    }
     quota.written_since.fetch_sub(covered, Ordering::Relaxed);
     Ok(())
 }

@@ -2,6 +2,7 @@
 //! wire or on the disk, that the model forbids; and what it allows has to work.
 
 mod model;
+mod removed;
 mod world;
 
 use std::collections::BTreeMap;
@@ -14,7 +15,8 @@ use infinote_common::{Error, ErrorCode, NodePath, NodeType, TrashId};
 use infinote_server::{Browser, Chars, NewNode};
 use infinote_tests::{for_seeds, scale};
 
-use crate::model::{Model, Node, parent};
+use crate::model::{Model, Node};
+use crate::removed::{Removals, Removed};
 use crate::world::{World, accounts, read_disk};
 
 /// How often each kind of request was carried out, and how often it was denied.
@@ -41,17 +43,12 @@ fn names() -> Vec<String> {
     names
 }
 
-struct Removed {
-    path: NodePath,
-    /// All as it was just before.
-    before: Model,
-}
-
 struct Run {
     random: fastrand::Rng,
     world: World,
     model: Model,
     trash: BTreeMap<TrashId, Removed>,
+    removals: Removals,
     words: u32,
     /// The client that makes the request at hand.
     actor: usize,
@@ -346,11 +343,11 @@ impl Run {
         if !self.judge("remove", self.model.may_remove(&self.account(), &path), &result) {
             return;
         }
+        let removed = self.removals.remove(&mut self.model, &path);
         if is_kept {
             let entry = self.world.server.trash().await.unwrap().pop().unwrap();
-            self.trash.insert(entry.id, Removed { path: path.clone(), before: self.model.clone() });
+            self.trash.insert(entry.id, removed);
         }
-        self.model.remove(&path);
     }
 
     async fn purge_history(&mut self) {
@@ -363,25 +360,11 @@ impl Run {
         }
     }
 
-    /// The tree as if the entry were back, with those of its folders that are gone.
-    fn with_entry(&self, removed: &Removed) -> Model {
-        let mut model = self.model.clone();
-        let mut top = removed.path.clone();
-        let exists =
-            |path: &NodePath| self.model.nodes.get(path).is_some_and(|node| node.is_folder);
-        while !exists(&parent(&top)) {
-            top = parent(&top);
-        }
-        model.remove(&top);
-        model.graft(&removed.before, &top, &top);
-        model
-    }
-
     fn may_see(&self, id: TrashId) -> bool {
         let removed = &self.trash[&id];
         let account = self.account();
-        removed.before.may_open(&account, &removed.path)
-            && self.with_entry(removed).may_open(&account, &removed.path)
+        let (today, path) = self.removals.put_back(&self.model, removed);
+        removed.before.may_open(&account, &removed.path) && today.may_open(&account, &path)
     }
 
     async fn list_trash(&mut self) {
@@ -444,9 +427,10 @@ impl Run {
             return;
         };
         let removed = &self.trash[&id];
+        let (today, path) = self.removals.put_back(&self.model, removed);
         let is_allowed = self.may_see(id)
             && removed.before.may_remove(&self.account(), &removed.path)
-            && self.with_entry(removed).may_take(&self.account(), &removed.path);
+            && today.may_take(&self.account(), &path);
         let result = self.ask(Request::PurgeTrashEntry(id)).await;
         if self.judge("purge an entry", is_allowed, &result) {
             self.trash.remove(&id);
@@ -482,8 +466,15 @@ async fn run(seed: u64) {
     let root = infinote_tests::quick_folder();
     let world = World::start(root.path()).await;
     let random = fastrand::Rng::with_seed(seed);
-    let mut run =
-        Run { random, world, model: Model::new(), trash: BTreeMap::new(), words: 0, actor: 0 };
+    let mut run = Run {
+        random,
+        world,
+        model: Model::new(),
+        trash: BTreeMap::new(),
+        removals: Removals::default(),
+        words: 0,
+        actor: 0,
+    };
     for _ in 0..20 {
         run.server_adds().await;
     }
@@ -495,7 +486,11 @@ async fn run(seed: u64) {
         let before = run.model.clone();
         run.step().await;
         run.world.check_wire([&before, &run.model]).await;
-        assert_eq!(read_disk(root.path()), run.model, "the disk after step {step}");
+        assert_eq!(
+            read_disk(root.path()),
+            run.model.without_serials(),
+            "the disk after step {step}"
+        );
         let entries = run.world.server.trash().await.unwrap();
         assert!(
             entries.iter().map(|entry| &entry.id).eq(run.trash.keys()),

@@ -8,6 +8,8 @@ use infinote_common::acl::{AccountId, Acl, Permission};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Node {
     pub is_folder: bool,
+    /// Tells a folder from another of its name. It is given when a node is first removed from it.
+    pub serial: Option<usize>,
     pub acl: Acl,
     /// Each is unique, and names its note.
     pub words: BTreeSet<String>,
@@ -28,6 +30,14 @@ impl Model {
     pub fn new() -> Self {
         let root = Node { is_folder: true, ..Node::default() };
         Self { nodes: BTreeMap::from([(NodePath::root(), root)]) }
+    }
+
+    pub fn without_serials(&self) -> Self {
+        let mut model = self.clone();
+        for node in model.nodes.values_mut() {
+            node.serial = None;
+        }
+        model
     }
 
     fn decides(&self, account: &AccountId, path: &NodePath, permission: Permission) -> bool {

@@ -119,6 +119,34 @@ async fn only_who_could_open_a_node_and_still_could_sees_it() {
 }
 
 #[tokio::test]
+async fn an_entry_stays_with_its_folder_and_closed_to_whoever_has_lost_that() {
+    let root = tempfile::tempdir().unwrap();
+    let server = with_accounts(root.path()).await;
+    let note = server.create_if_missing("/team/sub/n", "secret").await.unwrap();
+    let team = server.find("/team").await.unwrap().id();
+    make_private(&server, team, &["ada", "bob"]).await;
+    server.remove(note.id()).await.unwrap();
+    server.rename(team, NodeId::ROOT, "crew").await.unwrap();
+    assert_eq!(paths(&client_as(&server, "bob").await).await, ["/crew/sub/n"]);
+    let closed = Acl::new().with(AccountId::new("bob"), Sheet::all(false));
+    server.set_acl(team, closed).await.unwrap();
+    server.remove(team).await.unwrap();
+    server.ensure_folder("/crew/sub").await.unwrap();
+    server.shutdown().await.unwrap();
+
+    let server = with_accounts(root.path()).await;
+    let ada = client_as(&server, "ada").await;
+    let bob = client_as(&server, "bob").await;
+    assert_eq!(paths(&bob).await, [""; 0]);
+    let entries = ada.trash().await.unwrap();
+    ada.restore(entries[1].id, NodeId::ROOT, "back").await.unwrap();
+    assert_eq!(paths(&ada).await, ["/back/sub/n"]);
+    ada.restore(entries[0].id, NodeId::ROOT, "n").await.unwrap();
+    assert!(bob.open("/n").await.unwrap_err().is(ErrorCode::PERMISSION_DENIED));
+    assert_eq!(ada.open("/n").await.unwrap().buffer(), "secret");
+}
+
+#[tokio::test]
 async fn a_restored_note_gets_no_sheets_of_its_own_for_a_new_administrator() {
     let root = tempfile::tempdir().unwrap();
     let server = with_accounts(root.path()).await;

@@ -38,7 +38,7 @@ impl State {
             | Request::PurgeTrashEntry(_)
                 if !self.extensions.contains(Extension::Trash) =>
             {
-                Err(unsupported("restore or purge: it has no trash"))
+                Err(unsupported("restore or purge: it has neither a trash nor histories"))
             }
             Request::Remove(id) | Request::Purge(id) => self
                 .tree

@@ -13,6 +13,7 @@ use super::client::Client;
 use super::names::check_name;
 use super::notes::{NotesBelow, freeze};
 use super::task::Scope;
+use super::trash::{Step, store_trail};
 use super::{Asker, Directory, adding, can_reach, may};
 use crate::limits::check_limit;
 use crate::shared::Shared;
@@ -34,6 +35,7 @@ pub(super) async fn relocate(
     let planned_name = name.clone();
     let plan = move |directory: &Directory| directory.plan_move(asker, id, parent, &planned_name);
     let (_claim, Move { from, to, notes }) = prepare(shared, Scope::Subtree(id), plan).await?;
+    let is_folder = from.node_type.is_folder();
     if from.path != to {
         let _frozen = freeze(&notes).await;
         let for_job = shared.clone();
@@ -49,7 +51,11 @@ pub(super) async fn relocate(
         renamed.await?;
     }
     let finish = move |directory: &mut Directory| directory.finish_move(asker, id, parent, &name);
-    shared.directory.call_on(Scope::Subtree(id), finish).await
+    shared.directory.call_on(Scope::Subtree(id), finish).await?;
+    if is_folder {
+        store_trail(shared).await;
+    }
+    Ok(())
 }
 
 impl Directory {
@@ -119,6 +125,9 @@ impl Directory {
         let new = self.tree.get(id)?.clone();
         self.names.remove(&old);
         self.names.insert(&new);
+        if new.is_folder() {
+            self.note_in_trail(Step::Moved { from: old_path.clone(), to: self.tree.path(id)? });
+        }
 
         let nodes = self.tree.subtree(id).into_iter().collect();
         let moved = Moved { old: &old, new: &new, old_path: &old_path, nodes: &nodes };

@@ -11,7 +11,7 @@ use infinote_common::{Error, ErrorCode, NodeId, TrashId};
 use super::claims::{Plan, Subject, prepare};
 use super::notes::{NotesBelow, freeze};
 use super::task::Scope;
-use super::trash::Label;
+use super::trash::{Label, Step, store_trail};
 use super::{Asker, Directory, may, opening, require};
 use crate::lanes::in_background_if;
 use crate::note::Command;
@@ -118,6 +118,8 @@ pub(super) async fn remove(
         }
     }
 
+    let entry = label.as_ref().map(|label| label.entry.id);
+    let is_folder = key.node_type.is_folder();
     let frozen = freeze(&notes).await;
     let for_job = shared.clone();
     let store = move || {
@@ -141,9 +143,12 @@ pub(super) async fn remove(
         quota::refresh(shared).await;
     }
     // The subscriptions end before the notes go on, so that no edit is acknowledged that was not kept.
-    let forget = move |directory: &mut Directory| directory.forget_removed(asker, id);
+    let forget = move |directory: &mut Directory| directory.forget_removed(asker, id, entry);
     let forgotten = shared.directory.call_on(Scope::Subtree(id), forget).await;
     drop(frozen);
+    if is_folder {
+        store_trail(shared).await;
+    }
     forgotten
 }
 
@@ -160,7 +165,7 @@ impl Directory {
         if let Some(account) = account {
             needs.check(&self.tree, account.id())?;
         }
-        if !needs.unloaded.is_empty() && (account.is_some() || is_kept) {
+        if !needs.unloaded.is_empty() && (account.is_some() || is_kept || self.trail.is_needed()) {
             return Ok(Plan::Load(needs.unloaded));
         }
         let key = self.key(node)?;
@@ -186,16 +191,21 @@ impl Directory {
         self.check(asker, node.id(), opening(node.node_type()))
     }
 
-    /// The time in microseconds, so that an entry's age is known without reading it.
-    fn new_trash_id(&mut self) -> TrashId {
-        let now = self.shared.clock.now().as_micros();
-        self.last_trash_id = TrashId(now.max(self.last_trash_id.0 + 1));
-        self.last_trash_id
-    }
-
-    fn forget_removed(&mut self, asker: Option<Asker>, id: NodeId) -> Result<(), Error> {
+    fn forget_removed(
+        &mut self,
+        asker: Option<Asker>,
+        id: NodeId,
+        entry: Option<TrashId>,
+    ) -> Result<(), Error> {
         let node = self.tree.get(id)?.clone();
         let path = self.tree.path(id)?;
+        if node.is_folder() && self.trail.is_needed() {
+            let at = entry.unwrap_or_else(|| self.new_trash_id());
+            self.trail.note(at, Step::removal(&self.tree, id)?);
+        }
+        if let Some(entry) = entry {
+            self.trail.add_entry(entry);
+        }
         let removed = self.tree.remove(id)?;
         let gone: HashSet<NodeId> = removed.iter().map(Node::id).collect();
         self.names.remove(&node);

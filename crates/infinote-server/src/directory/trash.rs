@@ -1,6 +1,7 @@
 //! Listing, restoring and purging what has been removed.
 
 mod label;
+mod trail;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,13 +11,13 @@ use infinote_common::directory::{Node, Notice, TrashEntry};
 use infinote_common::{Error, ErrorCode, NodeId, TrashId};
 
 pub(super) use self::label::Label;
+pub(super) use self::trail::{Step, Trail, store_trail};
 use super::claims::{self, Plan, Subject, prepare};
 use super::creation::Wanted;
 use super::notes::{answer, await_pace, charge_pace};
 use super::task::Scope;
-use super::{Asker, Directory, adding, denied};
-use crate::lanes::Lane;
-use crate::lanes::in_background_if;
+use super::{Asker, Directory, adding, denied, may};
+use crate::lanes::{Lane, in_background_if};
 use crate::quota;
 use crate::shared::Shared;
 use crate::storage::{NodeKey, StorageError, Trash};
@@ -89,10 +90,11 @@ pub(super) async fn list(
         let plan = move |directory: &Directory| {
             let mut visible = Vec::new();
             for label in &labels {
-                match directory.sight_of(asker, label)? {
+                let label = directory.trail.follow(label);
+                match directory.sight_of(asker, &label)? {
                     Sight::Hidden => {}
                     Sight::Unloaded(folder) => return Ok(Plan::Load(vec![folder])),
-                    Sight::Visible { .. } => visible.push(label.entry.clone()),
+                    Sight::Visible { .. } => visible.push(label.entry),
                 }
             }
             Ok(Plan::Ready(Vec::new(), visible))
@@ -124,11 +126,12 @@ pub(super) async fn restore(
     await_pace(shared, asker).await?;
     let label = label(shared, id).await?;
     let plan = move |directory: &Directory| {
-        match directory.sight_of(asker, &label)? {
+        let label = directory.trail.follow(&label);
+        let folder = match directory.sight_of(asker, &label)? {
             Sight::Hidden => return Err(no_entry(id)),
             Sight::Unloaded(folder) => return Ok(Plan::Load(vec![folder])),
-            Sight::Visible { .. } => {}
-        }
+            Sight::Visible { folder, .. } => folder,
+        };
         let node_type = label.entry.node_type.clone();
         directory.check(asker, parent, adding(&node_type))?;
         directory.check(asker, parent, Permission::ExploreNode)?;
@@ -138,7 +141,7 @@ pub(super) async fn restore(
         directory.check_room(parent, &name, label.height)?;
         let path = directory.tree.path(parent)?.join(&name)?;
         let subjects = vec![Subject::change(&path), Subject::TrashEntry(id)];
-        let acl = directory.usable_acl(Ok(label.sheets_in(&directory.tree, parent)));
+        let acl = directory.usable_acl(Ok(label.sheets_in(&directory.tree, folder, parent)));
         let key = NodeKey { path, node_type: node_type.clone() };
         Ok(Plan::Ready(subjects, (key, Wanted { parent, name: name.clone(), node_type, acl })))
     };
@@ -158,9 +161,16 @@ pub(super) async fn restore(
     let insert = shared.directory.call(move |directory| {
         let node = directory.new_node(wanted)?;
         directory.insert_and_answer(asker, &node)?;
+        if node.is_folder() {
+            directory.note_in_trail(Step::Restored { of: id, to: directory.tree.path(node.id())? });
+        }
         Ok(node)
     });
-    insert.await
+    let node = insert.await?;
+    if node.is_folder() {
+        store_trail(shared).await;
+    }
+    Ok(node)
 }
 
 pub(super) async fn purge(
@@ -169,11 +179,15 @@ pub(super) async fn purge(
     id: TrashId,
 ) -> Result<(), Error> {
     let label = label(shared, id).await?;
-    let plan = move |directory: &Directory| match directory.sight_of(asker, &label)? {
+    let plan = move |directory: &Directory| match directory
+        .sight_of(asker, &directory.trail.follow(&label))?
+    {
         Sight::Hidden => Err(no_entry(id)),
         Sight::Unloaded(folder) => Ok(Plan::Load(vec![folder])),
-        Sight::Visible { may_purge: true } => Ok(Plan::Ready(vec![Subject::TrashEntry(id)], ())),
-        Sight::Visible { may_purge: false } => {
+        Sight::Visible { may_purge: true, .. } => {
+            Ok(Plan::Ready(vec![Subject::TrashEntry(id)], ()))
+        }
+        Sight::Visible { may_purge: false, .. } => {
             let account = directory.account_of(asker)?.cloned().unwrap_or_default();
             Err(denied(account.id(), "the right to remove all that this entry holds"))
         }
@@ -202,6 +216,9 @@ async fn expire(shared: &Arc<Shared>) -> Result<(), Error> {
             call(shared, &shared.lanes.changes, move |trash| Ok(trash.purge(id)?)).await?;
         }
     }
+    let oldest = TrashId(shared.oldest_retained().as_micros());
+    shared.directory.post(move |directory| directory.trail.forget_before(oldest));
+    store_trail(shared).await;
     quota::refresh(shared).await;
     Ok(())
 }
@@ -213,21 +230,32 @@ enum Sight {
     Unloaded(NodeId),
     Visible {
         may_purge: bool,
+        /// The deepest of its folders that exists.
+        folder: NodeId,
     },
 }
 
 impl Directory {
+    /// The time in microseconds, so that an entry's age is known without reading it.
+    pub(super) fn new_trash_id(&mut self) -> TrashId {
+        let now = self.shared.clock.now().as_micros();
+        self.last_trash_id = TrashId(now.max(self.last_trash_id.0.saturating_add(1)));
+        self.last_trash_id
+    }
+
+    pub(super) fn note_in_trail(&mut self, step: Step) {
+        let at = self.new_trash_id();
+        self.trail.note(at, step);
+    }
+
     /// One sees a node that one could open when it was removed, and still could if it were back.
     fn sight_of(&self, asker: Option<Asker>, label: &Label) -> Result<Sight, Error> {
-        let Some(account) = self.account_of(asker)?.map(|account| account.id()) else {
-            return Ok(Sight::Visible { may_purge: true });
-        };
-        if !label.could_open(account) {
+        let account = self.account_of(asker)?.map(|account| account.id());
+        if account.is_some_and(|account| !label.could_open(account)) {
             return Ok(Sight::Hidden);
         }
         let mut folder = NodeId::ROOT;
-        let (former_folder, _) = label.entry.path.split().unwrap_or_default();
-        for name in former_folder.names() {
+        for name in label.entry.path.names().take(label.standing_folders()) {
             if !self.has_all_children(folder) {
                 return Ok(Sight::Unloaded(folder));
             }
@@ -236,11 +264,15 @@ impl Directory {
                 None => break,
             }
         }
+        let Some(account) = account else { return Ok(Sight::Visible { may_purge: true, folder }) };
+        if label.is_astray() && !may(&self.tree, account, NodeId::ROOT, Permission::SetAcl) {
+            return Ok(Sight::Hidden);
+        }
         if !label.may_still_open(&self.tree, folder, account) {
             return Ok(Sight::Hidden);
         }
         let may_purge =
             label.could_remove(account) && label.may_still_remove(&self.tree, folder, account);
-        Ok(Sight::Visible { may_purge })
+        Ok(Sight::Visible { may_purge, folder })
     }
 }

@@ -5,30 +5,27 @@
 /// Only Linux has a priority for each thread. A thread may not raise its own again, so this cannot
 /// be one of the runtime's pool.
 #[cfg(target_os = "linux")]
-fn in_background<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    use std::sync::Mutex;
-
-    use crate::shared::lock;
-
+fn in_background<T: Send, F: FnOnce() -> T + Send>(work: F) -> T {
     const NICER_BY: i32 = 10;
     let runtime = tokio::runtime::Handle::try_current().ok();
-    let waiting = Mutex::new(Some(work));
-    let run = || {
-        let work = lock(&waiting).take();
-        work.map(|work| work())
-    };
-    let done = std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().spawn_scoped(scope, || {
+    std::thread::scope(|scope| {
+        // The work is handed over only once the thread is there, so that it is never lost.
+        let (sender, receiver) = std::sync::mpsc::channel::<F>();
+        let thread = std::thread::Builder::new().spawn_scoped(scope, move || {
             let _entered = runtime.as_ref().map(tokio::runtime::Handle::enter);
             _ = rustix::process::nice(NICER_BY);
-            run()
+            receiver.recv().map(|work| work())
         });
-        match thread {
-            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            Err(_no_more_threads) => run(),
+        let Ok(thread) = thread else { return work() };
+        if let Err(unsent) = sender.send(work) {
+            return unsent.0();
         }
-    });
-    done.expect("exactly one thread takes the work")
+        match thread.join() {
+            Ok(Ok(result)) => result,
+            Ok(Err(_)) => unreachable!("the work has been sent"),
+            Err(panic) => std::panic::resume_unwind(panic),
+        }
+    })
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -250,6 +250,12 @@ fn trash(storage: &dyn Storage) -> Outcome {
     assert_eq!(ids, [TrashId(1), TrashId(u64::MAX)], "ids gives all entries");
     assert_eq!(trash.label(TrashId(1))?, "a <label>\n", "label gives what put got");
 
+    assert_eq!(trash.trail()?, None, "there is no trail at first");
+    for trail in ["a long <trail>", "short"] {
+        trash.set_trail(trail)?;
+        assert_eq!(trash.trail()?.as_deref(), Some(trail), "trail gives what set_trail got");
+    }
+
     let taken = key("/taken", NodeType::TEXT);
     storage.create(&taken, &Acl::new(), b"")?;
     let refused = trash.restore(TrashId(1), &taken, &Acl::new());

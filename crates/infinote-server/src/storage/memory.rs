@@ -40,6 +40,7 @@ struct Content {
     root_acl: Acl,
     accounts: Vec<StoredAccount>,
     trash: BTreeMap<TrashId, Removed>,
+    trail: Option<String>,
     chat: Option<Vec<u8>>,
 }
 
@@ -252,6 +253,15 @@ fn no_entry(id: TrashId) -> StorageError {
 }
 
 impl Trash for MemoryStorage {
+    fn trail(&self) -> Result<Option<String>, StorageError> {
+        Ok(self.content().trail.clone())
+    }
+
+    fn set_trail(&self, trail: &str) -> Result<(), StorageError> {
+        self.content().trail = Some(trail.into());
+        Ok(())
+    }
+
     fn put(&self, node: &NodeKey, id: TrashId, label: &str) -> Result<u64, StorageError> {
         let mut content = self.content();
         let nodes = content.take(node)?;

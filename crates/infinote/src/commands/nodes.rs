@@ -1,8 +1,8 @@
 //! `ls`, `mkdir`, `rm` and `mv`.
 
 use anyhow::{Context, Result, ensure};
-use infinote_client::{Browser, Url};
-use infinote_common::directory::Node;
+use infinote_client::{Browser, Client, Url};
+use infinote_common::directory::{Extension, Node};
 use infinote_common::{Error, ErrorCode, NodePath};
 use serde_json::json;
 
@@ -100,15 +100,30 @@ impl Remove {
     pub async fn run(self) -> Result<()> {
         let client = self.remote.connect(&self.url).await?;
         let node = client.find(&self.url.path).await?;
+        ensure!(!self.url.path.is_root(), "the root cannot be removed");
         let is_safe =
             self.recursive || !node.is_folder() || client.explore(node.id()).await?.is_empty();
         ensure!(is_safe, "{} is not empty; pass -r to remove all that is in it", self.url.path);
         if self.purge {
             client.purge(node.id()).await?;
+            self.tell_of_earlier_removals(&client).await;
         } else {
             client.remove(node.id()).await?;
+            if !client.extensions().contains(Extension::Trash) {
+                eprintln!("infinote: this server has no trash, so it is gone for good");
+            }
         }
         Ok(())
+    }
+
+    /// Whoever purges wants it all gone.
+    async fn tell_of_earlier_removals(&self, client: &Client) {
+        let entries = client.trash().await.unwrap_or_default();
+        if entries.iter().any(|entry| entry.path.starts_with(&self.url.path)) {
+            eprintln!(
+                "infinote: the trash still has what was removed there earlier; `trash empty` purges it"
+            );
+        }
     }
 }
 

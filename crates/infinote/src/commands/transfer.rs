@@ -109,7 +109,10 @@ impl Put {
             document.join(self.remote.name(&self.url)).await?;
             document.set_text(text)?;
         }
-        Ok(document.flush().await?)
+        // The difference is sent as many edits, and the server can refuse any of them.
+        document.flush().await.context(
+            "it may be changed in part; `infinote log` and `restore` bring back what it was",
+        )
     }
 }
 

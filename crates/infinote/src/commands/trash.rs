@@ -112,7 +112,7 @@ impl Command {
                 let below = selected.iter().filter(|other| other.path != entry.path).count();
                 if below > 0 {
                     eprintln!(
-                        "infinote: {below} more were removed one by one below it; -r restores those"
+                        "infinote: -r also restores what was removed one by one below it: {below}"
                     );
                 }
                 Ok(())
@@ -193,10 +193,17 @@ async fn restore(
             format!("{} has been removed too; restore that first, or pass --to", removed.path);
         return Err(missing(message));
     }
-    let parent = client.ensure_folder(&folder).await?;
+    // A new folder would be open to everybody, whatever the old one was.
+    let parent = match client.find(&folder).await {
+        Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => {
+            return Err(missing(format!("{folder} does not exist; make it first, or pass --to")));
+        }
+        found => found?,
+    };
     match client.restore(entry.id, parent.id(), name).await {
         Err(error) if error.is(ErrorCode::NAME_TAKEN) => {
-            Err(error).context("pass --to to restore it under another name")
+            let message = format!("{}; pass --to with another name", error.message());
+            Err(Error::new(ErrorCode::NAME_TAKEN, message).into())
         }
         restored => {
             restored?;

@@ -9,7 +9,7 @@ use std::{fs, io};
 use anyhow::{Result, ensure};
 use infinote_common::NodePath;
 use infinote_server::proxy::SessionProxy;
-use infinote_server::storage::{FileStorage, NodeKey, Storage};
+use infinote_server::storage::{FileStorage, NodeKey, Storage, Trash};
 
 use super::Flags;
 use super::config::{Config, Purpose};
@@ -72,10 +72,28 @@ impl Report {
         false
     }
 
+    fn check_trash(&mut self, storage: &FileStorage) {
+        self.note(storage.trail());
+        for id in self.note(storage.ids()).unwrap_or_default() {
+            self.note(storage.label(id));
+        }
+    }
+
+    fn check_size(&mut self, storage: &FileStorage, config: &Config) {
+        let Some(cap) = config.limits.root_bytes else { return };
+        let used = self.note(storage.used_bytes()).flatten().unwrap_or(0);
+        if used > cap - cap / 10 {
+            self.warnings
+                .push(format!("the root takes {used} of its {cap} bytes, so new text is refused"));
+        }
+    }
+
     fn check_contents(&mut self, config: &Config) {
         let storage = FileStorage::inspect(&config.root);
         self.note(storage.accounts());
         self.note(storage.root_acl());
+        self.check_trash(&storage);
+        self.check_size(&storage, config);
         let mut folders = vec![NodePath::root()];
         while let Some(folder) = folders.pop() {
             for entry in self.note(storage.list(&folder)).unwrap_or_default() {

@@ -13,11 +13,20 @@ use super::settings::Section;
 /// Below this, a few connections use the budget up.
 const LEAST_MEMORY: usize = 1 << 20;
 
+fn plain_number<T: FromStr<Err: Display>>(
+    section: Section<'_>,
+    key: &'static str,
+) -> Result<Option<T>> {
+    section
+        .parsed(key)
+        .map_err(|error| anyhow::anyhow!("{error:#}; give a whole number without a unit"))
+}
+
 fn number<T>(section: Section<'_>, key: &'static str) -> Result<Option<T>>
 where
     T: FromStr<Err: Display> + Default + PartialEq,
 {
-    let number = section.parsed(key)?;
+    let number = plain_number(section, key)?;
     if number == Some(T::default()) {
         section.warn(key, "0 allows nothing; it does not mean \"no limit\"");
     }
@@ -64,7 +73,7 @@ pub fn read(section: Section<'_>) -> Result<Limits> {
     {
         *limit = number(section, key)?.unwrap_or(*limit);
     }
-    limits.memory_bytes = section.parsed("memory-bytes")?;
+    limits.memory_bytes = plain_number(section, "memory-bytes")?;
     limits.root_bytes = number(section, "root-bytes")?;
     limits.stored_history_bytes = number(section, "stored-history-bytes")?;
 

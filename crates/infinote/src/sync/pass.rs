@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use infinote_client::{Browser, Client, DocumentEvent, NodeId};
 use infinote_common::browser::BrowserStatus;
-use infinote_common::directory::Extension;
+use infinote_common::directory::{Extension, Node};
 use infinote_common::encoding::FileEncoding;
 use infinote_common::{NodePath, NodeType};
 use tokio::time::Instant;
@@ -35,6 +35,7 @@ pub struct Syncer {
     /// What the last pass could not do, so that each is said once.
     errors: BTreeSet<String>,
     must_look_again: bool,
+    has_had_top: bool,
 }
 
 impl Syncer {
@@ -57,6 +58,7 @@ impl Syncer {
             binaries,
             errors,
             must_look_again: false,
+            has_had_top: false,
         })
     }
 
@@ -122,13 +124,30 @@ impl Syncer {
         Ok(())
     }
 
+    /// Only a first run makes it. One in place of a removed folder would lack its permissions.
+    async fn top_folder(&mut self) -> Result<Node> {
+        let path = self.folder.on_server(&NodePath::root());
+        let top = match self.client.find(&path).await {
+            Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => {
+                ensure!(
+                    self.known.is_empty() && !self.has_had_top,
+                    "{path} is gone from the server, so nothing is synced until it is back"
+                );
+                self.client.ensure_folder(&path).await?
+            }
+            found => found?,
+        };
+        ensure!(top.is_folder(), "{path} is no folder");
+        self.has_had_top = true;
+        Ok(top)
+    }
+
     async fn compare(&mut self) -> Result<Vec<anyhow::Error>> {
         ensure!(
             self.client.status() == BrowserStatus::Open,
             "the server is away; changes wait in the files"
         );
-        let top =
-            self.client.ensure_folder(self.folder.on_server(&NodePath::root()).as_str()).await?;
+        let top = self.top_folder().await?;
         let nodes = walk(&self.client, &top, true)
             .await?
             .into_iter()

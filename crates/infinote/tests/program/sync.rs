@@ -120,6 +120,23 @@ fn a_running_sync_follows_new_files_and_renames_on_both_sides() {
 }
 
 #[test]
+fn a_folder_that_is_gone_from_the_server_is_not_made_anew() {
+    let scratch = Scratch::default();
+    let server = serve(&scratch, &[]);
+    let url = server.url("/top");
+    scratch.write("work/old", "old");
+    output(&scratch, &["sync", "--once", &url, "work"]);
+    output(&scratch, &["rm", "-r", &url]);
+    scratch.write("work/diary", "private");
+    let said = run(&scratch, &["sync", "--once", &url, "work"]);
+    assert!(String::from_utf8_lossy(&said.stderr).contains("/top is gone from the server"));
+    assert_eq!(output(&scratch, &["ls", &server.url("/")]), "");
+    output(&scratch, &["trash", "restore", &url]);
+    output(&scratch, &["sync", "--once", &url, "work"]);
+    assert_eq!(output(&scratch, &["ls", &url]), "diary\nold\n");
+}
+
+#[test]
 fn the_first_format_of_a_base_is_read() {
     let scratch = Scratch::default();
     let server = serve(&scratch, &[]);

@@ -2,7 +2,7 @@
 
 use infinote_tests::process::Scratch;
 
-use crate::{failure, output, serve};
+use crate::{failure, output, run, serve};
 
 #[test]
 fn what_is_removed_comes_back_until_it_is_purged() {
@@ -53,4 +53,26 @@ fn what_is_removed_comes_back_until_it_is_purged() {
     run(&["rm"], "/older");
     assert_eq!(run(&["trash", "empty"], "/team"), "purged /team/b\n");
     assert_eq!(listed(), ["/older"]);
+}
+
+#[test]
+fn restoring_makes_no_folder_and_check_finds_a_damaged_entry() {
+    let scratch = Scratch::default();
+    let server = serve(&scratch, &[]);
+    let file = scratch.write("file", "text");
+    output(&scratch, &["put", file.to_str().unwrap(), &server.url("/team/a")]);
+    output(&scratch, &["rm", &server.url("/team/a")]);
+    let said = run(&scratch, &["rm", "-r", "--purge", &server.url("/team")]).stderr;
+    assert!(String::from_utf8_lossy(&said).contains("trash empty"));
+    let (_, message) = failure(&scratch, &["trash", "restore", &server.url("/team/a")]);
+    assert!(message.contains("/team does not exist"), "{message}");
+
+    let listed = output(&scratch, &["trash", "list", &server.url("/")]);
+    let id = listed.split('\t').next().unwrap();
+    let entry = scratch.path(&format!("root/.infinote-removed-{id}.tar"));
+    let bytes = std::fs::read(&entry).unwrap();
+    std::fs::write(&entry, &bytes[..bytes.len() - 1024]).unwrap();
+    let report = run(&scratch, &["check", "-r", "root", "--limit", "root-bytes=1000"]).stdout;
+    let report = String::from_utf8_lossy(&report);
+    assert!(report.contains("it is cut short") && report.contains("of its 1000 bytes"), "{report}");
 }

@@ -3,12 +3,12 @@
 //! A label is `<removed version="1" id path type time by? height>`. Its children hold sheets: an
 //! `<above>` for each folder between the root and the node, then `<own>`, then `<rights>`.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use infinote_common::acl::{AccountId, Acl, Permission};
 use infinote_common::directory::{Node, NodeTree, TrashEntry};
 use infinote_common::xml::{self, Element, Writer};
-use infinote_common::{Error, ErrorCode, NodeId};
+use infinote_common::{Error, ErrorCode, NodeId, NodePath, TrashId};
 
 use crate::directory::opening;
 
@@ -35,6 +35,14 @@ pub(in crate::directory) struct Label {
     own: Acl,
     /// Who could open it, and as `RemoveNode` who could remove it with all below.
     rights: Acl,
+
+    // The rest is not stored, but found by following the trail.
+    /// Like `above` for today's path. Only those of folders that are gone mean anything.
+    last_known: Vec<Acl>,
+    /// The removals of folders above it that have not been undone, the innermost first, each with
+    /// the number of folders on its path that are gone by then.
+    removals: Vec<(TrashId, usize)>,
+    is_astray: bool,
 }
 
 /// The sheets of a node and of all above it, the root's first.
@@ -68,7 +76,86 @@ impl Label {
     ) -> Self {
         let parent = node.parent().unwrap_or(NodeId::ROOT);
         let above = sheets_down_to(tree, parent).into_iter().skip(1).cloned().collect();
-        Self { entry, height, above, own: node.acl().clone(), rights }
+        Self::of_parts(entry, height, above, node.acl().clone(), rights)
+    }
+
+    fn of_parts(entry: TrashEntry, height: usize, above: Vec<Acl>, own: Acl, rights: Acl) -> Self {
+        let mut last_known = above.clone();
+        last_known.resize(entry.path.names().count().saturating_sub(1), Acl::new());
+        Self {
+            entry,
+            height,
+            above,
+            own,
+            rights,
+            last_known,
+            removals: Vec::new(),
+            is_astray: false,
+        }
+    }
+
+    /// How many folders at the start of its path are still its own. Further down, a folder of the
+    /// same name is another one.
+    pub fn standing_folders(&self) -> usize {
+        let gone = self.removals.last().map_or(0, |(_, gone)| *gone);
+        self.last_known.len().saturating_sub(gone)
+    }
+
+    /// The place of `folder` among those above the node, if it is one of them.
+    fn level_of(&self, folder: &NodePath) -> Option<usize> {
+        let level = folder.names().count().checked_sub(1)?;
+        (level < self.standing_folders() && self.entry.path.starts_with(folder)).then_some(level)
+    }
+
+    /// Puts the folder at `level`, with the node below it, at `to`.
+    fn rebase(&mut self, level: usize, to: &NodePath) {
+        let mut below = self.entry.path.names().skip(level + 1);
+        let Ok(path) = below.try_fold(to.clone(), |path, name| path.join(name)) else { return };
+        drop(below);
+        self.entry.path = path;
+        let new_levels = to.names().skip(1).map(|_| Acl::new());
+        self.last_known.splice(..level, new_levels);
+    }
+
+    pub fn follow_move(&mut self, from: &NodePath, to: &NodePath) {
+        if let Some(level) = self.level_of(from) {
+            self.rebase(level, to);
+        }
+    }
+
+    pub fn follow_removal(
+        &mut self,
+        id: TrashId,
+        top: &NodePath,
+        sheets: &BTreeMap<NodePath, Acl>,
+    ) {
+        let Some(top_level) = self.level_of(top) else { return };
+        let standing = self.standing_folders();
+        let mut folder = NodePath::root();
+        for (name, known) in self.entry.path.names().zip(&mut self.last_known).take(standing) {
+            folder = folder.join(name).unwrap_or_default();
+            *known = sheets.get(&folder).cloned().unwrap_or_default();
+        }
+        self.removals.push((id, self.last_known.len() - top_level));
+    }
+
+    pub fn follow_restoring(&mut self, id: TrashId, to: &NodePath) {
+        let Some(index) = self.removals.iter().position(|(removal, _)| *removal == id) else {
+            return;
+        };
+        let (_, gone) = self.removals[index];
+        self.removals.truncate(index);
+        self.rebase(self.last_known.len().saturating_sub(gone), to);
+    }
+
+    /// Hears that the trail does not reach back to it.
+    pub fn lose_track(&mut self) {
+        self.is_astray = !self.above.is_empty();
+    }
+
+    /// Whether nobody can tell any more which permissions apply to it.
+    pub fn is_astray(&self) -> bool {
+        self.is_astray
     }
 
     pub fn could_open(&self, account: &AccountId) -> bool {
@@ -80,10 +167,10 @@ impl Label {
     }
 
     /// The levels above the node if it were back: today's down to `folder`, the deepest of its
-    /// former folders that exists, and the former ones from there on.
+    /// folders that exists, and from there on those that the others had when they went.
     fn levels_above<'a>(&'a self, tree: &'a NodeTree, folder: NodeId) -> Vec<&'a Acl> {
         let mut levels = sheets_down_to(tree, folder);
-        levels.extend(self.above.iter().skip(levels.len().saturating_sub(1)));
+        levels.extend(self.last_known.iter().skip(levels.len().saturating_sub(1)));
         levels
     }
 
@@ -99,25 +186,32 @@ impl Label {
     }
 
     /// The sheets that the node gets in `parent`. They are its own, unless somebody would gain a
-    /// permission there. Then they spell out each permission that was not everybody's.
-    pub fn sheets_in(&self, tree: &NodeTree, parent: NodeId) -> Acl {
-        let mut before = self.levels_above(tree, NodeId::ROOT);
+    /// permission there that they lacked at its removal, or have lost since. Then they spell out
+    /// each permission that was not everybody's. For `folder` see above.
+    pub fn sheets_in(&self, tree: &NodeTree, folder: NodeId, parent: NodeId) -> Acl {
+        let mut before = sheets_down_to(tree, NodeId::ROOT);
+        before.extend(&self.above);
         before.push(&self.own);
+        let mut today = self.levels_above(tree, folder);
+        today.push(&self.own);
+        let has = |account: &AccountId, permission| {
+            may(&before, account, permission) && may(&today, account, permission)
+        };
         let mut after = sheets_down_to(tree, parent);
         after.push(&self.own);
         let mut accounts = BTreeSet::from([AccountId::DEFAULT]);
-        for level in before.iter().chain(&after) {
+        for level in before.iter().chain(&today).chain(&after) {
             accounts.extend(level.iter().map(|(account, _)| account.clone()));
         }
 
         let mut spelled_out = self.own.clone();
         let mut anybody_gains = false;
         for permission in NODE_PERMISSIONS {
-            if accounts.iter().all(|account| may(&before, account, permission)) {
+            if accounts.iter().all(|account| has(account, permission)) {
                 continue;
             }
             for account in &accounts {
-                let had = may(&before, account, permission);
+                let had = has(account, permission);
                 let gets = may(&after, account, permission);
                 anybody_gains |= gets && !had;
                 let sheet = spelled_out.sheet(account).with(permission, had && gets);
@@ -132,31 +226,35 @@ impl Label {
         self.entry.write(out.open("removed").attr("version", 1));
         out.attr("height", self.height);
         for folder in &self.above {
-            write_sheets("above", folder, &mut out);
+            write_sheets(folder, out.open("above"));
         }
-        write_sheets("own", &self.own, &mut out);
-        write_sheets("rights", &self.rights, &mut out);
+        write_sheets(&self.own, out.open("own"));
+        write_sheets(&self.rights, out.open("rights"));
         out.close();
         out.into_string()
     }
 
     pub fn read(text: &str) -> Result<Self, Error> {
-        let damaged = |cause: String| Error::new(ErrorCode::BAD_FILE, cause);
-        let mut elements = xml::parse(text).map_err(|cause| damaged(cause.to_string()))?;
-        let label = elements.pop().filter(|label| label.attr("version") == Some("1"));
-        let label = label.ok_or_else(|| damaged("this program cannot read its version".into()))?;
-        Ok(Self {
-            entry: TrashEntry::read(&label)?,
-            height: label.get("height")?,
-            above: label.children_named("above").map(read_sheets).collect::<Result<_, _>>()?,
-            own: read_sheets(label.require_child("own")?)?,
-            rights: read_sheets(label.require_child("rights")?)?,
-        })
+        let label = read_versioned(text)?;
+        Ok(Self::of_parts(
+            TrashEntry::read(&label)?,
+            label.get("height")?,
+            label.children_named("above").map(read_sheets).collect::<Result<_, _>>()?,
+            read_sheets(label.require_child("own")?)?,
+            read_sheets(label.require_child("rights")?)?,
+        ))
     }
 }
 
-fn write_sheets(name: &'static str, acl: &Acl, out: &mut Writer) {
-    out.open(name);
+pub(super) fn read_versioned(text: &str) -> Result<Element, Error> {
+    let damaged = |cause: String| Error::new(ErrorCode::BAD_FILE, cause);
+    let mut elements = xml::parse(text).map_err(|cause| damaged(cause.to_string()))?;
+    let element = elements.pop().filter(|element| element.attr("version") == Some("1"));
+    element.ok_or_else(|| damaged("this program cannot read its version".into()))
+}
+
+/// Writes the sheets into the element that is open, and closes it.
+pub(super) fn write_sheets(acl: &Acl, out: &mut Writer) {
     for (account, sheet) in acl.iter() {
         sheet.write(out.open("sheet").attr("id", account));
         out.close();
@@ -164,7 +262,7 @@ fn write_sheets(name: &'static str, acl: &Acl, out: &mut Writer) {
     out.close();
 }
 
-fn read_sheets(element: &Element) -> Result<Acl, Error> {
+pub(super) fn read_sheets(element: &Element) -> Result<Acl, Error> {
     let mut acl = Acl::new();
     for sheet in element.children() {
         acl.read_sheet(sheet, "id")?;

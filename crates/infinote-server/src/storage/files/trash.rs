@@ -20,6 +20,8 @@ use crate::storage::{NodeKey, Storage, StorageError, Trash};
 
 const LABEL: &str = "infinote-trash-1";
 const NODE: &str = "node";
+/// How every archive ends.
+const END: [u8; 1024] = [0; 1024];
 
 struct Packer<'a, 'b> {
     files: &'a Files,
@@ -189,6 +191,11 @@ impl Trash for FileStorage {
         let archive = layout::trash_entry(id);
         let mut reader = tar::Archive::new(Reader::new(&self.files, &archive));
         let mut members = named(&archive, reader.entries())?;
+        let len = self.files.len(&archive)?.unwrap_or(0);
+        let end = self.files.read(&archive, len.saturating_sub(END.len() as u64)..len)?;
+        if end != END {
+            return Err(damaged(&archive, "it is cut short"));
+        }
         read_label(&mut members, &archive)
     }
 
@@ -214,5 +221,15 @@ impl Trash for FileStorage {
         let archive = layout::trash_entry(id);
         self.files.require(&archive)?;
         self.files.remove(&archive)
+    }
+
+    fn trail(&self) -> Result<Option<String>, StorageError> {
+        let file = Path::new(layout::TRAIL);
+        let bytes = self.files.read_optional(file)?;
+        bytes.map(String::from_utf8).transpose().map_err(|cause| damaged(file, cause))
+    }
+
+    fn set_trail(&self, trail: &str) -> Result<(), StorageError> {
+        self.files.replace(Path::new(layout::TRAIL), trail.as_bytes(), Mode::Private)
     }
 }

@@ -1,0 +1,276 @@
+//! What has become of folders since nodes were removed from them.
+//!
+//! An entry of the trash stays with its folder, and under its permissions, when that is renamed,
+//! removed or restored. Rewriting the entries would let one rename cost as much as the whole trash.
+//! So the steps are noted instead, and replayed on a label when it is read.
+//!
+//! It is stored as `<trail version="1" horizon>`, with `<moved at from to>`, `<restored at of to>`
+//! and `<removed at path>`, which has a `<folder path>` for each removed folder that had sheets.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use infinote_common::acl::Acl;
+use infinote_common::directory::NodeTree;
+use infinote_common::xml::{Element, Writer};
+use infinote_common::{Error, NodeId, NodePath, TrashId};
+
+use super::label::{Label, read_sheets, read_versioned, write_sheets};
+use crate::shared::Shared;
+
+const MOST_BYTES: usize = 1 << 20;
+
+#[derive(Debug)]
+pub(in crate::directory) enum Step {
+    Moved { from: NodePath, to: NodePath },
+    Removed { path: NodePath, sheets: BTreeMap<NodePath, Acl> },
+    Restored { of: TrashId, to: NodePath },
+}
+
+impl Step {
+    pub fn removal(tree: &NodeTree, top: NodeId) -> Result<Self, Error> {
+        let mut sheets = BTreeMap::new();
+        let mut waiting = vec![tree.get(top)?];
+        while let Some(folder) = waiting.pop() {
+            if !folder.acl().is_empty() {
+                sheets.insert(tree.path(folder.id())?, folder.acl().clone());
+            }
+            waiting.extend(tree.children(folder.id()).filter(|child| child.is_folder()));
+        }
+        Ok(Self::Removed { path: tree.path(top)?, sheets })
+    }
+
+    fn write(&self, at: TrashId) -> String {
+        let mut out = Writer::new();
+        match self {
+            Self::Moved { from, to } => {
+                out.open("moved")
+                    .attr("at", at)
+                    .attr("from", from.as_str())
+                    .attr("to", to.as_str());
+            }
+            Self::Restored { of, to } => {
+                out.open("restored").attr("at", at).attr("of", *of).attr("to", to.as_str());
+            }
+            Self::Removed { path, sheets } => {
+                out.open("removed").attr("at", at).attr("path", path.as_str());
+                for (folder, acl) in sheets {
+                    write_sheets(acl, out.open("folder").attr("path", folder.as_str()));
+                }
+            }
+        }
+        out.close();
+        out.into_string()
+    }
+
+    fn read(element: &Element) -> Result<Self, Error> {
+        let path = |element: &Element, name| element.get::<String>(name)?.parse::<NodePath>();
+        Ok(match element.name() {
+            "moved" => Self::Moved { from: path(element, "from")?, to: path(element, "to")? },
+            "restored" => Self::Restored { of: element.get("of")?, to: path(element, "to")? },
+            _ => {
+                let mut sheets = BTreeMap::new();
+                for folder in element.children() {
+                    sheets.insert(path(folder, "path")?, read_sheets(folder)?);
+                }
+                Self::Removed { path: path(element, "path")?, sheets }
+            }
+        })
+    }
+}
+
+#[derive(Debug)]
+struct Noted {
+    /// From the same count as the ids of entries.
+    at: TrashId,
+    step: Step,
+    xml: String,
+}
+
+#[derive(Debug)]
+pub(in crate::directory) struct Trail {
+    steps: VecDeque<Noted>,
+    bytes: usize,
+    /// Steps up to this one have been dropped.
+    horizon: TrashId,
+    /// The newest entry that there has been since the start. Until there is one, nothing is noted.
+    newest_entry: Option<TrashId>,
+    is_stored: bool,
+    /// Keeps an older text from being stored after a newer one.
+    storing: Arc<tokio::sync::Mutex<()>>,
+}
+
+impl Trail {
+    /// This blocks.
+    pub fn load(shared: &Shared) -> Result<Self, Error> {
+        let mut trail = Self {
+            steps: VecDeque::new(),
+            bytes: 0,
+            horizon: TrashId(0),
+            newest_entry: None,
+            is_stored: true,
+            storing: Arc::default(),
+        };
+        let Some(trash) = shared.storage.trash() else { return Ok(trail) };
+        trail.newest_entry = trash.ids()?.into_iter().max();
+        let stored = trash.trail().map_err(Error::from);
+        if let Err(error) = stored.and_then(|text| text.map_or(Ok(()), |text| trail.read(&text))) {
+            tracing::error!(%error, "cannot read where the trash's folders have gone");
+            trail.horizon = TrashId(trail.latest().0.saturating_add(1));
+        }
+        Ok(trail)
+    }
+
+    fn read(&mut self, text: &str) -> Result<(), Error> {
+        let stored = read_versioned(text)?;
+        self.horizon = stored.get("horizon")?;
+        for step in stored.children() {
+            self.push(step.get("at")?, Step::read(step)?);
+        }
+        Ok(())
+    }
+
+    fn write(&self) -> String {
+        let mut out = Writer::new();
+        out.open("trail").attr("version", 1).attr("horizon", self.horizon);
+        for noted in &self.steps {
+            out.raw(&noted.xml);
+        }
+        out.close();
+        out.into_string()
+    }
+
+    /// A new id must be greater than this, even if the clock has been set back.
+    pub fn latest(&self) -> TrashId {
+        let known = self.steps.iter().map(|noted| noted.at).chain(self.newest_entry);
+        known.fold(self.horizon, TrashId::max)
+    }
+
+    pub fn add_entry(&mut self, id: TrashId) {
+        self.newest_entry = self.newest_entry.max(Some(id));
+    }
+
+    pub fn is_needed(&self) -> bool {
+        self.newest_entry.is_some()
+    }
+
+    pub fn note(&mut self, at: TrashId, step: Step) {
+        if self.is_needed() {
+            self.push(at, step);
+            self.is_stored = false;
+        }
+    }
+
+    fn push(&mut self, at: TrashId, step: Step) {
+        let xml = step.write(at);
+        self.bytes += xml.len();
+        self.steps.push_back(Noted { at, step, xml });
+        while self.bytes > MOST_BYTES {
+            self.drop_oldest();
+        }
+    }
+
+    fn drop_oldest(&mut self) {
+        let Some(noted) = self.steps.pop_front() else { return };
+        self.bytes -= noted.xml.len();
+        self.horizon = self.horizon.max(noted.at);
+        self.is_stored = false;
+    }
+
+    pub fn forget_before(&mut self, oldest: TrashId) {
+        while self.steps.front().is_some_and(|noted| noted.at < oldest) {
+            self.drop_oldest();
+        }
+    }
+
+    /// The label with its node's place as it is now.
+    pub fn follow(&self, label: &Label) -> Label {
+        let mut label = label.clone();
+        let id = label.entry.id;
+        if id < self.horizon {
+            label.lose_track();
+        }
+        for Noted { at, step, .. } in self.steps.iter().filter(|noted| noted.at > id) {
+            match step {
+                Step::Moved { from, to } => label.follow_move(from, to),
+                Step::Removed { path, sheets } => label.follow_removal(*at, path, sheets),
+                Step::Restored { of, to } => label.follow_restoring(*of, to),
+            }
+        }
+        label
+    }
+}
+
+/// Stores the trail if it has changed. The change of the tree has been made, so this cannot fail.
+pub(in crate::directory) async fn store_trail(shared: &Arc<Shared>) {
+    if let Err(error) = try_storing(shared).await {
+        tracing::error!(%error, "cannot store where the trash's folders have gone");
+        shared.directory.post(|directory| directory.trail.is_stored = false);
+    }
+}
+
+async fn try_storing(shared: &Arc<Shared>) -> Result<(), Error> {
+    let storing = shared.directory.call(|directory| Ok(directory.trail.storing.clone())).await?;
+    let alone = storing.lock_owned().await;
+    let changed = shared.directory.call(|directory| {
+        let was_stored = std::mem::replace(&mut directory.trail.is_stored, true);
+        Ok((!was_stored).then(|| directory.trail.write()))
+    });
+    let Some(text) = changed.await? else { return Ok(()) };
+    let stored = super::call(shared, &shared.lanes.changes, move |trash| {
+        let _alone = alone;
+        Ok(trash.set_trail(&text)?)
+    });
+    stored.await.map(drop)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const VERSION_1: &str = concat!(
+        r#"<trail version="1" horizon="2"><moved at="3" from="/a" to="/b"/>"#,
+        r#"<removed at="4" path="/b"><folder path="/b/c">"#,
+        r#"<sheet id="ada" can-explore-node="no"/></folder></removed>"#,
+        r#"<restored at="5" of="4" to="/d"/></trail>"#,
+    );
+
+    fn version_1() -> Trail {
+        let mut trail = Trail {
+            steps: VecDeque::new(),
+            bytes: 0,
+            horizon: TrashId(0),
+            newest_entry: Some(TrashId(2)),
+            is_stored: true,
+            storing: Arc::default(),
+        };
+        trail.read(VERSION_1).unwrap();
+        trail
+    }
+
+    fn label() -> Label {
+        let text = r#"<removed version="1" id="2" path="/a/c/n" type="InfText" time="2" height="1">
+            <above/><above/><own/><rights/></removed>"#;
+        Label::read(text).unwrap()
+    }
+
+    #[test]
+    fn version_1_is_read_whole() {
+        let trail = version_1();
+        assert_eq!(trail.write(), VERSION_1);
+        let followed = trail.follow(&label());
+        assert_eq!(followed.entry.path.as_str(), "/d/c/n");
+        assert!(!followed.is_astray());
+    }
+
+    #[test]
+    fn it_stays_small_and_knows_what_it_has_forgotten() {
+        let mut trail = version_1();
+        let long: NodePath = format!("/{}", "x".repeat(250)).parse().unwrap();
+        for at in 6..5000 {
+            trail.note(TrashId(at), Step::Moved { from: long.clone(), to: long.clone() });
+        }
+        assert!(trail.write().len() < MOST_BYTES + 100);
+        assert!(trail.follow(&label()).is_astray());
+    }
+}
