@@ -122,7 +122,8 @@ async fn only_who_could_open_a_node_and_still_could_sees_it() {
 async fn an_entry_stays_with_its_folder_and_closed_to_whoever_has_lost_that() {
     let root = tempfile::tempdir().unwrap();
     let server = with_accounts(root.path()).await;
-    let note = server.create_if_missing("/team/sub/n", "secret").await.unwrap();
+    client_as(&server, "ada").await.create_if_missing("/team/sub/n", "secret").await.unwrap();
+    let note = server.find("/team/sub/n").await.unwrap();
     let team = server.find("/team").await.unwrap().id();
     make_private(&server, team, &["ada", "bob"]).await;
     server.remove(note.id()).await.unwrap();

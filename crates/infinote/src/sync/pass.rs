@@ -10,7 +10,7 @@ use infinote_client::{Browser, Client, DocumentEvent, NodeId};
 use infinote_common::browser::BrowserStatus;
 use infinote_common::directory::{Extension, Node};
 use infinote_common::encoding::FileEncoding;
-use infinote_common::{NodePath, NodeType};
+use infinote_common::{ErrorCode, NodePath, NodeType};
 use tokio::time::Instant;
 
 use super::link::{self, Link, Stamp};
