@@ -35,12 +35,14 @@ complete -c infinote -n "__fish_infinote_needs_command" -f -a "cat" -d 'Print a 
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "put" -d 'Send a file or a folder; an existing text is changed by a small difference'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "get" -d 'Fetch a text or a folder'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "mkdir" -d 'Create a folder, with its parents'
-complete -c infinote -n "__fish_infinote_needs_command" -f -a "rm" -d 'Remove a note or a folder'
+complete -c infinote -n "__fish_infinote_needs_command" -f -a "rm" -d 'Move a note or a folder to the trash'
+complete -c infinote -n "__fish_infinote_needs_command" -f -a "trash" -d 'List, restore or purge what has been removed'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "mv" -d 'Rename or move a note or a folder'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "watch" -d 'Print the changes of a text or a folder as they happen'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "log" -d 'Show who changed how much of a text, and when'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "diff" -d 'Show the difference between two versions of a text'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "restore" -d 'Bring back an earlier version of a text, by an ordinary edit'
+complete -c infinote -n "__fish_infinote_needs_command" -f -a "purge" -d 'Drop a text\'s history for good, and with it what was deleted from the text'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "acl" -d 'Show or change who may do what'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "account" -d 'List, create or remove accounts'
 complete -c infinote -n "__fish_infinote_needs_command" -f -a "replay" -d 'Play a session record and print the final text'
@@ -191,9 +193,58 @@ complete -c infinote -n "__fish_infinote_using_subcommand rm" -l cert -d 'Log in
 complete -c infinote -n "__fish_infinote_using_subcommand rm" -l key -d 'Its key, if that is in another file' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand rm" -l timeout -d 'How long to wait for the server' -r
 complete -c infinote -n "__fish_infinote_using_subcommand rm" -s r -l recursive -d 'Remove a folder that is not empty'
+complete -c infinote -n "__fish_infinote_using_subcommand rm" -l purge -d 'Remove it for good, with its history, instead of keeping it in the trash'
 complete -c infinote -n "__fish_infinote_using_subcommand rm" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand rm" -l danger-password-in-clear -d 'Send the password even without TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand rm" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and not __fish_seen_subcommand_from list restore empty help" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and not __fish_seen_subcommand_from list restore empty help" -f -a "list" -d 'List what was removed at or below a path: id, time, account and path'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and not __fish_seen_subcommand_from list restore empty help" -f -a "restore" -d 'Bring back what was last removed at a path, with its history, authors and permissions'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and not __fish_seen_subcommand_from list restore empty help" -f -a "empty" -d 'Purge for good what was removed at or below a path'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and not __fish_seen_subcommand_from list restore empty help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l id -d 'Only the entry with this id, which `trash list` shows' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l since -d 'Only what was removed after this time, such as "2026-03-01 14:00" or "10m ago"' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l fingerprint -d 'Trust only the certificate with this SHA-256. By default the first one seen is pinned' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l cert -d 'Log in with the certificate in this PEM file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l key -d 'Its key, if that is in another file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l timeout -d 'How long to wait for the server' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l json -d 'Print a JSON array'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -l danger-password-in-clear -d 'Send the password even without TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from list" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l to -d 'Put it at this /PATH instead, or into this folder' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l id -d 'Only the entry with this id, which `trash list` shows' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l since -d 'Only what was removed after this time, such as "2026-03-01 14:00" or "10m ago"' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l fingerprint -d 'Trust only the certificate with this SHA-256. By default the first one seen is pinned' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l cert -d 'Log in with the certificate in this PEM file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l key -d 'Its key, if that is in another file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l timeout -d 'How long to wait for the server' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -s r -l recursive -d 'Also bring back what was removed one by one below the path'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -l danger-password-in-clear -d 'Send the password even without TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from restore" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l id -d 'Only the entry with this id, which `trash list` shows' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l since -d 'Only what was removed after this time, such as "2026-03-01 14:00" or "10m ago"' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l fingerprint -d 'Trust only the certificate with this SHA-256. By default the first one seen is pinned' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l cert -d 'Log in with the certificate in this PEM file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l key -d 'Its key, if that is in another file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l timeout -d 'How long to wait for the server' -r
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -l danger-password-in-clear -d 'Send the password even without TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from empty" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from help" -f -a "list" -d 'List what was removed at or below a path: id, time, account and path'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from help" -f -a "restore" -d 'Bring back what was last removed at a path, with its history, authors and permissions'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from help" -f -a "empty" -d 'Purge for good what was removed at or below a path'
+complete -c infinote -n "__fish_infinote_using_subcommand trash; and __fish_seen_subcommand_from help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
 complete -c infinote -n "__fish_infinote_using_subcommand mv" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
 complete -c infinote -n "__fish_infinote_using_subcommand mv" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand mv" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
@@ -247,6 +298,17 @@ complete -c infinote -n "__fish_infinote_using_subcommand restore" -l timeout -d
 complete -c infinote -n "__fish_infinote_using_subcommand restore" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand restore" -l danger-password-in-clear -d 'Send the password even without TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand restore" -s h -l help -d 'Print help'
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l name -d 'The name to log in and to write under [default: the URL\'s, or else $USER]' -r
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l password-file -d 'Read the password from the first line of this file, instead of $INFINOTE_PASSWORD or a prompt' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l ca -d 'Trust only the certificates in this PEM file, and those that they signed' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l fingerprint -d 'Trust only the certificate with this SHA-256. By default the first one seen is pinned' -r
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l cert -d 'Log in with the certificate in this PEM file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l key -d 'Its key, if that is in another file' -r -F
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l timeout -d 'How long to wait for the server' -r
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -s r -l recursive -d 'Do so for every text below a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -l danger-password-in-clear -d 'Send the password even without TLS'
+complete -c infinote -n "__fish_infinote_using_subcommand purge" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand acl; and not __fish_seen_subcommand_from get set private help" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand acl; and not __fish_seen_subcommand_from get set private help" -f -a "get" -d 'Print the sheets of a node'
 complete -c infinote -n "__fish_infinote_using_subcommand acl; and not __fish_seen_subcommand_from get set private help" -f -a "set" -d 'Change one account\'s permissions on a node'
@@ -342,27 +404,32 @@ complete -c infinote -n "__fish_infinote_using_subcommand replay" -l segments -d
 complete -c infinote -n "__fish_infinote_using_subcommand replay" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand completions" -s h -l help -d 'Print help'
 complete -c infinote -n "__fish_infinote_using_subcommand codegen" -s h -l help -d 'Print help'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "serve" -d 'Run a server'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "check" -d 'Verify a configuration and its root directory, without changing them'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "editor" -d 'Serve an editor\'s plugin, with JSON-RPC on standard input and output'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "sync" -d 'Keep a folder and a folder on a server the same, in both directions'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "ls" -d 'List a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "cat" -d 'Print a text'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "put" -d 'Send a file or a folder; an existing text is changed by a small difference'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "get" -d 'Fetch a text or a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "mkdir" -d 'Create a folder, with its parents'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "rm" -d 'Remove a note or a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "mv" -d 'Rename or move a note or a folder'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "watch" -d 'Print the changes of a text or a folder as they happen'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "log" -d 'Show who changed how much of a text, and when'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "diff" -d 'Show the difference between two versions of a text'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "restore" -d 'Bring back an earlier version of a text, by an ordinary edit'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "acl" -d 'Show or change who may do what'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "account" -d 'List, create or remove accounts'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "replay" -d 'Play a session record and print the final text'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "completions" -d 'Print the completions for a shell'
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "codegen"
-complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm mv watch log diff restore acl account replay completions codegen help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "serve" -d 'Run a server'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "check" -d 'Verify a configuration and its root directory, without changing them'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "editor" -d 'Serve an editor\'s plugin, with JSON-RPC on standard input and output'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "sync" -d 'Keep a folder and a folder on a server the same, in both directions'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "ls" -d 'List a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "cat" -d 'Print a text'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "put" -d 'Send a file or a folder; an existing text is changed by a small difference'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "get" -d 'Fetch a text or a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "mkdir" -d 'Create a folder, with its parents'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "rm" -d 'Move a note or a folder to the trash'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "trash" -d 'List, restore or purge what has been removed'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "mv" -d 'Rename or move a note or a folder'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "watch" -d 'Print the changes of a text or a folder as they happen'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "log" -d 'Show who changed how much of a text, and when'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "diff" -d 'Show the difference between two versions of a text'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "restore" -d 'Bring back an earlier version of a text, by an ordinary edit'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "purge" -d 'Drop a text\'s history for good, and with it what was deleted from the text'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "acl" -d 'Show or change who may do what'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "account" -d 'List, create or remove accounts'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "replay" -d 'Play a session record and print the final text'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "completions" -d 'Print the completions for a shell'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "codegen"
+complete -c infinote -n "__fish_infinote_using_subcommand help; and not __fish_seen_subcommand_from serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from trash" -f -a "list" -d 'List what was removed at or below a path: id, time, account and path'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from trash" -f -a "restore" -d 'Bring back what was last removed at a path, with its history, authors and permissions'
+complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from trash" -f -a "empty" -d 'Purge for good what was removed at or below a path'
 complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from acl" -f -a "get" -d 'Print the sheets of a node'
 complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from acl" -f -a "set" -d 'Change one account\'s permissions on a node'
 complete -c infinote -n "__fish_infinote_using_subcommand help; and __fish_seen_subcommand_from acl" -f -a "private" -d 'Close a node to everybody but oneself and these accounts'
