@@ -105,7 +105,7 @@ async fn the_example_configurations_start_with_infinoteds_own_keys() {
                 .chain(flags.split_whitespace())
                 .collect::<Vec<_>>(),
         );
-        assert!(!server.process.output().contains("WARNING"), "{}", server.process.output());
+        assert_eq!(crate::warnings(&server), [""; 0]);
         server
     };
     let server = serve("minimal", "");

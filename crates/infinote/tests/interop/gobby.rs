@@ -70,7 +70,7 @@ fn two_windows_create_type_select_undo_and_chat_over_tls() {
             && a.process.is_running()
             && b.process.is_running()
     );
-    assert!(!server.process.output().contains("WARN"));
+    assert_eq!(crate::warnings(&server), [""; 0]);
 
     let server = scratch.serve(PROGRAM, &[]);
     assert_eq!(RefClient::join(server.port, &["--tls"], "/plan.txt", "later").text(), expected);

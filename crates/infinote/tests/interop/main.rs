@@ -18,3 +18,10 @@ mod sync;
 mod trash;
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_infinote");
+
+/// The warnings in a server's log, without the one that depends on the machine's limits.
+fn warnings(server: &infinote_tests::process::Served) -> Vec<String> {
+    let log = server.process.output();
+    let lines = log.lines().filter(|line| line.contains("WARN") && !line.contains("open files"));
+    lines.map(String::from).collect()
+}

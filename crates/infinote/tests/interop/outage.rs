@@ -76,5 +76,6 @@ fn gobby_types_through_a_cut_link_and_loses_nothing() {
         assert!(restored_at.elapsed() < Duration::from_secs(150), "{:?}", other.text());
         other.run("settle 200");
     }
-    assert!(gobby.process.is_running() && !server.process.output().contains("WARN"));
+    assert!(gobby.process.is_running());
+    assert_eq!(crate::warnings(&server), [""; 0]);
 }

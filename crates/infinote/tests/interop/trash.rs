@@ -36,7 +36,9 @@ fn what_libinfinity_removes_is_kept_where_infinoted_does_not_list_it() {
 
     let mut old = infinoted(&scratch, &[]);
     assert_eq!(run(&scratch, &["ls", "-R", &old.url("/")]).unwrap(), "stays\n");
-    assert!(run(&scratch, &["trash", "list", &old.url("/")]).unwrap_err().contains("no trash"));
+    assert!(
+        run(&scratch, &["trash", "list", &old.url("/")]).unwrap_err().contains("neither a trash")
+    );
     run(&scratch, &["rm", "--purge", &old.url("/stays")]).unwrap();
     old.process.stop(Signal::TERM);
 
@@ -77,14 +79,18 @@ fn gobby_is_told_the_new_name_of_its_note_and_survives_a_padded_chat_line() {
         raw
     });
     wait_until_listed(&mut other, "chat-log", "padded", 1);
-
-    run(&scratch, &["mv", &server.url("/plan"), "/roadmap"]).unwrap();
-    wait_until_listed(&mut other, "chat-log", "/plan has been renamed to /roadmap", 1);
     gobby.click(480, 558);
     gobby.type_text("Still here.");
     gobby.keys("Return");
     wait_until_listed(&mut other, "chat-log", "Still here.", 1);
+
+    run(&scratch, &["mv", &server.url("/plan"), "/roadmap"]).unwrap();
+    wait_until_listed(&mut other, "chat-log", "/plan has been renamed to /roadmap", 1);
     if let Some(folder) = std::env::var_os("INFINOTE_SCREENSHOTS") {
+        // Gobby's notice about the closed note pushes the chat off this small screen.
+        other.run("settle 1000");
+        gobby.click(628, 150);
+        other.run("settle 1000");
         screen.screenshot(&std::path::Path::new(&folder).join("rename.png"));
     }
     assert!(gobby.process.is_running());
