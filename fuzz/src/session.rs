@@ -74,8 +74,7 @@ pub fn run(input: &[u8]) {
             Some('u') => {
                 for message in &messages {
                     let done = upload.take_if(|upload| upload.receive(message, NOW) != Ok(false));
-                    if let Some(Ok(server)) =
-                        done.map(|upload| upload.finish(Uploader::Stays, NOW))
+                    if let Some(Ok(server)) = done.map(|upload| upload.finish(Uploader::Stays, NOW))
                     {
                         std::mem::replace(&mut watched, Watched::new(server)).check();
                     }

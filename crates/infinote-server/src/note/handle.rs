@@ -29,6 +29,10 @@ pub struct WeakNoteHandle {
     pub(crate) meter: Arc<Meter>,
 }
 
+// Callers rely on these. Its locks and counters are never left half changed by a caller's panic.
+impl std::panic::UnwindSafe for WeakNoteHandle {}
+impl std::panic::RefUnwindSafe for WeakNoteHandle {}
+
 impl WeakNoteHandle {
     /// The note, if it is still open.
     pub fn upgrade(&self) -> Option<NoteHandle> {

@@ -86,12 +86,5 @@ fn gobby_is_told_the_new_name_of_its_note_and_survives_a_padded_chat_line() {
 
     run(&scratch, &["mv", &server.url("/plan"), "/roadmap"]).unwrap();
     wait_until_listed(&mut other, "chat-log", "/plan has been renamed to /roadmap", 1);
-    if let Some(folder) = std::env::var_os("INFINOTE_SCREENSHOTS") {
-        // Gobby's notice about the closed note pushes the chat off this small screen.
-        other.run("settle 1000");
-        gobby.click(628, 150);
-        other.run("settle 1000");
-        screen.screenshot(&std::path::Path::new(&folder).join("rename.png"));
-    }
     assert!(gobby.process.is_running());
 }
