@@ -52,6 +52,9 @@ pub trait Gatekeeper: Sync {
     /// Whether to offer SASL PLAIN. Gobby asks for a password whenever it is offered.
     fn offers_password(&self, client: &Login) -> bool;
 
+    /// Hears that the client has sent a stream header, and so is more than an idle socket.
+    fn greeted(&self) {}
+
     /// Checks a login. After an error the client may try again.
     fn admit(&self, login: Login) -> impl Future<Output = Result<Self::Admitted, Error>> + Send;
 }
@@ -119,6 +122,7 @@ async fn negotiate<'a, G: Gatekeeper>(
     let mechanisms: Vec<&str> =
         offers.iter().filter(|offer| offer.1).map(|offer| offer.0).collect();
     stream.header().await?;
+    gatekeeper.greeted();
     stream.send_header(Role::Server, HOST, features(tls, &mechanisms).as_str()).await?;
     loop {
         let element = stream.element().await?;

@@ -75,7 +75,13 @@ async fn log_in(
     peer: &mut Peer,
     place: &Place<'_>,
 ) -> Result<(Connection, Proof), String> {
-    let doorman = Doorman { shared, access: shared.access.get(), peer, brake: place.brake.clone() };
+    let doorman = Doorman {
+        shared,
+        access: shared.access.get(),
+        peer,
+        brake: place.brake.clone(),
+        on_greeting: &|| place.greeted(),
+    };
     let mut options = AcceptOptions::default();
     options.tls = doorman.access.tls.clone();
     options.limits = shared.limits.xml;

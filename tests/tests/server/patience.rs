@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use infinote_client::Chars;
+use infinote_net::memory_pair;
 use infinote_tests::embedded::{client, joined};
+use infinote_tests::raw::Raw;
+use tokio::io::AsyncReadExt;
 
 use crate::{guest, limited, text_of};
 
@@ -39,4 +42,23 @@ async fn a_stalled_client_is_kept_for_the_time_that_is_set() {
             assert_eq!(text_of(&server, "/n").await.replace('x', ""), "kept");
         }
     }
+}
+
+#[tokio::test]
+async fn idle_sockets_do_not_displace_somebody_who_is_typing_a_password() {
+    let server = limited(|limits| limits.connections = 5).await;
+    let connect = || {
+        let (near, far) = memory_pair();
+        server.serve(far, None);
+        near
+    };
+    let mut slow = Raw::open(connect()).await;
+    let mut idle = Vec::new();
+    for _ in 0..20 {
+        idle.push(connect());
+        tokio::task::yield_now().await;
+    }
+    assert_eq!(idle[0].read(&mut [0]).await.unwrap(), 0);
+    slow.write("<auth mechanism='ANONYMOUS'/>").await;
+    assert_eq!(slow.next().await.unwrap().name(), "challenge");
 }

@@ -18,6 +18,7 @@ pub(crate) struct Doorman<'a> {
     pub access: Arc<Access>,
     pub peer: &'a Peer,
     pub brake: Brake,
+    pub on_greeting: &'a (dyn Fn() + Sync),
 }
 
 /// Whom a login has shown the client to be. With neither, its certificate decides.
@@ -78,6 +79,10 @@ impl Gatekeeper for Doorman<'_> {
 
     fn offers_password(&self, client: &Login) -> bool {
         !self.access.is_open() || (self.has_password_accounts() && client.certificate.is_none())
+    }
+
+    fn greeted(&self) {
+        (self.on_greeting)();
     }
 
     async fn admit(&self, mut login: Login) -> Result<(Login, Proof), Error> {

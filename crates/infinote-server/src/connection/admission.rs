@@ -24,8 +24,10 @@ fn source(address: Option<SocketAddr>) -> Source {
 #[derive(Debug)]
 struct Record {
     connections: usize,
-    /// Those of them that have not logged in yet, oldest first.
-    strangers: BTreeMap<PeerId, Arc<Usage>>,
+    /// Those of them that have said nothing yet, oldest first.
+    silent: BTreeMap<PeerId, Arc<Usage>>,
+    /// Those that have begun to log in, oldest first.
+    logging_in: BTreeMap<PeerId, Arc<Usage>>,
     brake: Brake,
     allowance: Arc<Mutex<Allowance>>,
 }
@@ -35,9 +37,25 @@ impl Record {
         self.connections > 0 || self.brake.is_on() || !lock(&self.allowance).is_full()
     }
 
+    /// How many have not logged in yet.
+    fn strangers(&self) -> usize {
+        self.silent.len() + self.logging_in.len()
+    }
+
+    fn forget_stranger(&mut self, peer: PeerId) {
+        self.silent.remove(&peer);
+        self.logging_in.remove(&peer);
+    }
+
     /// Tells whether there was one to drop.
     fn drop_oldest_stranger(&mut self) -> bool {
-        let Some((_, usage)) = self.strangers.pop_first() else { return false };
+        // Every login is of both kinds in turn, so a flood of one kind must not displace the other.
+        let larger = if self.silent.len() >= self.logging_in.len() {
+            &mut self.silent
+        } else {
+            &mut self.logging_in
+        };
+        let Some((_, usage)) = larger.pop_first() else { return false };
         usage.evict();
         true
     }
@@ -87,13 +105,14 @@ impl Admission {
         self.make_way(&mut sources, source, limits)?;
         let record = sources.entry(source).or_insert_with(|| Record {
             connections: 0,
-            strangers: BTreeMap::new(),
+            silent: BTreeMap::new(),
+            logging_in: BTreeMap::new(),
             brake: Brake::default(),
             allowance: Allowance::of_address(limits.pace_bytes),
         });
         let usage = Usage::new(budget, source, Pace::new(record.allowance.clone()));
         record.connections += 1;
-        record.strangers.insert(peer, usage.clone());
+        record.silent.insert(peer, usage.clone());
         self.connections.send_modify(|count| *count += 1);
         Ok(Place { admission: self, source, peer, usage, brake: record.brake.clone() })
     }
@@ -117,7 +136,7 @@ impl Admission {
             }
         }
         if let Err(error) = check_limit("connections", self.connections() + 1, limits.connections) {
-            let worst = sources.values_mut().max_by_key(|record| record.strangers.len());
+            let worst = sources.values_mut().max_by_key(|record| record.strangers());
             return if worst.is_some_and(Record::drop_oldest_stranger) {
                 Ok(())
             } else {
@@ -129,9 +148,17 @@ impl Admission {
 }
 
 impl Place<'_> {
+    pub fn greeted(&self) {
+        if let Some(record) = lock(&self.admission.sources).get_mut(&self.source)
+            && let Some(usage) = record.silent.remove(&self.peer)
+        {
+            record.logging_in.insert(self.peer, usage);
+        }
+    }
+
     pub fn logged_in(&self) {
         if let Some(record) = lock(&self.admission.sources).get_mut(&self.source) {
-            record.strangers.remove(&self.peer);
+            record.forget_stranger(self.peer);
         }
     }
 }
@@ -140,7 +167,7 @@ impl Drop for Place<'_> {
     fn drop(&mut self) {
         self.usage.leave();
         if let Some(record) = lock(&self.admission.sources).get_mut(&self.source) {
-            record.strangers.remove(&self.peer);
+            record.forget_stranger(self.peer);
             record.connections -= 1;
         }
         self.admission.connections.send_modify(|count| *count -= 1);
