@@ -15,6 +15,11 @@ use crate::shared::{Shared, blocking};
 /// Anything this small may use the last tenth, so that people can type on while room is made.
 const SMALL_BYTES: u64 = 1 << 10;
 
+/// The part of the cap that anything may use.
+fn without_reserve(cap: u64) -> u64 {
+    cap - cap / 10
+}
+
 #[derive(Debug)]
 pub(crate) struct Quota {
     cap: Option<u64>,
@@ -49,7 +54,7 @@ impl Quota {
     /// Checks that there is room for so many more bytes.
     pub fn check(&self, bytes: u64) -> Result<(), Error> {
         let Some(cap) = self.cap else { return Ok(()) };
-        let usable = if bytes <= SMALL_BYTES { cap } else { cap - cap / 10 };
+        let usable = if bytes <= SMALL_BYTES { cap } else { without_reserve(cap) };
         if self.used().saturating_add(bytes) <= usable {
             return Ok(());
         }
@@ -85,7 +90,9 @@ pub(crate) async fn measure(shared: &Arc<Shared>) -> Result<(), Error> {
     let unknown = "this storage cannot tell its size, so that cannot be limited";
     let used = used.ok_or_else(|| Error::new(ErrorCode::UNSUPPORTED, unknown))?;
     let before = quota.measured.swap(used, Ordering::Relaxed);
-    if let Some(cap) = quota.cap.filter(|cap| before <= cap - cap / 10 && used > cap - cap / 10) {
+    if let Some(cap) = quota.cap
+        && (before..used).contains(&without_reserve(cap))
+    {
         tracing::warn!("the storage takes {used} of its {cap} bytes, so new text is being refused");
     }
     quota.written_since.fetch_sub(covered, Ordering::Relaxed);
