@@ -10,6 +10,7 @@ use infinote_tests::raw::Raw;
 use infinote_tests::typing::idle;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
+use tokio::runtime::{Builder, Runtime};
 
 use crate::measure::{Server, block_on, cpu, store_note};
 use crate::serving::key_request;
@@ -118,8 +119,6 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
     .await;
     let probe = probe(server.port, "note", PROBES, Duration::from_millis(20));
     let (start, before) = (tokio::time::Instant::now(), cpu(server.process.id()));
-    // On Linux this is for the thread alone. Real typists take no CPU from the server.
-    rustix::process::setpriority_process(None, 19).unwrap();
     let typing = (0..).zip(documents).map(|(index, mut document)| async move {
         let (mut random, user) = (fastrand::Rng::with_seed(index), document.user().unwrap().id());
         let first = Chars(random.u32(..10_000));
@@ -148,10 +147,18 @@ async fn type_in_a_crowd(kind: Server, typists: u32) -> Option<(f64, Duration)> 
         .then(|| (cores, probe.join().unwrap()))
 }
 
+/// A hundred clients need about a core, so on one thread they would fall behind by themselves.
+fn typists_runtime() -> Runtime {
+    // On Linux this is for the thread alone. Real typists take no CPU from the server.
+    let yield_to_the_server = || rustix::process::setpriority_process(None, 19).unwrap();
+    Builder::new_multi_thread().on_thread_start(yield_to_the_server).enable_all().build().unwrap()
+}
+
 pub fn crowd() {
     let describe = |(cores, delay): (f64, Duration)| format!("{cores:.2} cores, p99 {delay:.1?}");
     let run = |kind, typists| {
-        std::thread::spawn(move || block_on(type_in_a_crowd(kind, typists))).join().ok().flatten()
+        let work = move || typists_runtime().block_on(type_in_a_crowd(kind, typists));
+        std::thread::spawn(work).join().ok().flatten()
     };
     let ours = describe(run(Server::Infinote, 100).expect("all converge"));
     let held = [8, 12, 16, 24]
