@@ -2,6 +2,7 @@
 
 mod pump;
 mod reading;
+mod replacing;
 
 use std::fmt;
 use std::future::poll_fn;

@@ -28,7 +28,9 @@ pub use {
     infinote_adopted::UndoState,
     infinote_common::browser::{Browser, BrowserEvent, BrowserStatus, NewNode},
     infinote_common::chat::{ChatKind, ChatMessage},
-    infinote_common::directory::{Extension, Extensions, Node, Since, TrashEntry},
+    infinote_common::directory::{
+        Extension, Extensions, Node, RootInfo, Since, TextDigest, TextState, TrashEntry,
+    },
     infinote_common::session::JoinRequest,
     infinote_common::{
         Error, ErrorCode, NodeId, NodePath, NodeType, Progress, Revision, Timestamp, TrashId,

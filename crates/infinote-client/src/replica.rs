@@ -5,6 +5,7 @@
 //! both directions, and call [`Replica::detach`] when the subscription is lost.
 //! `examples/own_transport.rs` does that.
 
+mod batch;
 mod editing;
 pub(crate) mod events;
 mod hooks;
@@ -56,6 +57,8 @@ pub struct Replica<B: TextBuffer = Rope> {
     refusals: u8,
     /// Whether it has refused a request of this subscription.
     is_refused: bool,
+    /// Whether it closes with its subscription, as edits are on their way that must not be merged.
+    is_last_subscription: bool,
     announced: DocumentStatus,
     events: Vec<DocumentEvent>,
     outgoing: Writer,
@@ -80,6 +83,7 @@ impl<B: TextBuffer> Replica<B> {
             is_synchronized: false,
             refusals: 0,
             is_refused: false,
+            is_last_subscription: false,
             announced: DocumentStatus::Offline,
             events: Vec::new(),
             outgoing: Writer::new(),

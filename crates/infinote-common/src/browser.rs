@@ -3,7 +3,7 @@
 use futures_core::Stream;
 
 use crate::acl::{Account, AccountId, Acl, Permission};
-use crate::directory::{Credentials, Node, NodeTree, Request, TrashEntry};
+use crate::directory::{Credentials, Node, NodeTree, Request, RootInfo, TextState, TrashEntry};
 use crate::session::Snapshot;
 use crate::{Error, ErrorCode, NodeId, NodePath, NodeType, Progress, TrashId};
 
@@ -48,6 +48,8 @@ pub enum BrowserEvent {
     AccountRemoved(AccountId),
     /// This browser acts as another account now.
     AccountSwitched(Account),
+    /// A text has changed since [`Browser::text_states`] last gave its state.
+    TextChanged(NodeId),
 }
 
 /// The result of [`Browser::request`].
@@ -64,6 +66,10 @@ pub enum Answer {
     Account(Account, Option<String>),
     /// The entries of the trash.
     Trash(Vec<TrashEntry>),
+    /// Which root it is.
+    Root(RootInfo),
+    /// The states of texts.
+    Texts(Vec<TextState>),
 }
 
 /// A node that is to be added.
@@ -297,6 +303,34 @@ pub trait Browser: Sync {
     /// Removes an entry of the trash for good. Only who could have removed the node may do this.
     fn purge_trash_entry(&self, entry: TrashId) -> impl Pending<()> {
         async move { self.request(Request::PurgeTrashEntry(entry)).await.map(drop) }
+    }
+
+    /// Which root the server has, whatever its address. It fails with [`ErrorCode::UNSUPPORTED`] on
+    /// infinoted, and if the server's storage keeps no identity.
+    fn root_info(&self) -> impl Pending<RootInfo> {
+        async move {
+            match self.request(Request::QueryRoot).await? {
+                Answer::Root(root) => Ok(root),
+                _ => Err(ErrorCode::BAD_REPLY.into()),
+            }
+        }
+    }
+
+    /// The states of up to [`TextState::MOST_PER_REQUEST`] texts, without opening them. Those that
+    /// are gone, damaged or closed to this account are left out. The next change of each is reported
+    /// by one [`BrowserEvent::TextChanged`]; ask again to hear of more. infinoted cannot do this.
+    fn text_states(&self, notes: Vec<NodeId>) -> impl Pending<Vec<TextState>> {
+        async move {
+            match self.request(Request::QueryTexts(notes)).await? {
+                Answer::Texts(states) => Ok(states),
+                _ => Err(ErrorCode::BAD_REPLY.into()),
+            }
+        }
+    }
+
+    /// Sets [`TextState::is_executable`]. It needs the right to write the note.
+    fn set_executable(&self, note: NodeId, is_executable: bool) -> impl Pending<()> {
+        async move { self.request(Request::SetExecutable(note, is_executable)).await.map(drop) }
     }
 
     /// Gives a node another parent or name. Open notes stay open. infinoted cannot do this.

@@ -1,12 +1,14 @@
 //! The tree of folders and notes, and the messages about it.
 
 mod extension;
+mod mirror;
 mod notice;
 mod request;
 mod trash;
 mod tree;
 
 pub use extension::{Extension, Extensions, Resume, Since, Token};
+pub use mirror::{RootInfo, TextDigest, TextState};
 pub use notice::{Notice, Welcome};
 pub use request::{Credentials, Request};
 pub use trash::TrashEntry;

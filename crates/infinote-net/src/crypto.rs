@@ -1,6 +1,6 @@
 //! Random numbers and digests, from the library that TLS uses anyway.
 
-use infinote_common::directory::Token;
+use infinote_common::directory::{TextDigest, Token};
 
 /// A number that nobody can guess.
 pub fn random_token() -> Token {
@@ -16,4 +16,14 @@ pub fn sha256(parts: &[&[u8]]) -> [u8; 32] {
     parts.iter().for_each(|part| context.update(part));
     let digest = context.finish();
     std::array::from_fn(|index| digest.as_ref()[index])
+}
+
+/// The digest of the text that `parts` make up, as a server gives it in a `TextState`.
+pub fn text_digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> TextDigest {
+    let mut context = aws_lc_rs::digest::Context::new(&aws_lc_rs::digest::SHA256);
+    for part in parts {
+        context.update(part.as_bytes());
+    }
+    let digest = context.finish();
+    TextDigest(u128::from_be_bytes(std::array::from_fn(|index| digest.as_ref()[index])))
 }

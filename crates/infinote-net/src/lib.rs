@@ -18,6 +18,7 @@ pub use connect::{ConnectOptions, TlsMode, connect};
 pub use crypto::random_token;
 #[doc(hidden)]
 pub use crypto::sha256;
+pub use crypto::text_digest;
 pub use error::{Incompatibility, NetError};
 pub use events::{EventHub, Events};
 pub use messages::{Connection, MessageReader, MessageWriter, Role, Tap};

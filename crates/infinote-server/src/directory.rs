@@ -20,6 +20,7 @@ pub(crate) mod requests;
 mod sheets;
 pub(crate) mod subscriptions;
 mod task;
+mod texts;
 pub(crate) mod trash;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -41,6 +42,7 @@ use self::notes::OpenNote;
 pub(crate) use self::task::{DirectoryHandle, run};
 use crate::access::login::Proof;
 use crate::budget::{Charge, Usage};
+use crate::identity::Identity;
 use crate::log_brake::cut_error;
 use crate::note::Command;
 use crate::shared::{Shared, stopped};
@@ -68,6 +70,8 @@ pub(crate) struct Directory {
     last_trash_id: TrashId,
     trail: trash::Trail,
     claims: Claims,
+    pub identity: Option<Identity>,
+    texts: HashMap<NodeId, texts::Known>,
     pub note_types: Vec<HostedType>,
     clients: BTreeMap<PeerId, Client>,
     accounts: Accounts,
@@ -81,6 +85,12 @@ impl Directory {
     /// Reads the accounts and the root's sheets. This blocks.
     pub fn load(shared: Arc<Shared>, note_types: Vec<HostedType>) -> Result<Self, Error> {
         let trail = trash::Trail::load(&shared)?;
+        // The notes can be served without it.
+        let identity =
+            Identity::load(&*shared.storage, shared.clock.now()).unwrap_or_else(|error| {
+                tracing::warn!(%error, "the root has no identity, so synced folders go by its URL");
+                None
+            });
         let mut directory = Self {
             tree: NodeTree::default(),
             tree_charge: shared.budget.meter().charge(0),
@@ -90,6 +100,8 @@ impl Directory {
             last_trash_id: trail.latest(),
             trail,
             claims: Claims::default(),
+            identity,
+            texts: HashMap::new(),
             note_types,
             clients: BTreeMap::new(),
             accounts: Accounts::load(&shared)?,

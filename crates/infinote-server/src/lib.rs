@@ -9,6 +9,7 @@ mod directory;
 mod events;
 mod hooks;
 mod hosted_type;
+mod identity;
 mod lanes;
 mod limits;
 mod log_brake;

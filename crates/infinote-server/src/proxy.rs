@@ -32,7 +32,7 @@ pub use self::output::{Messages, Output};
 pub(crate) use self::relayed::RelayedFactory;
 pub use self::text::HistoryQuery;
 
-pub(crate) use self::text::{ChangeRecord, TextFactory, is_newer_record};
+pub(crate) use self::text::{ChangeRecord, TextFactory, TextSample, is_newer_record};
 pub use self::upload::{Upload, Uploader};
 use crate::limits::check_limit;
 use crate::log_brake::cut_error;
@@ -226,8 +226,11 @@ impl SessionProxy {
 
     fn refuse(&mut self, peer: PeerId, fault: Fault, message: Option<&Element>, now: Timestamp) {
         let Some(subscriber) = self.subscribers.get_mut(&peer) else { return };
-        let fatal = matches!(fault, Fault::Fatal(_));
-        let (Fault::Harmless(error) | Fault::Fatal(error)) = fault;
+        let (error, fatal) = match fault {
+            Fault::Harmless(error) => (error, false),
+            Fault::Fatal(error) => (error, true),
+            Fault::Outdated(error) => return self.unsubscribe(peer, &error, now),
+        };
         let error = cut_error(&error);
         if fatal || subscriber.reports_left > 0 {
             subscriber.reports_left = subscriber.reports_left.saturating_sub(1);

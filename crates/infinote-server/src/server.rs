@@ -213,8 +213,16 @@ async fn wind_down(shared: Arc<Shared>, directory: JoinHandle<()>) {
     }
     shared.directory.post(|directory| directory.close_connections());
     _ = tokio::time::timeout(Duration::from_secs(1), shared.admission.all_gone()).await;
+    let identity = shared.directory.call(|directory| Ok(directory.identity.clone())).await;
     shared.directory.stop();
     _ = directory.await;
+    if let (Ok(()), Ok(Some(identity))) = (&result, identity) {
+        let for_job = shared.clone();
+        let store = move || identity.store_end(&*for_job.storage, for_job.clock.now());
+        if let Err(error) = crate::shared::blocking(store).await {
+            tracing::warn!(%error, "cannot record that the server has stopped cleanly");
+        }
+    }
     shared.storage.close();
     shared.hooks.set([]);
     shared.browser_events.emit(|| BrowserEvent::StatusChanged(BrowserStatus::Closed));

@@ -271,6 +271,17 @@ pub trait Storage: Send + Sync + 'static {
         Ok(())
     }
 
+    /// What [`set_identity`](Self::set_identity) was last given. The default keeps nothing, and
+    /// synced folders then know the server only by its URL.
+    fn identity(&self) -> Result<Option<String>, StorageError> {
+        Ok(None)
+    }
+
+    /// Replaces the text that tells this root from others. A backup has to include it.
+    fn set_identity(&self, _identity: &str) -> Result<(), StorageError> {
+        Ok(())
+    }
+
     /// Whether the last server ended without [`close`](Self::close). The next one then takes a
     /// snapshot of each note that has records in its journal.
     fn was_interrupted(&self) -> bool {

@@ -4,6 +4,7 @@ mod budget;
 mod chat;
 mod disk;
 mod history;
+mod mirror;
 mod patience;
 mod proxy;
 mod trash;

@@ -40,6 +40,11 @@ impl State {
             {
                 Err(unsupported("restore or purge: it has neither a trash nor histories"))
             }
+            Request::QueryRoot | Request::QueryTexts(_) | Request::SetExecutable(..)
+                if !self.extensions.contains(Extension::Mirror) =>
+            {
+                Err(unsupported("tell of texts that are not open"))
+            }
             Request::Remove(id) | Request::Purge(id) => self
                 .tree
                 .get(*id)?

@@ -89,6 +89,12 @@ impl State {
             (Notice::TrashEnd, Some(Request::ListTrash), Some(pending)) => {
                 answer(Answer::Trash(std::mem::take(&mut pending.trash)))
             }
+            (Notice::Root(root), ..) => answer(Answer::Root(root)),
+            (Notice::Texts(states), ..) => answer(Answer::Texts(states)),
+            (Notice::TextChanged(id), ..) => {
+                self.emit(BrowserEvent::TextChanged(id));
+                Ok(None)
+            }
             (Notice::AclChanged(id, sheets), asked, _) => {
                 self.queried.extend(matches!(asked, Some(Request::QueryAcl(_))).then_some(id));
                 self.change_sheets(id, sheets)?;

@@ -46,6 +46,9 @@ impl<B: TextBuffer> Replica<B> {
 
     /// Hears that the subscription is lost.
     pub fn detach(&mut self) {
+        if self.is_last_subscription {
+            self.close(Error::new(ErrorCode::DISCONNECTED, "the subscription has been lost"));
+        }
         if self.closed_by().is_none() {
             (self.link, self.attempt, self.is_refused) = (Link::Detached, 0, false);
             self.outgoing.clear();
@@ -105,7 +108,7 @@ impl<B: TextBuffer> Replica<B> {
     }
 
     fn hear_reason(&mut self, why: Error) {
-        if why.is(ErrorCode::NO_SUCH_NODE) {
+        if why.is(ErrorCode::NO_SUCH_NODE) || self.is_last_subscription {
             self.close(why);
         } else if self.is_refused
             || [ErrorCode::INVALID_REQUEST, ErrorCode::LIMIT_EXCEEDED, ErrorCode::STORAGE_FAILED]

@@ -19,15 +19,18 @@ pub enum Extension {
     History,
     /// `trash`: removed nodes can be restored, and nodes and histories purged.
     Trash,
+    /// `mirror`: texts can be followed without opening them, and changed in one step.
+    Mirror,
 }
 
 impl Extension {
-    const NAMES: [(Self, &'static str); 5] = [
+    const NAMES: [(Self, &'static str); 6] = [
         (Self::Move, "move"),
         (Self::Passwords, "passwords"),
         (Self::Heartbeat, "heartbeat"),
         (Self::History, "history"),
         (Self::Trash, "trash"),
+        (Self::Mirror, "mirror"),
     ];
 
     /// With [`Heartbeat`](Self::Heartbeat), the longest pause in sending.

@@ -1,6 +1,6 @@
 //! What the directory tells a client, asked or unasked.
 
-use super::{Extensions, Node, TrashEntry};
+use super::{Extensions, Node, RootInfo, TextState, TrashEntry};
 use crate::acl::{Account, AccountId, Acl, Sheet};
 use crate::xml::{Element, Writer};
 use crate::{Error, ErrorCode, NodeId, NodeType, PeerId, Seq};
@@ -128,6 +128,12 @@ pub enum Notice {
     TrashEnd,
     /// Under the extension `trash`: the history or the entry is gone.
     Purged,
+    /// Under the extension `mirror`: which root this is.
+    Root(RootInfo),
+    /// Under the extension `mirror`: those of the texts that were asked for that may be read.
+    Texts(Vec<TextState>),
+    /// Under the extension `mirror`: a text has changed since its state was sent.
+    TextChanged(NodeId),
 }
 
 fn read_group(element: &Element) -> Result<String, Error> {
@@ -170,6 +176,11 @@ impl Notice {
             "trash-entry" => Self::InTrash(TrashEntry::read(element)?),
             "trash-end" => Self::TrashEnd,
             "purged" => Self::Purged,
+            "root" => Self::Root(RootInfo::read(element)?),
+            "texts" => Self::Texts(
+                element.children_named("text").map(TextState::read).collect::<Result<_, _>>()?,
+            ),
+            "text-changed" => Self::TextChanged(element.get("id")?),
             "reveal-node" => Self::Revealed(element.get("id")?),
             "set-acl" => Self::AclChanged(element.get("id")?, Acl::read(element)?),
             "acl-account-list-begin" => Self::AccountListBegin(element.get("total")?),
@@ -238,6 +249,14 @@ impl Notice {
             Self::InTrash(entry) => entry.write(open("trash-entry", seq, out)),
             Self::TrashEnd => _ = open("trash-end", seq, out),
             Self::Purged => _ = open("purged", seq, out),
+            Self::Root(root) => root.write(open("root", seq, out)),
+            Self::Texts(states) => {
+                open("texts", seq, out);
+                for state in states {
+                    state.write(out);
+                }
+            }
+            Self::TextChanged(id) => _ = open("text-changed", seq, out).attr("id", id),
             Self::Revealed(id) => _ = open("reveal-node", seq, out).attr("id", id),
             Self::AclChanged(id, acl) => acl.write(open("set-acl", seq, out).attr("id", id)),
             Self::AccountListBegin(total) => {

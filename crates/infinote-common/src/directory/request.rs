@@ -90,7 +90,7 @@ pub enum Request {
         /// The name that it will have.
         name: String,
     },
-    /// Remove a node for good. This and all that follow need the extension `trash`.
+    /// Remove a node for good. This and the next four need the extension `trash`.
     Purge(NodeId),
     /// Drop the history of a text.
     PurgeHistory(NodeId),
@@ -107,6 +107,12 @@ pub enum Request {
     },
     /// Remove an entry of the trash for good.
     PurgeTrashEntry(TrashId),
+    /// Ask which root this is. This and the next two need the extension `mirror`.
+    QueryRoot,
+    /// Ask for the state of texts, and for a notice of the next change of each.
+    QueryTexts(Vec<NodeId>),
+    /// Say whether files that hold a text should be executable.
+    SetExecutable(NodeId, bool),
 }
 
 impl Request {
@@ -145,6 +151,11 @@ impl Request {
                 name: element.get("name")?,
             },
             "purge-trash-entry" => Self::PurgeTrashEntry(element.get("id")?),
+            "query-root" => Self::QueryRoot,
+            "query-texts" => Self::QueryTexts(
+                element.children().iter().map(|text| text.get("id")).collect::<Result<_, _>>()?,
+            ),
+            "set-executable" => Self::SetExecutable(element.get("id")?, element.get("value")?),
             "subscribe-nack" => Self::Decline(element.optional("id")?),
             "save-session" => Self::Save(element.get("id")?),
             "query-acl" => Self::QueryAcl(element.get("id")?),
@@ -197,6 +208,9 @@ impl Request {
             Self::ListTrash => ("list-trash", None),
             Self::Restore { .. } => ("restore-node", None),
             Self::PurgeTrashEntry(_) => ("purge-trash-entry", None),
+            Self::QueryRoot => ("query-root", None),
+            Self::QueryTexts(_) => ("query-texts", None),
+            Self::SetExecutable(id, _) => ("set-executable", Some(*id)),
         };
         out.open(name).attr_if_some("seq", seq).attr_if_some("id", id);
         match self {
@@ -232,6 +246,12 @@ impl Request {
                 out.attr("id", id).attr("parent", parent).attr("name", name);
             }
             Self::PurgeTrashEntry(id) => _ = out.attr("id", id),
+            Self::QueryTexts(ids) => {
+                for id in ids {
+                    out.open("text").attr("id", id).close();
+                }
+            }
+            Self::SetExecutable(_, value) => _ = out.attr("value", value),
             _ => {}
         }
         out.close();

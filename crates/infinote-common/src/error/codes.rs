@@ -146,6 +146,8 @@ impl ErrorCode {
     pub const SESSION_CLOSED: Self = Self::known("INFINOTE_ERROR", 3);
     /// The history does not reach back that far.
     pub const HISTORY_GONE: Self = Self::known("INFINOTE_ERROR", 4);
+    /// Somebody else has changed the text first.
+    pub const OVERTAKEN: Self = Self::known("INFINOTE_ERROR", 5);
 }
 
 #[rustfmt::skip]
@@ -221,4 +223,5 @@ pub(super) static KNOWN: &[(ErrorCode, &str, &str)] = &[
     (ErrorCode::TIMED_OUT, "TIMED_OUT", "no answer came in time"),
     (ErrorCode::SESSION_CLOSED, "SESSION_CLOSED", "the session is closed"),
     (ErrorCode::HISTORY_GONE, "HISTORY_GONE", "the history does not reach back that far"),
+    (ErrorCode::OVERTAKEN, "OVERTAKEN", "somebody else has changed the text first"),
 ];

@@ -31,6 +31,8 @@ pub(super) struct Client {
     pub explored: HashSet<NodeId>,
     /// The nodes of which it gets all sheets.
     pub queried: HashSet<NodeId>,
+    /// The texts of whose next change it is told.
+    pub watched: HashSet<NodeId>,
     /// By note; nothing stands for the chat.
     pub offers: HashMap<Option<NodeId>, Offer>,
     pub routes: HashMap<Option<NodeId>, Route>,
@@ -50,6 +52,7 @@ impl Client {
             extensions: Extensions::default(),
             explored: HashSet::new(),
             queried: HashSet::new(),
+            watched: HashSet::new(),
             offers: HashMap::new(),
             routes: HashMap::new(),
         }
@@ -58,7 +61,7 @@ impl Client {
     /// To be called when a table has grown.
     pub fn charge_tables(&mut self) {
         const OFFER_BYTES: usize = 1 << 10;
-        let ids = self.explored.capacity() + self.queried.capacity();
+        let ids = self.explored.capacity() + self.queried.capacity() + self.watched.capacity();
         self.charge.set(ids * 2 * size_of::<NodeId>() + self.offers.len() * OFFER_BYTES);
     }
 
@@ -141,6 +144,7 @@ impl Client {
         let why = Error::new(ErrorCode::NO_SUCH_NODE, why);
         remove_all(&mut self.explored, nodes);
         remove_all(&mut self.queried, nodes);
+        remove_all(&mut self.watched, nodes);
         let mut notes: Vec<NodeId> =
             self.routes.keys().chain(self.offers.keys()).flatten().copied().collect();
         notes.retain(|id| nodes.contains(id));

@@ -208,6 +208,11 @@ impl Directory {
         }
         let removed = self.tree.remove(id)?;
         let gone: HashSet<NodeId> = removed.iter().map(Node::id).collect();
+        if !self.texts.is_empty() {
+            for id in &gone {
+                self.texts.remove(id);
+            }
+        }
         self.names.remove(&node);
         let names_below = self.names.take_all_in(&removed);
         if node.is_folder() {

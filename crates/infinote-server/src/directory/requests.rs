@@ -8,7 +8,7 @@ use infinote_common::{Error, ErrorCode};
 
 use super::creation::{self, Wanted};
 use super::removal::{self, Destination};
-use super::{Asker, accounts, listing, moves, notes, sheets, subscriptions, trash};
+use super::{Asker, accounts, listing, moves, notes, sheets, subscriptions, texts, trash};
 use crate::shared::Shared;
 
 /// Serves a client's request, and answers it.
@@ -58,6 +58,19 @@ pub(crate) async fn perform(
             return trash::restore(shared, asker, id, parent, name).await.map(Answer::Node);
         }
         (Request::PurgeTrashEntry(id), _) => trash::purge(shared, asker, id).await?,
+
+        (Request::QueryRoot, _) => {
+            return directory
+                .call(move |directory| directory.query_root(asker))
+                .await
+                .map(Answer::Root);
+        }
+        (Request::QueryTexts(ids), _) => {
+            return texts::query(shared, asker, ids).await.map(Answer::Texts);
+        }
+        (Request::SetExecutable(note, value), _) => {
+            texts::set_executable(shared, asker, note, value).await?
+        }
 
         (Request::QueryAcl(id), _) => {
             directory.call(move |directory| directory.query_acl(asker, id)).await?

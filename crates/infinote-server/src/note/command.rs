@@ -6,13 +6,13 @@ use infinote_common::directory::Since;
 use infinote_common::xml::Element;
 use infinote_common::{Error, PeerId};
 use infinote_net::Channel;
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
 use super::inbox::Clearance;
 use super::{Note, NoteHandle};
 use crate::Peer;
 use crate::budget::{Charge, Share, Usage};
-use crate::proxy::SubscribeOptions;
+use crate::proxy::{SubscribeOptions, TextSample};
 
 /// Hears how something ended.
 pub(crate) type Done = Box<dyn FnOnce(Result<(), Error>) + Send>;
@@ -74,6 +74,9 @@ pub(crate) enum Command {
     /// With a peer, it comes after what that has sent.
     Save(Option<PeerId>, Done),
     PurgeHistory(Done),
+    /// Asks for the text as it is now, and that the directory be told of its next change.
+    Watch(oneshot::Sender<Result<TextSample, Error>>),
+    SetExecutable(bool, Done),
     /// The note has been removed.
     Discard,
     /// Saves, closes all subscriptions, and ends the task.
@@ -97,9 +100,11 @@ impl Command {
     pub(super) fn refuse(self, error: &Error) {
         match self {
             Self::Subscribe(subscribe) => subscribe.channel.close(),
-            Self::Check(done) | Self::Save(_, done) | Self::PurgeHistory(done) => {
-                done(Err(error.clone()));
-            }
+            Self::Check(done)
+            | Self::Save(_, done)
+            | Self::PurgeHistory(done)
+            | Self::SetExecutable(_, done) => done(Err(error.clone())),
+            Self::Watch(reply) => _ = reply.send(Err(error.clone())),
             Self::Stop(done) => done(Ok(())),
             _ => {}
         }

@@ -11,6 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::{Command, Done, LocalUser, Location, Note};
 use crate::NoteEvent;
 use crate::budget::Meter;
+use crate::proxy::TextSample;
 
 /// An open note. It stays in memory while a clone of this lives.
 #[derive(Clone, Debug)]
@@ -75,6 +76,13 @@ impl NoteHandle {
         let (sender, answer) = oneshot::channel();
         self.send(command(Box::new(|result| _ = sender.send(result))));
         async { answer.await.map_err(|_| closed())? }
+    }
+
+    /// See [`Command::Watch`].
+    pub(crate) async fn watch(&self) -> Result<TextSample, Error> {
+        let (sender, answer) = oneshot::channel();
+        self.send(Command::Watch(sender));
+        answer.await.map_err(|_| closed())?
     }
 
     /// Its node; nothing for the server's chat.

@@ -210,4 +210,8 @@ impl Gate for Subscribers {
         };
         hooks.iter().try_for_each(|hooks| hooks.allow_request(&attempt))
     }
+
+    fn allow_growth(&self, bytes: usize) -> Result<(), Error> {
+        self.shared.quota.check(2 * bytes as u64)
+    }
 }

@@ -48,6 +48,8 @@ pub(super) struct Task {
     /// The bytes that the messages since the last commit have moved, and who sent them.
     batch_bytes: usize,
     senders: Vec<PeerId>,
+    /// Whether the directory may take a state of the text for current.
+    is_watched: bool,
 }
 
 impl Task {
@@ -81,6 +83,7 @@ impl Task {
             subscribers,
             events,
             batch_bytes: 0,
+            is_watched: true,
         }
     }
 
@@ -202,6 +205,13 @@ impl Task {
                 Ok(()) => done(self.keeper.purge_history().await),
                 Err(error) => done(Err(error)),
             },
+            Command::Watch(reply) => {
+                // Nobody may hear of an edit that is not in the journal.
+                self.commit().await;
+                self.is_watched = true;
+                _ = reply.send(self.keeper.health().and_then(|()| self.proxy.text_sample()));
+            }
+            Command::SetExecutable(value, done) => done(self.set_executable(value).await),
             Command::Stop(done) => return ControlFlow::Break(Some(done)),
             Command::Discard => {
                 let why = Error::new(ErrorCode::NO_SUCH_NODE, "the note has been removed");
@@ -218,6 +228,25 @@ impl Task {
             | Command::SetMayJoin(..) => {}
         }
         ControlFlow::Continue(())
+    }
+
+    async fn set_executable(&mut self, is_executable: bool) -> Result<(), Error> {
+        if !self.proxy.set_executable(is_executable)? {
+            return Ok(());
+        }
+        // It has no record, and is stored with the state of a snapshot.
+        self.keeper.touch();
+        self.report_change();
+        self.save().await
+    }
+
+    fn report_change(&mut self) {
+        if self.is_watched
+            && let Some(id) = self.note.id
+        {
+            self.is_watched = false;
+            self.shared.directory.post(move |directory| directory.text_changed(id));
+        }
     }
 
     fn is_large(&self) -> bool {
@@ -313,7 +342,10 @@ impl Task {
 
     fn observe(&mut self, event: &NoteEvent) {
         match event {
-            NoteEvent::Text(TextEvent::Edited(..)) => _ = self.shared.counters.edits.increment(),
+            NoteEvent::Text(TextEvent::Edited(..)) => {
+                self.shared.counters.edits.increment();
+                self.report_change();
+            }
             NoteEvent::Changed => self.keeper.touch(),
             NoteEvent::IdleChanged(true) => self.keeper.save_soon(&self.proxy),
             NoteEvent::Unsubscribed(peer) => self.subscribers.remove(*peer),

@@ -27,4 +27,13 @@ pub trait Gate: Send {
     ) -> Result<(), Error> {
         Ok(())
     }
+
+    /// Whether a batch of requests may insert so many bytes in all.
+    ///
+    /// # Errors
+    ///
+    /// To refuse the whole batch.
+    fn allow_growth(&self, _bytes: usize) -> Result<(), Error> {
+        Ok(())
+    }
 }

@@ -29,6 +29,8 @@ pub(crate) enum Fault {
     Harmless(Error),
     /// The sender's copy is no longer the server's.
     Fatal(Error),
+    /// The same, but by a race that the sender reckons with, so it is not reported.
+    Outdated(Error),
 }
 
 /// A note at one moment. Encoding it may take long, and can be done on another thread.

@@ -8,7 +8,7 @@ use infinote_text::{Edit, TextModel};
 
 use super::SessionProxy;
 use super::relayed::Relayed;
-use super::text::Sequenced;
+use super::text::{Sequenced, TextSample};
 
 impl SessionProxy {
     /// Joins a user of the server itself.
@@ -33,6 +33,16 @@ impl SessionProxy {
         self.users().joined_from(user, Origin::Local)?;
         self.context.now = now;
         self.hosted.set_local_status(user, status, &mut self.context).inspect(|()| self.settle(now))
+    }
+
+    pub(crate) fn text_sample(&self) -> Result<TextSample, Error> {
+        Ok(self.sequenced().ok_or_else(wrong_type)?.sample())
+    }
+
+    /// Tells whether that changes anything.
+    pub(crate) fn set_executable(&mut self, is_executable: bool) -> Result<bool, Error> {
+        let text = (&mut *self.hosted as &mut dyn Any).downcast_mut::<Sequenced>();
+        Ok(text.ok_or_else(wrong_type)?.set_executable(is_executable))
     }
 
     fn sequenced(&self) -> Option<&Sequenced> {

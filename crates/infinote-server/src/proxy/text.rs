@@ -1,11 +1,13 @@
 //! A sequenced text: its subscriptions and users. Its edits are in `requests`.
 
+mod batch;
 mod cost;
 mod drawable;
 mod factory;
 mod ledger;
 mod record;
 mod requests;
+mod sample;
 mod shown;
 
 use foldhash::HashMap;
@@ -23,6 +25,7 @@ pub(crate) use self::factory::TextFactory;
 pub use self::ledger::HistoryQuery;
 use self::ledger::Ledger;
 pub(crate) use self::record::{ChangeRecord, is_newer_record};
+pub(crate) use self::sample::TextSample;
 use self::shown::ShownSelections;
 use super::hosted::{Context, Fault, Hosted, Image};
 use super::{NoteEvent, SubscribeOptions};
@@ -247,6 +250,7 @@ impl Hosted for Sequenced {
     ) -> Result<(), Fault> {
         match message.name() {
             "request" => self.request(peer, message, context).map_err(Fault::Fatal),
+            "batch" => self.batch(peer, message, context),
             "user-status-change" => {
                 self.change_status(peer, message, context).map_err(Fault::Harmless)
             }
@@ -292,7 +296,15 @@ impl Hosted for Sequenced {
     }
 
     fn estimate(&self, peer: PeerId, message: &Element) -> usize {
-        self.estimate_request(peer, message).unwrap_or(0)
+        let requests = match message.name() {
+            "batch" => message.children(),
+            _ => std::slice::from_ref(message),
+        };
+        let mut bytes: usize = 0;
+        for request in requests {
+            bytes = bytes.saturating_add(self.estimate_request(peer, request).unwrap_or(0));
+        }
+        bytes
     }
 
     fn recorded_bytes(&self) -> usize {

@@ -19,7 +19,8 @@ type Outcome = Result<(), StorageError>;
 ///
 /// If the back end gives a wrong result. The message names the rule that it breaks.
 pub fn run<S: Storage>(mut new: impl FnMut() -> S) -> Outcome {
-    let parts = [nodes, neighbours, journals, positions, moves, sheets_and_accounts, trash, chat];
+    let parts =
+        [nodes, neighbours, journals, positions, moves, sheets_and_accounts, trash, chat, identity];
     parts.into_iter().try_for_each(|part| part(&new()))
 }
 
@@ -282,6 +283,16 @@ fn trash(storage: &dyn Storage) -> Outcome {
     trash.purge(TrashId(2))?;
     let gone = trash.label(TrashId(2));
     assert!(matches!(gone, Err(StorageError::NotFound(_))), "purge removes the entry");
+    Ok(())
+}
+
+fn identity(storage: &dyn Storage) -> Outcome {
+    assert_eq!(storage.identity()?, None, "a new root has no identity");
+    storage.set_identity("old")?;
+    storage.set_identity("new\n")?;
+    let found = storage.identity()?;
+    assert!(found.is_none_or(|found| found == "new\n"), "identity gives the latest, if any");
+    assert_eq!(listing(storage, "/")?, [], "the identity is not listed");
     Ok(())
 }
 

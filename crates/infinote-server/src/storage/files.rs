@@ -329,6 +329,16 @@ impl Storage for FileStorage {
         }
     }
 
+    fn identity(&self) -> Result<Option<String>, StorageError> {
+        let bytes = self.files.read_optional(Path::new(layout::IDENTITY))?;
+        Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).into()))
+    }
+
+    fn set_identity(&self, identity: &str) -> Result<(), StorageError> {
+        let file = Path::new(layout::IDENTITY);
+        self.files.replace(file, identity.as_bytes(), Mode::Like(file))
+    }
+
     fn root_acl(&self) -> Result<Acl, StorageError> {
         self.read_optional(&layout::acl(&NodePath::root())?, formats::read_acl)
     }

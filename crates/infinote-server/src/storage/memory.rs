@@ -42,6 +42,7 @@ struct Content {
     trash: BTreeMap<TrashId, Removed>,
     trail: Option<String>,
     chat: Option<Vec<u8>>,
+    identity: Option<String>,
 }
 
 /// Storage in memory, for tests and for programs that keep their texts elsewhere. Its clones share
@@ -218,6 +219,15 @@ impl Storage for MemoryStorage {
 
     fn set_chat(&self, content: Option<&[u8]>) -> Result<(), StorageError> {
         self.content().chat = content.map(Vec::from);
+        Ok(())
+    }
+
+    fn identity(&self) -> Result<Option<String>, StorageError> {
+        Ok(self.content().identity.clone())
+    }
+
+    fn set_identity(&self, identity: &str) -> Result<(), StorageError> {
+        self.content().identity = Some(identity.into());
         Ok(())
     }
 

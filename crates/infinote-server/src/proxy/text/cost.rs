@@ -12,7 +12,7 @@ use crate::limits::check_limit;
 use crate::proxy::output::SHARE_BYTES;
 
 /// A record or a delivery, without its text.
-const FRAME_BYTES: usize = 128;
+pub(super) const FRAME_BYTES: usize = 128;
 
 /// The memory that so much text takes in ropes, with their nodes and the allocator's overhead.
 pub(super) fn in_ropes(bytes: usize) -> usize {
@@ -70,6 +70,11 @@ impl Sequenced {
             _ if action.direction().is_some() && self.text_bytes / 2 > most => each,
             _ => return Ok(()),
         };
+        self.check_growth(inserted, limits)
+    }
+
+    pub(super) fn check_growth(&self, inserted: usize, limits: &Limits) -> Result<(), Error> {
+        let most = limits.largest_text_bytes();
         if self.text_bytes.saturating_add(inserted) <= most {
             return Ok(());
         }

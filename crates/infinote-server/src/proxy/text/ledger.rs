@@ -1,7 +1,7 @@
 //! What is stored of a text beside its note file: the state at a snapshot, and the records since.
 //!
-//! The state is `<state epoch rev>` with a `<user>` for everybody who has ever written. A record is
-//! a `<user>`, before that user's first change, or a `<change>`.
+//! The state is `<state epoch rev executable?>` with a `<user>` for everybody who has ever written.
+//! A record is a `<user>`, before that user's first change, or a `<change>`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
@@ -18,6 +18,7 @@ use crate::storage::StoredNote;
 pub(super) struct Ledger {
     epoch: Token,
     revision: Revision,
+    pub is_executable: bool,
     authors: BTreeMap<UserId, Author>,
     records: Vec<String>,
     /// The size of all changes that have been recorded since the note was loaded.
@@ -39,7 +40,14 @@ impl Ledger {
     pub fn new(authors: BTreeMap<UserId, Author>, file: &[u8]) -> Self {
         let digest = sha256(&[file]);
         let epoch = Token(u128::from_le_bytes(std::array::from_fn(|index| digest[index])));
-        Self { epoch, revision: Revision(0), authors, records: Vec::new(), recorded_bytes: 0 }
+        Self {
+            epoch,
+            revision: Revision(0),
+            is_executable: false,
+            authors,
+            records: Vec::new(),
+            recorded_bytes: 0,
+        }
     }
 
     pub fn load(stored: &StoredNote, most_authors: usize) -> Result<(Self, Rope), Error> {
@@ -69,6 +77,7 @@ impl Ledger {
         match record.name() {
             "state" => {
                 (self.epoch, self.revision) = (record.get("epoch")?, record.get("rev")?);
+                self.is_executable = record.optional("executable")?.unwrap_or(false);
                 record.children().iter().try_for_each(|user| self.replay(user, text))?;
             }
             "user" => {
@@ -152,6 +161,7 @@ impl Ledger {
     pub fn image(&self, text: &Rope) -> Image {
         let mut state = Writer::new();
         state.open("state").attr("epoch", self.epoch).attr("rev", self.revision);
+        state.attr_if_some("executable", self.is_executable.then_some(true));
         self.authors.iter().for_each(|(id, author)| write_author(*id, author, &mut state));
         let note = NoteFile::new(text.clone(), self.authors.clone());
         let content = std::sync::Arc::new(move || {

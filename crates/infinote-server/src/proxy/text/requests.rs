@@ -82,16 +82,40 @@ impl Sequenced {
         request: LiveRequest<TextOperation>,
         context: &mut Context,
     ) -> Result<(), Error> {
-        let (user, repeat) = (request.user, request.repeat);
-        let sender = self.users.joined_from(user, Origin::Peer(peer))?;
-        check_limit("num of a request", repeat as usize, context.limits.repeat as usize)?;
-        self.sequencer.acknowledge(view, &request.diff)?;
-        if repeat == 0 || request.action == Action::NoOp {
-            return Ok(());
+        if self.admit(peer, view, &request, context)? {
+            self.carry_out(view, request, context)?;
         }
-        context.gate.iter().try_for_each(|gate| {
-            gate.allow_request(peer, sender, &request, self.sequencer.lag(view))
-        })?;
+        Ok(())
+    }
+
+    /// Checks the sender's right to a request, and tells whether it asks for anything.
+    pub(super) fn admit(
+        &mut self,
+        peer: PeerId,
+        view: ViewId,
+        request: &LiveRequest<TextOperation>,
+        context: &Context,
+    ) -> Result<bool, Error> {
+        let sender = self.users.joined_from(request.user, Origin::Peer(peer))?;
+        check_limit("num of a request", request.repeat as usize, context.limits.repeat as usize)?;
+        self.sequencer.acknowledge(view, &request.diff)?;
+        if request.repeat == 0 || request.action == Action::NoOp {
+            return Ok(false);
+        }
+        if let Some(gate) = &context.gate {
+            gate.allow_request(peer, sender, request, self.sequencer.lag(view))?;
+        }
+        Ok(true)
+    }
+
+    pub(super) fn carry_out(
+        &mut self,
+        view: ViewId,
+        request: LiveRequest<TextOperation>,
+        context: &mut Context,
+    ) -> Result<(), Error> {
+        let user = request.user;
+        let repeat = request.repeat;
         let action = match request.action {
             Action::Do(caret) if !caret.affects_buffer() => {
                 self.model.apply(&self.sequencer.translate(view, &caret)?, user)?;

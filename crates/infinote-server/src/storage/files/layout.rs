@@ -10,6 +10,7 @@ use crate::storage::{NodeKey, StorageError};
 pub const ACCOUNTS: &str = "accounts.xml";
 pub const LOCK: &str = ".infinote-lock";
 pub const CHAT: &str = ".infinote-chat";
+pub const IDENTITY: &str = ".infinote-identity";
 pub const TRAIL: &str = ".infinote-trail";
 /// The start of the name of a folder that is being deleted or unpacked.
 pub const SCRATCH: &str = ".infinote-trash-";
