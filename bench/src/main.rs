@@ -7,11 +7,12 @@ mod measure;
 mod replay;
 mod serving;
 mod siege;
+mod sync;
 mod typing;
 
 use std::process::Command;
 
-const PARTS: [(&str, fn()); 13] = [
+const PARTS: [(&str, fn()); 14] = [
     ("records", replay::records),
     ("concurrent", replay::concurrent),
     ("traces", typing::traces),
@@ -23,6 +24,7 @@ const PARTS: [(&str, fn()); 13] = [
     ("growth", growth::tenfold),
     ("neighbours", crowd::neighbours),
     ("soak", growth::soak),
+    ("sync", sync::run),
     ("siege", siege::run),
     ("chart", chart::draw),
 ];

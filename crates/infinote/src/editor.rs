@@ -3,6 +3,7 @@
 mod buffer;
 mod chat;
 mod delta;
+mod file;
 mod methods;
 mod place;
 mod race;
@@ -23,7 +24,7 @@ use self::methods::{BufferMethod, Method};
 use self::place::Place;
 use self::rpc::{Call, Output, Reply};
 use crate::folder::Folder;
-use crate::remote::Remote;
+use crate::remote::{Remote, is_passing};
 
 /// How long unsaved edits may hold up the exit, before they are kept in files instead.
 const GRACE: Duration = Duration::from_secs(3);
@@ -55,11 +56,7 @@ impl Context {
             let mut pause = FIRST_PAUSE;
             loop {
                 match self.builder.clone().connect().await {
-                    // TLS reports its faults as invalid data, and those do not pass.
-                    Err(NetError::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
-                        return Err(error.into());
-                    }
-                    Err(error @ (NetError::Io(_) | NetError::Closed | NetError::TimedOut(_))) => {
+                    Err(error) if is_passing(&error) => {
                         if pause == FIRST_PAUSE {
                             eprintln!("infinote: waiting for the server: {error}");
                         }
@@ -181,7 +178,7 @@ impl Flags {
             (rpc::read_calls(output.clone()), crate::signals::Signals::new()?);
         let context = Context {
             name: self.remote.name(&self.url),
-            folder: Folder::new(std::env::current_dir()?, &self.url),
+            folder: Folder::new(std::env::current_dir()?.canonicalize()?, &self.url),
             builder: self.remote.builder(&self.url)?,
             url: self.url,
             output: output.clone(),

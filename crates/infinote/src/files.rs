@@ -1,7 +1,7 @@
 //! The program's own folders, and careful writing.
 
 use std::fs;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -77,39 +77,89 @@ pub enum Readers {
     Owner,
 }
 
-/// Replaces a file atomically and durably, making its folder if need be.
-pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<()> {
-    replace_if(path, bytes, readers, || true).map(drop)
+/// Makes a rename or a creation at `path` durable.
+pub fn sync_folder_of(path: &Path) -> Result<()> {
+    let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+    // Windows cannot open a folder, and one may be allowed to write in a folder but not to read it.
+    let Ok(opened) = fs::File::open(folder) else { return Ok(()) };
+    match opened.sync_all() {
+        // Some file systems have nothing to sync.
+        Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+            Ok(())
+        }
+        synced => synced.with_context(|| format!("cannot write {folder:?}")),
+    }
 }
 
-/// The same, if `is_wanted` still holds at the last moment.
-pub fn replace_if(
-    path: &Path,
-    bytes: &[u8],
-    readers: Readers,
-    is_wanted: impl Fn() -> bool,
-) -> Result<bool> {
-    let temporary =
-        path.with_file_name(format!(".infinote-{:x}.tmp", infinote_net::random_token().0 as u64));
-    let write = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+/// Makes a folder and those above it, durably.
+pub fn create_folder(path: &Path) -> Result<()> {
+    let is_missing = |folder: &&Path| *folder != Path::new("") && !folder.is_dir();
+    let missing: Vec<&Path> = path.ancestors().take_while(is_missing).collect();
+    for folder in missing.into_iter().rev() {
+        fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {folder:?}"))?;
+        sync_folder_of(folder)?;
+    }
+    Ok(())
+}
+
+/// The same, for a folder that only its owner can look into.
+pub fn create_private_folder(path: &Path) -> Result<()> {
+    if !path.is_dir() {
+        create_folder(path)?;
+        // It fails on file systems that have no modes.
+        #[cfg(unix)]
+        let _ = fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    }
+    Ok(())
+}
+
+/// A new file that is to take another's place. Whatever has its path is removed when it is dropped.
+pub struct Temporary {
+    pub path: PathBuf,
+    pub file: fs::File,
+}
+
+impl Temporary {
+    pub fn is_name(name: &str) -> bool {
+        name.starts_with(".infinote-") && name.ends_with(".tmp")
+    }
+
+    /// Makes the folder if need be.
+    pub fn beside(other: &Path, _readers: Readers) -> Result<Self> {
+        let name = format!(".infinote-{:x}.tmp", infinote_net::random_token().0 as u64);
+        let path = other.with_file_name(name);
+        create_folder(path.parent().unwrap_or(Path::new("")))?;
         let mut options = fs::File::options();
         #[cfg(unix)]
-        if readers == Readers::Owner {
+        if _readers == Readers::Owner {
             std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
         }
-        let mut file = options.write(true).create_new(true).open(&temporary)?;
+        let file = options.write(true).create_new(true).open(&path);
+        Ok(Self { file: file.with_context(|| format!("cannot write {other:?}"))?, path })
+    }
+
+    pub fn fill(&mut self, bytes: &[u8]) -> std::io::Result<()> {
+        self.file.write_all(bytes)?;
+        self.file.sync_data()
+    }
+}
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        _ = fs::remove_file(&self.path);
+    }
+}
+
+/// Replaces a file atomically and durably, making its folder if need be.
+pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<()> {
+    let mut temporary = Temporary::beside(path, readers)?;
+    let mut write = || {
         if let (Readers::Usual, Ok(former)) = (readers, fs::metadata(path)) {
-            file.set_permissions(former.permissions())?;
+            temporary.file.set_permissions(former.permissions())?;
         }
-        file.write_all(bytes)?;
-        file.sync_data()?;
-        match is_wanted() {
-            true => fs::rename(&temporary, path).map(|()| true),
-            false => fs::remove_file(&temporary).map(|()| false),
-        }
+        temporary.fill(bytes)?;
+        fs::rename(&temporary.path, path)
     };
-    write()
-        .inspect_err(|_| _ = fs::remove_file(&temporary))
-        .with_context(|| format!("cannot write {path:?}"))
+    write().with_context(|| format!("cannot write {path:?}"))?;
+    sync_folder_of(path)
 }

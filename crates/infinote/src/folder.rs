@@ -1,45 +1,59 @@
-//! A local folder that stands for a folder on a server, and what is remembered in its `.infinote`.
-//!
-//! A *base* is the latest text that both a file and the server are known to have had. It is what
-//! tells a local change from a remote one after a stop. Each is a file in `.infinote/bases`: a line
-//! of JSON with `version`, `url` and `path`, and then the text in UTF-8.
+//! A local folder that stands for a folder on a server: what is remembered in its `.infinote`, and
+//! the rules for its files. `infinote sync` and the editor helper share all of this.
+
+pub mod agreement;
+mod bases;
+pub mod git;
+pub mod kept;
+pub mod memory;
+pub mod pairing;
+pub mod past;
+pub mod rules;
+pub mod save;
+pub mod scan;
+mod shelf;
+pub mod text_file;
+pub mod versions;
+pub mod writers;
 
 use std::fs::{self, File, TryLockError};
-use std::io::{BufRead, BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
-use data_encoding::HEXLOWER;
+use anyhow::{Context, Result};
 use infinote_client::Url;
 use infinote_common::NodePath;
-use infinote_net::sha256;
-use serde::{Deserialize, Serialize};
 
+pub use self::memory::Memory;
+use self::pairing::Pairing;
+use self::shelf::FileShelf;
 use crate::files::{self, Readers};
 
-const VERSION: u32 = 1;
+pub const STATE: &str = ".infinote";
 
-#[derive(Serialize, Deserialize)]
-struct Header {
-    version: u32,
-    url: String,
-    path: String,
+/// The path itself, its folder, and so on up to the root.
+pub fn ancestors(path: &NodePath) -> impl Iterator<Item = NodePath> + use<> {
+    std::iter::successors(Some(path.clone()), |path| Some(path.split()?.0))
 }
 
-impl Header {
-    fn read(line: &str, file: &Path) -> Result<Self> {
-        let header: Self = serde_json::from_str(line)
-            .with_context(|| format!("{file:?} is damaged; remove it"))?;
-        ensure!(
-            header.version == VERSION,
-            "{file:?} has version {}, and needs a newer infinote",
-            header.version
-        );
-        Ok(header)
-    }
+/// Whether a folder has been synced. The lock tells its `.infinote` from infinoted's root of that name.
+pub fn is_paired(folder: &Path) -> bool {
+    let state = folder.join(STATE);
+    state.join("lock").is_file() && (state.join("index").is_file() || state.join("bases").is_dir())
+}
+
+/// The URL that a folder was last synced with.
+pub fn paired_url(folder: &Path) -> Result<Option<Url>> {
+    let state = folder.join(STATE);
+    let memory = Memory::load(Box::new(FileShelf::new(&state, false)))?;
+    let url = match memory.pairing() {
+        Some(pairing) => Some(pairing.url.clone()),
+        None => bases::url(&state)?,
+    };
+    Ok(url.map(|url| url.parse()).transpose()?)
 }
 
 /// Its paths are relative: `/` is the folder itself.
+#[derive(Clone)]
 pub struct Folder {
     root: PathBuf,
     url: Url,
@@ -52,7 +66,15 @@ pub enum Sharing {
     WithEditors,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// Changes to the memory are not stored.
+    Look,
+    Change,
+}
+
 impl Folder {
+    /// `root` is absolute.
     pub fn new(root: PathBuf, url: &Url) -> Self {
         let mut url = url.clone();
         url.name = None;
@@ -63,6 +85,18 @@ impl Folder {
         &self.root
     }
 
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    pub fn state(&self) -> PathBuf {
+        self.root.join(STATE)
+    }
+
+    pub fn kept(&self) -> PathBuf {
+        self.state().join("kept")
+    }
+
     pub fn file(&self, path: &NodePath) -> Result<PathBuf> {
         files::below(&self.root, path)
     }
@@ -71,90 +105,75 @@ impl Folder {
         path.rebased(&NodePath::root(), &self.url.path).unwrap_or_else(|| path.clone())
     }
 
-    pub fn relative(&self, on_server: &NodePath) -> Option<NodePath> {
-        on_server.rebased(&self.url.path, &NodePath::root())
+    /// The nearest folder around this one that is synced.
+    pub fn paired_above(&self) -> Option<&Path> {
+        self.root.ancestors().skip(1).find(|folder| is_paired(folder))
     }
 
-    /// Nothing if another process is in the way.
+    /// `None` if another process is in the way.
     pub fn lock(&self, sharing: Sharing) -> Result<Option<File>> {
-        let (state, path) = (self.root.join(".infinote"), self.root.join(".infinote/lock"));
+        let state = self.state();
         if !state.join(".gitignore").exists() {
             files::replace(&state.join(".gitignore"), b"*\n", Readers::Usual)?;
         }
-        let file = File::options()
-            .append(true)
-            .read(true)
-            .create(true)
-            .open(&path)
-            .with_context(|| format!("cannot open {path:?}"))?;
+        files::create_private_folder(&state.join("texts"))?;
+        let path = state.join("lock");
+        let file = open_lock(&path)?;
         let locked = match sharing {
             Sharing::Alone => file.try_lock(),
             Sharing::WithEditors => file.try_lock_shared(),
         };
         match locked {
+            Ok(()) => Ok(Some(file)),
             Err(TryLockError::WouldBlock) => Ok(None),
-            locked => locked.map(|()| Some(file)).with_context(|| format!("cannot lock {path:?}")),
+            Err(error) => Err(error).with_context(|| format!("cannot lock {path:?}")),
         }
     }
 
-    fn base_file(&self, path: &NodePath) -> PathBuf {
-        let digest = sha256(&[self.url.to_string().as_bytes(), b"\n", path.as_str().as_bytes()]);
-        self.root.join(".infinote/bases").join(HEXLOWER.encode(&digest[..16]))
+    /// Waits until no other editor's helper is using the memory, and keeps them from it.
+    pub fn take_turn(&self) -> Result<File> {
+        let path = self.state().join("turn");
+        let file = open_lock(&path)?;
+        file.lock().with_context(|| format!("cannot lock {path:?}"))?;
+        Ok(file)
     }
 
-    pub fn base(&self, path: &NodePath) -> Result<Option<String>> {
-        let file = self.base_file(path);
-        let content = match fs::read_to_string(&file) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-            content => content.with_context(|| format!("cannot read {file:?}"))?,
-        };
-        let (header, text) = content.split_once('\n').unwrap_or_default();
-        Header::read(header, &file).map(|_| Some(text.into()))
+    /// What is remembered, whichever server that is about.
+    pub fn recall(&self, access: Access) -> Result<Memory> {
+        Memory::load(Box::new(FileShelf::new(&self.state(), access == Access::Change)))
     }
 
-    /// The paths that have a base for this URL.
-    pub fn known_paths(&self) -> Result<Vec<NodePath>> {
-        let mut paths = Vec::new();
-        for entry in fs::read_dir(self.root.join(".infinote/bases")).into_iter().flatten() {
-            let (entry, mut line) = (entry?, String::new());
-            if !entry.file_name().to_string_lossy().starts_with('.') {
-                BufReader::new(File::open(entry.path())?).read_line(&mut line)?;
-                let header = Header::read(&line, &entry.path())?;
-                if header.url == self.url.to_string() {
-                    paths.push(header.path.parse()?);
-                }
-            }
+    /// What is remembered, provided that it is about the server that has been `found`. The memory of a
+    /// folder that has never been synced has no pairing.
+    pub fn recall_for(&self, found: Pairing, access: Access) -> Result<Memory> {
+        let mut memory = self.recall(access)?;
+        match memory.pairing() {
+            Some(pairing) => memory.pair(pairing.confirm(found)?)?,
+            None => bases::take_over(&self.state(), &found, &mut memory)?,
         }
-        Ok(paths)
-    }
-
-    pub fn set_base(&self, path: &NodePath, text: &str) -> Result<()> {
-        let header =
-            Header { version: VERSION, url: self.url.to_string(), path: path.as_str().into() };
-        let content = serde_json::to_string(&header)? + "\n" + text;
-        files::replace(&self.base_file(path), content.as_bytes(), Readers::Owner)
-    }
-
-    pub fn forget(&self, path: &NodePath) -> Result<()> {
-        match fs::remove_file(self.base_file(path)) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            removed => Ok(removed?),
+        if access == Access::Change {
+            bases::remove(&self.state());
         }
+        Ok(memory)
     }
 
-    pub fn keep(&self, path: &NodePath, content: &[u8]) -> Result<PathBuf> {
-        keep_in(&self.root.join(".infinote/kept"), path, content)
+    /// An empty memory, which replaces nothing that is stored.
+    pub fn recall_nothing(&self) -> Result<Memory> {
+        Memory::load(Box::new(FileShelf::new(&self.state().join("none"), false)))
+    }
+
+    /// Forgets the pairing and all records. Kept copies stay.
+    pub fn unpair(&self) -> Result<()> {
+        bases::remove(&self.state());
+        let index = self.state().join("index");
+        if index.exists() {
+            fs::remove_file(&index).with_context(|| format!("cannot remove {index:?}"))?;
+        }
+        Ok(())
     }
 }
 
-/// Puts text that has no other place into a file of its own, and says so.
-pub fn keep_in(folder: &Path, path: &NodePath, content: &[u8]) -> Result<PathBuf> {
-    let is_plain = |c: &char| c.is_alphanumeric() || ".-_".contains(*c);
-    let name: String =
-        path.names().next_back().unwrap_or_default().chars().filter(is_plain).take(50).collect();
-    let digest = sha256(&[path.as_str().as_bytes(), content]);
-    let file = folder.join(format!("{}-{name}", HEXLOWER.encode(&digest[..4])));
-    files::replace(&file, content, Readers::Owner)?;
-    eprintln!("infinote: the local text of {:?} is kept in {file:?}", path.as_str());
-    Ok(file)
+fn open_lock(path: &Path) -> Result<File> {
+    let file = File::options().append(true).read(true).create(true).open(path);
+    file.with_context(|| format!("cannot open {path:?}"))
 }

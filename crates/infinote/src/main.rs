@@ -126,7 +126,7 @@ fn main() -> ExitCode {
             manual::files(Command::command()).and_then(|files| print(files.to_string().into()))
         }
         Command::Editor(flags) => run_client(flags.run()),
-        Command::Sync(flags) => run_client(flags.run()),
+        Command::Sync(flags) => flags.run(),
         Command::Ls(flags) => run_client(flags.run()),
         Command::Cat(flags) => run_client(flags.run()),
         Command::Put(flags) => run_client(flags.run()),

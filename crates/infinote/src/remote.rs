@@ -71,6 +71,19 @@ fn alert_remedy(cause: &std::io::Error) -> Option<&'static str> {
     }
 }
 
+/// Whether connecting may work later without the user doing anything.
+pub fn is_passing(error: &NetError) -> bool {
+    match error {
+        // TLS reports its faults as invalid data.
+        NetError::Io(error) => error.kind() != std::io::ErrorKind::InvalidData,
+        NetError::Login(error) => {
+            error.is(ErrorCode::LOGIN_FAILED) || error.is(ErrorCode::DISCONNECTED)
+        }
+        NetError::Closed | NetError::TimedOut(_) | NetError::Reported(_) => true,
+        _ => false,
+    }
+}
+
 fn known_servers() -> Result<PathBuf> {
     Ok(files::xdg_folder("XDG_CONFIG_HOME", ".config")?.join("infinote/known-servers"))
 }
@@ -119,7 +132,16 @@ impl Remote {
 
     /// At a terminal it asks for the password, if the URL has a name or the server insists.
     pub async fn connect(&self, url: &Url) -> Result<Client> {
-        let (builder, name) = (self.builder(url)?, self.name(url));
+        Ok(self.connect_with(url, self.builder(url)?).await?.0)
+    }
+
+    /// The same with these settings. It also gives them with the password, for connecting again.
+    pub async fn connect_with(
+        &self,
+        url: &Url,
+        mut builder: ClientBuilder,
+    ) -> Result<(Client, ClientBuilder)> {
+        let name = self.name(url);
         let may_ask = self.password()?.is_none() && std::io::stdin().is_terminal();
         let pins = || {
             known_servers()
@@ -134,7 +156,8 @@ impl Remote {
         }
         if may_ask && matches!(result, Err(NetError::Login(_))) {
             let password = rpassword::prompt_password(format!("Password of {name}: "))?;
-            result = builder.password(&name, &password).connect().await;
+            builder = builder.password(&name, &password);
+            result = builder.clone().connect().await;
         }
         if let Some(pin) = pins()
             .strip_prefix(&pinned_before)
@@ -143,7 +166,7 @@ impl Remote {
         {
             eprintln!("infinote: first contact, so this certificate is trusted from now on: {pin}");
         }
-        result.map_err(|error| match error {
+        result.map(|client| (client, builder)).map_err(|error| match error {
             NetError::Incompatible(Incompatibility::TlsNotOffered) => {
                 anyhow::Error::new(error).context("pass --no-tls to go without encryption")
             }

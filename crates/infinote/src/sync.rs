@@ -1,101 +1,145 @@
-//! `infinote sync`: decides when to compare a folder with the server.
+//! `infinote sync`. docs/editors.md has what it promises.
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | `plan`, with `folder::save` | Decides, without I/O |
+//! | `engine`, `survey`, `texts`, `tree` | Gathers the facts and carries a plan out, on any two `sides` |
+//! | `disk`, `watch`, `server` | The real sides, and what changes on them |
+//! | `run`, `start`, `session` | Pairing, outages, and when to make a pass |
+//! | `report`, `look`, `status` | What the user is told |
 
-mod link;
-mod pass;
-mod scan;
+mod disk;
+mod engine;
+mod look;
+mod plan;
+mod report;
+mod run;
+mod server;
+mod session;
+mod sides;
+#[cfg(test)]
+mod simulation;
+mod start;
+mod status;
+mod survey;
+mod texts;
+mod tree;
+mod watch;
 
-use std::future::poll_fn;
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use infinote_client::{Browser, BrowserEvent, Url};
+use clap::error::ErrorKind;
+use infinote_client::Url;
 use infinote_common::encoding::FileEncoding;
-use notify::Watcher;
-use tokio::time::Instant;
+use tokio::sync::watch as signal;
 
-use self::pass::Syncer;
-use crate::files;
-use crate::folder::{Folder, Sharing};
+use self::run::Run;
+use crate::folder::{self, Folder};
 use crate::remote::Remote;
 use crate::signals::Signals;
-
-/// Changes are collected for this long.
-const DELAY: Duration = Duration::from_millis(150);
-/// Some file systems report no changes.
-const RESCAN: Duration = Duration::from_secs(30);
 
 #[derive(clap::Args)]
 pub struct Flags {
     /// Compare once, and exit
     #[arg(long)]
     once: bool,
+    /// Print what would be done, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Print what is waiting, in conflict, left out or kept. It needs only the folder [default: .]
+    #[arg(long, conflicts_with_all = ["once", "dry_run", "pair_anew", "confirm_removals"])]
+    status: bool,
+    /// Forget what was synced before, and start as on a first run, which removes nothing
+    #[arg(long)]
+    pair_anew: bool,
+    /// Go on even though many files are gone from one side, and remove them from the other
+    #[arg(long, conflicts_with = "pair_anew")]
+    confirm_removals: bool,
+    /// Say only what it had to choose, and what failed
+    #[arg(short, long)]
+    quiet: bool,
     /// The encoding of files that are not UTF-8 and mark none, such as windows-1252
     #[arg(long, value_parser = FileEncoding::named)]
     encoding: Option<FileEncoding>,
     /// The folder on the server
-    url: Url,
+    #[arg(required_unless_present = "status")]
+    url: Option<OsString>,
     /// The local folder
-    folder: PathBuf,
+    #[arg(required_unless_present = "status")]
+    folder: Option<PathBuf>,
     #[command(flatten)]
     remote: Remote,
 }
 
-impl Flags {
-    pub async fn run(self) -> Result<()> {
-        std::fs::create_dir_all(&self.folder)
-            .with_context(|| format!("cannot make {:?}", self.folder))?;
-        let root = self.folder.canonicalize()?;
-        let folder = Folder::new(root.clone(), &self.url);
-        let _lock = folder
-            .lock(Sharing::Alone)?
-            .with_context(|| format!("another infinote is at work in {root:?}"))?;
-        let (client, mut signals) = (self.remote.connect(&self.url).await?, Signals::new()?);
-        let mut syncer =
-            Syncer::new(client.clone(), folder, self.remote.name(&self.url), self.encoding)?;
-        if self.once {
-            return syncer.finish().await;
-        }
+/// The real path of a folder that need not exist yet.
+fn resolve(folder: &Path) -> Result<PathBuf> {
+    let folder = std::path::absolute(folder)?;
+    let existing = folder.ancestors().find(|above| above.exists()).unwrap_or(&folder);
+    anyhow::ensure!(existing.is_dir(), "{existing:?} is no folder");
+    let mut real = existing.canonicalize()?;
+    real.extend(folder.strip_prefix(existing)?);
+    Ok(real)
+}
 
-        let (changed, mut local_changes) = tokio::sync::mpsc::channel(1);
-        let top = root.clone();
-        let mut watcher =
-            notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
-                let is_ours = |path: &PathBuf| {
-                    path.strip_prefix(&top).is_ok_and(|inside| {
-                        inside.iter().any(|name| files::is_reserved(&name.to_string_lossy()))
-                    })
-                };
-                if !event.is_ok_and(|event| {
-                    event.kind.is_access()
-                        || (!event.paths.is_empty() && event.paths.iter().all(is_ours))
-                }) {
-                    _ = changed.try_send(());
-                }
-            })?;
-        watcher
-            .watch(&root, notify::RecursiveMode::Recursive)
-            .with_context(|| format!("cannot watch {root:?}"))?;
-        let (mut remote_changes, mut due) = (client.events(), Instant::now());
-        loop {
-            tokio::select! {
-                _ = signals.next() => return syncer.flush().await,
-                () = tokio::time::sleep_until(due) => {
-                    let is_at_rest = syncer.pass().await;
-                    due = Instant::now() + if is_at_rest { RESCAN } else { DELAY };
-                    continue;
-                }
-                _ = local_changes.recv() => {}
-                () = poll_fn(|context| syncer.poll_documents(context)) => {}
-                event = remote_changes.next() => match event {
-                    None | Some(BrowserEvent::StatusChanged(infinote_common::browser::BrowserStatus::Closed)) => {
-                        client.connected().await?;
-                    }
-                    Some(BrowserEvent::NodeAdded(_) | BrowserEvent::NodeRemoved(..) | BrowserEvent::NodeMoved(..) | BrowserEvent::StatusChanged(_) | BrowserEvent::AclChanged(..)) => {}
-                    Some(_) => continue,
-                },
-            }
-            due = due.min(Instant::now() + DELAY);
+/// Gives a flag that a signal sets. Every step is safe to cut off, so none gets long to finish.
+fn stop_on_signal(status: i32) -> Result<signal::Receiver<bool>> {
+    let mut signals = Signals::new()?;
+    let (sender, stop) = signal::channel(false);
+    tokio::spawn(async move {
+        signals.next().await;
+        sender.send_replace(true);
+        tokio::time::sleep(Duration::from_millis(700)).await;
+        std::process::exit(status);
+    });
+    Ok(stop)
+}
+
+impl Flags {
+    fn pair(&self) -> Result<(Url, PathBuf)> {
+        if let (Some(url), Some(folder)) = (&self.url, &self.folder) {
+            let url = url.to_string_lossy().parse().unwrap_or_else(|error| {
+                clap::Error::raw(
+                    ErrorKind::ValueValidation,
+                    format!("invalid value for <URL>: {error}\n"),
+                )
+                .exit()
+            });
+            return Ok((url, resolve(folder)?));
         }
+        let named = resolve(self.url.as_ref().map_or(Path::new("."), Path::new))?;
+        let not_synced = || format!("{named:?} is not in a folder that has been synced");
+        let root = named.ancestors().find(|above| named.exists() && folder::is_paired(above));
+        let root = root.with_context(not_synced)?;
+        Ok((folder::paired_url(root)?.with_context(not_synced)?, root.into()))
+    }
+
+    /// The connection has a thread of its own, so that it lives while files are read and written.
+    #[tokio::main(worker_threads = 1)]
+    pub async fn run(self) -> Result<()> {
+        let (url, root) = self.pair()?;
+        let mut run = Run {
+            folder: Folder::new(root, &url),
+            name: self.remote.name(&url),
+            legacy: self.encoding,
+            is_once: self.once,
+            is_quiet: self.quiet,
+            pairs_anew: self.pair_anew,
+            are_removals_confirmed: self.confirm_removals,
+            stop: signal::channel(false).1,
+        };
+        if self.status {
+            return run.print_status(self.remote.connect(&url).await).await;
+        }
+        run.check()?;
+        let builder = self.remote.builder(&url)?.reconnect(false);
+        let (client, builder) = self.remote.connect_with(&url, builder).await?;
+        if self.dry_run {
+            return run.print_plan(&client).await;
+        }
+        run.stop = stop_on_signal(i32::from(self.once))?;
+        run.run(client, builder).await
     }
 }

@@ -51,6 +51,11 @@ impl ProgressBar {
         )
     }
 
+    /// Hides the bar while something is printed.
+    pub fn suspend(&self, print: impl FnOnce()) {
+        self.0.suspend(print);
+    }
+
     pub fn show(&self, progress: Progress) {
         if self.0.elapsed() > Duration::from_millis(300) {
             self.0.update(|state| {

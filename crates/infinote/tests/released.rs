@@ -101,6 +101,25 @@ fn bases_still_tell_local_changes_from_remote_ones() {
     assert_eq!(output(&scratch, &["ls", "-R", &url]), "plan\nsub/\nsub/café\n");
 }
 
+#[test]
+fn a_synced_folder_knows_its_root_its_earlier_versions_and_its_conflicts() {
+    let scratch = Scratch::default();
+    copy_tree(&fixture("synced-1/root"), &scratch.path("root"));
+    copy_tree(&fixture("synced-1/state"), &scratch.path("work/.infinote"));
+    let server = scratch.serve(PROGRAM, &[]);
+    let url = server.url("/team");
+    scratch.write("work/conf", "t = 60\nt = 35\n");
+    // The save of an editor that has missed the `ONE`.
+    scratch.write("work/plan", "one\ntwo\nTHRÉE\n");
+    output(&scratch, &["sync", "--once", &url, "work"]);
+    assert_eq!(scratch.read("work/plan").unwrap(), "ONE\ntwo\nTHRÉE\n");
+    assert!(output(&scratch, &["sync", "--status", "work"]).contains("  conf:1\n"));
+
+    let mode =
+        std::os::unix::fs::MetadataExt::mode(&scratch.path("work/script").metadata().unwrap());
+    assert_eq!(mode & 0o100, 0o100);
+}
+
 fn assert_all_keys_are_known(name: &str) {
     let scratch = Scratch::default();
     let authority = authority();

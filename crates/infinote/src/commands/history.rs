@@ -74,11 +74,20 @@ pub async fn version(
             let is_covered = revision == Revision(0)
                 || before.changes.first().is_none_or(|change| change.time <= wanted);
             ensure!(is_covered, "the history does not reach back to {}", time(wanted));
+            if revision > Revision(0) && before.changes.is_empty() {
+                eprintln!(
+                    "infinote: the history is gone, so the text may have been another at that time"
+                );
+            }
             Some(revision)
         }
     };
-    let found =
+    let mut found =
         client.history(&path, Since::Revision(revision.unwrap_or(Revision(u64::MAX)))).await?;
+    if revision > Some(found.history.revision) {
+        // The error names the revisions that there are.
+        found = client.history(&path, Since::Revision(Revision(0))).await?;
+    }
     Ok((
         found.history.text_at(revision.unwrap_or(found.history.revision), &found.text)?,
         found.users,
@@ -142,7 +151,18 @@ impl Log {
                 ))?;
             }
         }
-        Ok(if self.json { print_line(json!(entries)) } else { Ok(()) }?)
+        if self.json {
+            return Ok(print_line(json!(entries))?);
+        }
+        if matches!(self.since, Point::Revision(Revision(0))) {
+            // A note's first text is no change, so it has neither a time nor a user.
+            let oldest = found.history.oldest();
+            let added = format!("+{}", found.history.text_at(oldest, &found.text)?.len().0);
+            let what =
+                if oldest == Revision(0) { "(created)" } else { "(earlier changes are gone)" };
+            print_line(format!("{oldest:>8}  {:19}  {added:>7} {:>7}  {what}", "", "-0"))?;
+        }
+        Ok(())
     }
 }
 

@@ -1,6 +1,6 @@
 //! `put` and `get`.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -12,6 +12,10 @@ use infinote_common::{NodePath, NodeType};
 
 use super::nodes::walk;
 use crate::files::{self, Readers};
+use crate::folder::agreement::Stamp;
+use crate::folder::rules::Rules;
+use crate::folder::scan::scan;
+use crate::folder::text_file;
 use crate::remote::{Remote, open};
 use crate::terminal::ProgressBar;
 
@@ -38,7 +42,10 @@ pub struct Put {
     /// The encoding of files that mark none, such as windows-1252 [default: UTF-8]
     #[arg(long, value_parser = FileEncoding::named)]
     encoding: Option<FileEncoding>,
-    /// A file, - for standard input, or a folder, whose content is sent without links and .git
+    /// Also send what Git's rules ignore, and editors' swap and backup files
+    #[arg(long)]
+    no_ignore: bool,
+    /// A file, - for standard input, or a folder, whose content is sent without links, .git and .infinote
     source: PathBuf,
     /// The text to create or change, or the folder to put it in
     url: Url,
@@ -49,17 +56,7 @@ pub struct Put {
 impl Put {
     pub async fn run(self) -> Result<()> {
         if self.source.is_dir() {
-            let mut entries = Vec::new();
-            collect(&self.source, &self.url.path, &mut entries)?;
-            let client = self.remote.connect(&self.url).await?;
-            let send = async |(file, path): (PathBuf, NodePath)| match file.is_dir() {
-                true => Ok(client.ensure_folder(&path).await.map(drop)?),
-                false => self
-                    .send(&client, &self.read(&file)?, &path)
-                    .await
-                    .with_context(|| format!("{file:?}")),
-            };
-            return for_each(entries, "sending", send).await;
+            return self.send_folder().await;
         }
         let (text, client) = (self.read(&self.source)?, self.remote.connect(&self.url).await?);
         let path = match client.find(&self.url.path).await {
@@ -74,6 +71,36 @@ impl Put {
             _ => self.url.path.clone(),
         };
         self.send(&client, &text, &path).await
+    }
+
+    async fn send_folder(&self) -> Result<()> {
+        let root = self.source.canonicalize()?;
+        let mut rules = (!self.no_ignore).then(|| Rules::new(&root));
+        let found = scan(&root, &NodePath::root(), rules.as_mut(), |_, _| {});
+        if let Some((path, error)) = found.errors.into_iter().next() {
+            return Err(error.context(format!(
+                "{:?}",
+                self.source.join(path.as_str().trim_start_matches('/'))
+            )));
+        }
+        if let Some(first) = found.ignored.first() {
+            let count = found.ignored.len();
+            eprintln!(
+                "infinote: {count} ignored, such as {:?}; --no-ignore sends those too",
+                &first.as_str()[1..]
+            );
+        }
+        let client = self.remote.connect(&self.url).await?;
+        let send = async |relative: NodePath| {
+            let file = files::below(&self.source, &relative)?;
+            let path = relative.rebased(&NodePath::root(), &self.url.path).unwrap_or_default();
+            if file.is_dir() {
+                client.ensure_folder(&path).await?;
+                return Ok(());
+            }
+            self.send(&client, &self.read(&file)?, &path).await.with_context(|| format!("{file:?}"))
+        };
+        for_each([found.folders, found.files].concat(), "sending", send).await
     }
 
     fn read(&self, file: &Path) -> Result<String> {
@@ -116,32 +143,23 @@ impl Put {
     }
 }
 
-fn collect(folder: &Path, path: &NodePath, found: &mut Vec<(PathBuf, NodePath)>) -> Result<()> {
-    found.push((folder.into(), path.clone()));
-    let mut entries = std::fs::read_dir(folder)
-        .and_then(Iterator::collect::<Result<Vec<_>, _>>)
-        .with_context(|| format!("{folder:?}"))?;
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    for entry in entries.into_iter().filter(|entry| entry.file_name() != ".git") {
-        let name = entry
-            .file_name()
-            .into_string()
-            .ok()
-            .with_context(|| format!("the name of {:?} is not UTF-8", entry.path()))?;
-        match entry.file_type()? {
-            kind if kind.is_dir() => collect(&entry.path(), &path.join(&name)?, found)?,
-            kind if kind.is_file() => found.push((entry.path(), path.join(&name)?)),
-            _ => {}
+/// A link, a pipe or a device is written through. A file keeps its mode, owner and other names.
+fn write_file(path: &Path, text: &str) -> Result<()> {
+    match text_file::inspect(path)? {
+        None => files::replace(path, text.as_bytes(), Readers::Usual),
+        Some(found) if found.is_file() => {
+            let written = text_file::replace(path, text.as_bytes(), Stamp::of(&found))?;
+            written.map(drop).with_context(|| format!("another program is writing {path:?}"))
         }
+        Some(_) => std::fs::write(path, text).with_context(|| format!("cannot write {path:?}")),
     }
-    Ok(())
 }
 
 #[derive(clap::Args)]
 pub struct Get {
     /// infinote://HOST[:PORT]/PATH
     url: Url,
-    /// The file or folder to write, in UTF-8 [default: the node's name]
+    /// The file or folder to write, in UTF-8, or - for standard output [default: the node's name]
     target: Option<PathBuf>,
     #[command(flatten)]
     remote: Remote,
@@ -151,18 +169,24 @@ impl Get {
     pub async fn run(self) -> Result<()> {
         let client = self.remote.connect(&self.url).await?;
         let top = client.find(&self.url.path).await?;
-        let fetch = async |path: &NodePath, file: &Path| {
-            let text =
-                open(&client, path).await.with_context(|| path.to_string())?.buffer().to_string();
-            files::replace(file, text.as_bytes(), Readers::Usual)
+        let fetch = async |path: &NodePath| -> Result<String> {
+            Ok(open(&client, path).await.with_context(|| path.to_string())?.buffer().to_string())
         };
+        if self.target.as_deref() == Some(Path::new("-")) {
+            ensure!(
+                !top.is_folder(),
+                "{} is a folder, which cannot go to standard output",
+                self.url.path
+            );
+            return Ok(std::io::stdout().write_all(fetch(&self.url.path).await?.as_bytes())?);
+        }
         let target = match self.target.clone() {
             Some(target) if top.is_folder() || !target.is_dir() => target,
             None if self.url.path.is_root() => ".".into(),
             folder => files::child(&folder.unwrap_or(".".into()), top.name())?,
         };
         if !top.is_folder() {
-            return fetch(&self.url.path, &target).await;
+            return write_file(&target, &fetch(&self.url.path).await?);
         }
         std::fs::create_dir_all(&target).with_context(|| format!("{target:?}"))?;
         let mut nodes = walk(&client, &top, true).await?;
@@ -175,7 +199,7 @@ impl Get {
             if node.is_folder() {
                 Ok(std::fs::create_dir_all(file)?)
             } else {
-                fetch(&path, &file).await
+                write_file(&file, &fetch(&path).await?)
             }
         })
         .await

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
-use infinote_client::merge::merge;
-use infinote_client::{Document, DocumentEvent, DocumentStatus, Edit, ErrorCode, UserId};
+use anyhow::{Result, anyhow, bail};
+use infinote_client::merge::Merged;
+use infinote_client::{
+    Browser, Client, Document, DocumentEvent, DocumentStatus, Edit, ErrorCode, UserId,
+};
 use infinote_common::User;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::UnboundedReceiver;
@@ -13,10 +15,12 @@ use tokio::time::Instant;
 
 use super::Options;
 use super::delta::Range;
+use super::file::{BufferFile, Busy, Lineage};
 use super::methods::BufferMethod;
 use super::place::Place;
 use super::race::Race;
 use super::rpc::Reply;
+use crate::folder::save;
 
 const WRITE_DELAY: Duration = Duration::from_millis(200);
 
@@ -26,6 +30,7 @@ struct Buffer {
     place: Place,
     options: Options,
     document: Document,
+    file: Option<BufferFile>,
     race: Race,
     /// The selections that the editor has been told.
     cursors: BTreeMap<UserId, Range>,
@@ -34,37 +39,56 @@ struct Buffer {
     has_kept_refused_text: bool,
 }
 
-async fn open(place: &Place, content: &str) -> Result<Document> {
-    let (client, path) = (place.context.client().await?, place.on_server());
+struct Opened {
+    document: Document,
+    file: Option<BufferFile>,
+    lineage: Lineage,
+}
+
+async fn open(place: &Place, content: &str) -> Result<Opened> {
+    let client = place.context.client().await?;
     loop {
-        let attempt = async {
-            client.connected().await?;
-            client.create_if_missing(&path, content).await?;
-            let mut document = client.open(&path).await?;
-            match document.join(place.context.name.as_str()).await {
-                Err(error) if !error.is(ErrorCode::PERMISSION_DENIED) => Err(error),
-                _ => Ok(document),
-            }
+        client.connected().await?;
+        let is_lost = |error: &anyhow::Error| {
+            error
+                .downcast_ref::<infinote_client::Error>()
+                .is_some_and(|error| error.is(ErrorCode::DISCONNECTED))
         };
-        match attempt.await {
-            Err(error) if error.is(ErrorCode::DISCONNECTED) && client.connected().await.is_ok() => {
-            }
-            opened => return Ok(opened?),
+        match try_to_open(place, client, content).await {
+            Err(error) if is_lost(&error) => {}
+            opened => return opened,
         }
     }
 }
 
-pub async fn run(
-    mut place: Place,
-    options: Options,
-    content: String,
-    reply: Reply,
-    mut inbox: Inbox,
-) {
+async fn try_to_open(place: &Place, client: &Client, content: &str) -> Result<Opened> {
+    let path = place.on_server();
+    let mut file = None;
+    if let Some(local) = &place.local {
+        file = BufferFile::open(&place.context.folder, local, client, content).await?;
+    }
+    if place.is_ignored()
+        && client.find(path).await.is_err_and(|error| error.is(ErrorCode::NO_SUCH_NODE))
+    {
+        bail!("{} is ignored by the folder's rules, so it is not shared", place.uri);
+    }
+    let is_new = client.create_if_missing(path, content).await?;
+    let lineage = match &mut file {
+        Some(file) if !is_new => file.lineage(client, content).await?,
+        _ => Lineage::Unknown,
+    };
+    let mut document = client.open(path).await?;
+    match document.join(place.context.name.as_str()).await {
+        Err(error) if !error.is(ErrorCode::PERMISSION_DENIED) => Err(error.into()),
+        _ => Ok(Opened { document, file, lineage }),
+    }
+}
+
+pub async fn run(place: Place, options: Options, content: String, reply: Reply, mut inbox: Inbox) {
     let (context, mut race) = (place.context.clone(), Race::new(&content, options.unit));
-    let opening = async { Ok((place.open(&content)?, open(&place, &content).await?)) };
+    let opening = open(&place, &content);
     let opened = tokio::select! { opened = opening => opened, () = context.out_of_time() => Err(anyhow!("the server is away")) };
-    let (base, document) = match opened {
+    let Opened { document, file, lineage } = match opened {
         Ok(opened) => opened,
         Err(error) => {
             reply.send(Err(error));
@@ -82,6 +106,7 @@ pub async fn run(
         place,
         options,
         document,
+        file,
         race,
         cursors: BTreeMap::new(),
         are_cursors_stale: false,
@@ -89,7 +114,7 @@ pub async fn run(
         has_kept_refused_text: false,
     };
     reply.send(Ok(json!({"writable": buffer.document.user().is_some()})));
-    buffer.start(base, &content);
+    buffer.start(lineage, &content);
     buffer.serve(&mut inbox).await;
     let flush = async {
         while buffer.document.flush().await.is_err_and(|error| error.is(ErrorCode::TIMED_OUT)) {}
@@ -102,12 +127,20 @@ pub async fn run(
 
 impl Buffer {
     /// Settles a difference between what the editor has loaded and the shared text.
-    fn start(&mut self, base: Option<String>, content: &str) {
+    fn start(&mut self, lineage: Lineage, content: &str) {
         let shared = self.document.buffer().to_string();
-        if content != shared && !content.is_empty() && base.as_deref() != Some(content) {
-            let merged = base.map(|base| self.document.set_text(&merge(&base, content, &shared)));
-            if !matches!(merged, Some(Ok(_))) {
-                self.keep(content);
+        if content != shared && !content.is_empty() {
+            match lineage {
+                Lineage::Outdated => {}
+                Lineage::Unknown => self.keep(content),
+                Lineage::Saved(versions, origin) => {
+                    self.take_merge(&save::merge(&versions, origin, content, &shared), content);
+                }
+                Lineage::WentBack(versions, origin, common) => {
+                    let merged =
+                        save::merge_again(&versions, origin, content, common.as_deref(), &shared);
+                    self.take_merge(&merged, content);
+                }
             }
         }
         self.document.take_events();
@@ -181,6 +214,7 @@ impl Buffer {
 
     /// If the document refuses the edits, the editor's text is kept in a copy and then put back.
     fn edit(&mut self, edits: &[Edit]) -> Result<()> {
+        self.note_own_edit();
         let document = &mut self.document;
         let is_group = edits.len() > 1 && document.start_group().is_ok();
         let result = edits.iter().try_for_each(|edit| match edit {
@@ -308,13 +342,44 @@ impl Buffer {
         self.write_at.get_or_insert_with(|| Instant::now() + WRITE_DELAY);
     }
 
+    fn take_merge(&mut self, merged: &Merged, content: &str) {
+        self.note_own_edit();
+        if self.document.set_text(&merged.text).is_err() || merged.joint_lines > 0 {
+            self.keep(content);
+        }
+        for conflict in &merged.conflicts {
+            let line = conflict.start + 1;
+            eprintln!(
+                "infinote: {:?}: conflict at line {line}: both sides changed it, and both are kept",
+                self.place.uri
+            );
+            self.notify("infinote/conflict", json!({"line": conflict.start}));
+        }
+    }
+
+    fn note_own_edit(&mut self) {
+        if let Some(file) = &mut self.file {
+            file.note_own_edit();
+        }
+    }
+
     /// Tells whether the text is in a file now.
     fn write(&mut self) -> bool {
         self.write_at = None;
-        let is_saved = self.document.status() == DocumentStatus::Saved;
-        self.place
-            .write(self.document.buffer(), is_saved)
-            .inspect_err(crate::exit::print)
-            .unwrap_or(false)
+        let Some(file) = &mut self.file else { return false };
+        match file.write(&self.document) {
+            Ok(None) => return true,
+            Ok(Some(copy)) => {
+                eprintln!(
+                    "infinote: what another program wrote to {:?} is kept in {copy:?}",
+                    self.place.uri
+                );
+                self.notify("infinote/kept", json!({"file": copy.to_string_lossy()}));
+                return true;
+            }
+            Err(error) if error.is::<Busy>() => self.write_soon(),
+            Err(error) => crate::exit::print(&error),
+        }
+        false
     }
 }

@@ -1,28 +1,23 @@
 //! Where a buffer's text lives: its document, and for a `file:` URI its file.
 
-use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context as _, Result, ensure};
 use infinote_client::Url;
 use infinote_common::NodePath;
-use infinote_common::encoding::FileEncoding;
 
 use super::Context;
-use crate::files::{self, Readers};
-use crate::folder::{Sharing, keep_in};
+use crate::files;
+use crate::folder::kept;
+use crate::folder::rules::Rules;
 
 pub struct Place {
     pub context: Arc<Context>,
     pub uri: String,
     on_server: NodePath,
     /// The path in the folder.
-    local: Option<NodePath>,
-    lock: Option<File>,
-    /// The texts that the file and its base are known to hold.
-    written: String,
-    base: Option<String>,
+    pub local: Option<NodePath>,
 }
 
 fn path_in_folder(uri: &str, context: &Context) -> Result<NodePath> {
@@ -62,52 +57,34 @@ impl Place {
             let path = path_in_folder(&uri, &context)?;
             (context.folder.on_server(&path), Some(path))
         };
-        Ok(Self { context, uri, on_server, local, lock: None, written: String::new(), base: None })
+        Ok(Self { context, uri, on_server, local })
     }
 
     pub fn on_server(&self) -> &NodePath {
         &self.on_server
     }
 
-    /// Takes note of what the editor has loaded, and gives the text that it stems from, if known.
-    pub fn open(&mut self, content: &str) -> Result<Option<String>> {
-        if let Some(path) = &self.local {
-            // While `infinote sync` has the folder, it writes the files.
-            self.lock = self.context.folder.lock(Sharing::WithEditors)?;
-            (self.written, self.base) = (content.into(), self.context.folder.base(path)?);
-        }
-        Ok(self.base.clone().filter(|_| self.lock.is_some()))
+    /// Whether it is a file that the folder's rules keep private.
+    pub fn is_ignored(&self) -> bool {
+        let ignores = |path| Rules::new(self.context.folder.root()).ignores(path, false);
+        self.local.as_ref().is_some_and(ignores)
     }
 
-    /// Writes the file, and tells whether there is one. A change from elsewhere is kept in a copy.
-    pub fn write(&mut self, text: &infinote_text::Rope, is_on_server: bool) -> Result<bool> {
-        let (folder, Some(path), Some(_)) = (&self.context.folder, &self.local, &self.lock) else {
-            return Ok(false);
-        };
-        let (file, text) = (folder.file(path)?, &*text.to_string());
-        let bytes = file.exists().then(|| files::read(&file)).transpose()?;
-        let found = bytes.as_ref().and_then(|bytes| files::decode(bytes, None).ok());
-        if found.as_ref().is_none_or(|(found, _)| found != text) {
-            if let Some(bytes) =
-                bytes.filter(|_| found.as_ref().is_none_or(|(found, _)| *found != self.written))
-            {
-                folder.keep(path, &bytes)?;
-            }
-            let encoding = found.map_or(FileEncoding::UTF_8, |(_, encoding)| encoding);
-            files::replace(&file, &encoding.encode(text)?, Readers::Usual)?;
-        }
-        self.written = text.into();
-        if is_on_server && self.base.as_deref() != Some(text) {
-            folder.set_base(path, text)?;
-            self.base = Some(text.into());
-        }
-        Ok(true)
-    }
-
+    /// Puts a text that has no other place into a copy.
     pub fn keep(&self, text: &str) -> Result<PathBuf> {
-        match &self.local {
-            Some(path) => self.context.folder.keep(path, text.as_bytes()),
-            None => keep_in(&files::data_folder()?.join("kept"), &self.on_server, text.as_bytes()),
-        }
+        let folder = &self.context.folder;
+        let copy = match &self.local {
+            Some(path) => {
+                kept::copy(&folder.kept(), path, text.as_bytes(), Some(&folder.file(path)?))?
+            }
+            None => kept::copy(
+                &files::data_folder()?.join("kept"),
+                &self.on_server,
+                text.as_bytes(),
+                None,
+            )?,
+        };
+        eprintln!("infinote: the local text of {:?} is kept in {copy:?}", self.on_server.as_str());
+        Ok(copy)
     }
 }

@@ -113,7 +113,7 @@ fn a_changed_file_is_a_small_edit_with_a_history() {
     );
     output(&scratch, &["restore", &url, "0"]);
     assert_eq!(output(&scratch, &["cat", &url]), "one\ntwo\n");
-    assert_eq!(output(&scratch, &["log", &url]).lines().count(), 3);
+    assert_eq!(output(&scratch, &["log", &url]).lines().count(), 4);
 }
 
 #[test]
@@ -199,5 +199,45 @@ fn a_restart_after_a_crash_writes_the_notes_and_expired_or_removed_text_is_gone(
     failure(&scratch, &["cat", "--at", "0", &server.url("/n")]);
     scratch.write("root/n.InfText.infinote-history.stale-1", "secret");
     output(&scratch, &["rm", &server.url("/n")]);
-    assert_eq!(std::fs::read_dir(scratch.path("root")).unwrap().count(), 1);
+    // The lock and the identity.
+    assert_eq!(std::fs::read_dir(scratch.path("root")).unwrap().count(), 2);
+}
+
+#[test]
+fn get_writes_through_links_and_pipes_and_to_standard_output() {
+    let scratch = Scratch::default();
+    let server = crate::serve(&scratch, &[]);
+    let url = server.url("/note");
+    scratch.write("file", "text");
+    output(&scratch, &["put", "file", &url]);
+    assert_eq!(output(&scratch, &["get", &url, "-"]), "text");
+    assert!(!scratch.path("-").exists());
+
+    std::os::unix::fs::symlink(scratch.write("real", "old"), scratch.path("link")).unwrap();
+    output(&scratch, &["get", &url, "link"]);
+    assert!(scratch.path("link").is_symlink());
+    assert_eq!(scratch.read("real").unwrap(), "text");
+
+    assert!(scratch.command("mkfifo").arg("pipe").status().unwrap().success());
+    let mut get = scratch.spawn(scratch.command(crate::PROGRAM).args(["get", &url, "pipe"]));
+    assert_eq!(scratch.read("pipe").unwrap(), "text");
+    assert!(get.wait().success() && !scratch.path("pipe").is_file());
+}
+
+#[test]
+fn the_log_begins_with_the_creation_and_a_missing_revision_names_the_true_range() {
+    let scratch = Scratch::default();
+    let server = crate::serve(&scratch, &[]);
+    let url = server.url("/note");
+    let mut text = String::from("é");
+    for revision in 0..=7 {
+        scratch.write("file", &text);
+        output(&scratch, &["put", "file", &url]);
+        text.push('x');
+        if revision == 0 {
+            let log = output(&scratch, &["log", &url]);
+            assert_eq!(log.split_whitespace().collect::<Vec<_>>(), ["0", "+1", "-0", "(created)"]);
+        }
+    }
+    assert!(failure(&scratch, &["cat", "--at", "99", &url]).1.contains("the history has 0 to 7"));
 }

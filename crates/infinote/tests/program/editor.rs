@@ -127,5 +127,40 @@ fn files_are_written_and_text_that_the_server_lacks_is_merged_or_kept() {
     helper.finish();
     let kept =
         std::fs::read_dir(scratch.path(".local/share/infinote/kept")).unwrap().next().unwrap();
-    assert_eq!(std::fs::read_to_string(kept.unwrap().path()).unwrap(), "unrelated");
+    assert_eq!(std::fs::read_to_string(kept.unwrap().path().join("top/a b")).unwrap(), "unrelated");
+}
+
+#[test]
+fn files_follow_the_rules_of_sync_and_share_its_memory() {
+    let scratch = Scratch::default();
+    let server = serve(&scratch, &[]);
+    let url = server.url("/top");
+    let uri = |name: &str| format!("file://{}", scratch.path(&format!("work/{name}")).display());
+    scratch.write("work/conf", "timeout = 30\n");
+    scratch.write("work/.gitignore", ".env\n");
+    output(&scratch, &["sync", "--once", &url, "work"]);
+    scratch.write("upload", "timeout = 60\n");
+    output(&scratch, &["put", "upload", &format!("{url}/conf")]);
+    scratch.write("work/conf", "timeout = 35\n");
+
+    let mut helper = Helper::start(&scratch, &server.url("/other"));
+    let refusal = helper.call("open", json!({"uri": uri("conf"), "content": "timeout = 35\n"}));
+    assert!(refusal["error"]["message"].as_str().unwrap().contains("--pair-anew"));
+    helper.finish();
+
+    let mut helper = Helper::start(&scratch, &url);
+    assert!(
+        helper.call("open", json!({"uri": uri(".env"), "content": "secret"}))["error"].is_object()
+    );
+    helper.call("open", json!({"uri": uri("conf"), "content": "timeout = 35\n"}));
+    helper.finish();
+    assert_eq!(scratch.read("work/conf").unwrap(), "timeout = 60\ntimeout = 35\n");
+    assert_eq!(
+        output(&scratch, &["ls", "-R", &server.url("/")]),
+        "top/\ntop/.gitignore\ntop/conf\n"
+    );
+
+    scratch.write("work/conf", "timeout = 35\n");
+    output(&scratch, &["sync", "--once", &url, "work"]);
+    assert_eq!(output(&scratch, &["cat", &format!("{url}/conf")]), "timeout = 35\n");
 }

@@ -1,155 +1,140 @@
 //! `infinote sync`.
 
-use std::fs;
+mod basics;
+mod cost;
+mod git;
+mod pairing;
+mod saves;
+mod shapes;
 
-use infinote_tests::process::{Scratch, Served, Signal};
+use std::path::Path;
+
+use infinote_tests::process::{Process, Scratch, Served, Signal, free_port};
 use infinote_tests::wait_for;
 
-use crate::{PROGRAM, failure, output, run, serve};
+use crate::{PROGRAM, failure, output, serve};
 
-fn put(scratch: &Scratch, server: &Served, path: &str, text: &str) {
-    output(scratch, &["put", scratch.write("upload", text).to_str().unwrap(), &server.url(path)]);
+/// A server whose `/top` is synced with the folders `a` and `b`.
+struct Team {
+    scratch: Scratch,
+    server: Served,
+    url: String,
 }
 
-#[test]
-fn single_passes_merge_follow_removals_and_destroy_nothing_unseen() {
-    let scratch = Scratch::default();
-    let server = serve(&scratch, &[]);
-    let url = server.url("/top");
-    let (once, cat) = (
-        || output(&scratch, &["sync", "--once", &url, "work"]),
-        |name| output(&scratch, &["cat", &format!("{url}/{name}")]),
-    );
-    for name in ["both", "gone-here", "gone-there", "edited-here", "edited-there", "old/name"] {
-        scratch.write(&format!("work/{name}"), format!("one\n{name}\nthree\n"));
+impl Team {
+    fn new() -> Self {
+        let scratch = Scratch::default();
+        let server = serve(&scratch, &["--port", &free_port().to_string()]);
+        let url = server.url("/top");
+        Self { scratch, server, url }
     }
-    _ = [
-        ("work/.gitignore", "*.log\n"),
-        ("work/a.log", "x"),
-        ("work/image", "\0\x01"),
-        ("work/clash", "local"),
-    ]
-    .map(|(name, text)| scratch.write(name, text));
-    _ = ["/top/b.log", "/top/.git/config", "/top/.infinote/lock", "/top/clash"]
-        .map(|path| put(&scratch, &server, path, "shared"));
-    once();
-    assert_eq!(
-        ["b.log", ".git/config", "clash"].map(|name| scratch.read(&format!("work/{name}"))),
-        [None, None, Some("shared".into())]
-    );
 
-    scratch.write("work/both", "ONE\nboth\nthree\n");
-    put(&scratch, &server, "/top/both", "one\nboth\nTHREE\n");
-    scratch.write("work/edited-here", "changed");
-    put(&scratch, &server, "/top/edited-there", "changed");
-    _ = ["gone-here", "edited-there"]
-        .map(|name| fs::remove_file(scratch.path(&format!("work/{name}"))).unwrap());
-    _ = ["gone-there", "edited-here"]
-        .map(|name| output(&scratch, &["rm", &format!("{url}/{name}")]));
-    fs::rename(scratch.path("work/old"), scratch.path("work/new")).unwrap();
-    once();
-    assert_eq!([cat("both"), scratch.read("work/both").unwrap()], ["ONE\nboth\nTHREE\n"; 2]);
-    assert_eq!([cat("edited-here"), scratch.read("work/edited-there").unwrap()], ["changed"; 2]);
-    assert_eq!(scratch.read("work/gone-there"), None);
-    let listing = output(&scratch, &["ls", "-R", &url]);
-    assert!(
-        listing.contains("new/name")
-            && !["old", "gone-", "a.log", "image"].iter().any(|name| listing.contains(name)),
-        "{listing}"
-    );
-    let kept = fs::read_dir(scratch.path("work/.infinote/kept"))
-        .unwrap()
-        .map(|entry| fs::read_to_string(entry.unwrap().path()).unwrap());
-    assert!(kept.collect::<Vec<_>>().contains(&"local".into()));
-}
-
-#[test]
-fn files_keep_their_encoding() {
-    let scratch = Scratch::default();
-    let server = serve(&scratch, &[]);
-    let files: [(&str, &[u8], &[u8]); 3] = [
-        ("bom", b"\xef\xbb\xbf\xc3\xa9\r\n", b"\xef\xbb\xbf\xc3\xa9!\r\n"),
-        ("wide", b"\xff\xfe\xe9\0\r\0\n\0", b"\xff\xfe\xe9\0!\0\r\0\n\0"),
-        ("legacy", b"\xe9\r\n", b"\xe9!\r\n"),
-    ];
-    _ = files.map(|(name, before, _)| scratch.write(&format!("work/{name}"), before));
-    let arguments = ["sync", "--once", &server.url("/"), "work", "--encoding", "windows-1252"];
-    assert!(failure(&scratch, &arguments[..4]).1.contains("/legacy: it needs --encoding"));
-    output(&scratch, &arguments);
-    for (name, _, after) in files {
-        assert_eq!(output(&scratch, &["cat", &server.url(&format!("/{name}"))]), "é\r\n");
-        put(&scratch, &server, &format!("/{name}"), "é!\r\n");
-        output(&scratch, &arguments);
-        assert_eq!(fs::read(scratch.path(&format!("work/{name}"))).unwrap(), after);
+    /// With these files in both folders.
+    fn with(files: &[(&str, &str)]) -> Self {
+        let team = Self::new();
+        for (name, text) in files {
+            team.write(&format!("a/{name}"), text);
+        }
+        team.once("a");
+        team.once("b");
+        team
     }
-}
 
-#[test]
-fn a_running_sync_follows_new_files_and_renames_on_both_sides() {
-    let scratch = Scratch::default();
-    let server = serve(&scratch, &[]);
-    let wait_for_note = |path: &str, text: &str| {
-        wait_for(path, || {
-            (run(&scratch, &["cat", &server.url(path)]).stdout == text.as_bytes()).then_some(())
-        })
-    };
-    let mut sync = scratch.spawn(scratch.command(PROGRAM).args(["sync", &server.url("/"), "work"]));
-    put(&scratch, &server, "/first", "text");
-    wait_for("the file", || scratch.read("work/first"));
-    assert!(
-        failure(&scratch, &["sync", "--once", &server.url("/"), "work"])
-            .1
-            .contains("another infinote")
-    );
-    output(&scratch, &["mv", &server.url("/first"), &server.url("/second")]);
-    wait_for("the rename", || {
-        scratch.read("work/second").filter(|_| scratch.read("work/first").is_none())
-    });
-    fs::rename(scratch.path("work/second"), scratch.path("work/second~")).unwrap();
-    scratch.write("work/second", "more text");
-    wait_for_note("/second", "more text");
-    scratch.write("work/sub/new", "new");
-    wait_for_note("/sub/new", "new");
-    fs::rename(scratch.path("work/sub/new"), scratch.path("work/third")).unwrap();
-    wait_for_note("/third", "new");
-    assert!(sync.stop(Signal::TERM).success());
-    assert_eq!(
-        (output(&scratch, &["ls", "-R", &server.url("/")]).lines().count(), sync.output()),
-        (3, String::new())
-    );
-}
+    /// With so many files in `many`, each with its number as its text.
+    fn with_many(count: usize) -> Self {
+        let files: Vec<_> =
+            (0..count).map(|number| (format!("many/{number}"), format!("{number}\n"))).collect();
+        Self::with(&files.iter().map(|(name, text)| (&**name, &**text)).collect::<Vec<_>>())
+    }
 
-#[test]
-fn a_folder_that_is_gone_from_the_server_is_not_made_anew() {
-    let scratch = Scratch::default();
-    let server = serve(&scratch, &[]);
-    let url = server.url("/top");
-    scratch.write("work/old", "old");
-    output(&scratch, &["sync", "--once", &url, "work"]);
-    output(&scratch, &["rm", "-r", &url]);
-    scratch.write("work/diary", "private");
-    let said = run(&scratch, &["sync", "--once", &url, "work"]);
-    assert!(String::from_utf8_lossy(&said.stderr).contains("/top is gone from the server"));
-    assert_eq!(output(&scratch, &["ls", &server.url("/")]), "");
-    output(&scratch, &["trash", "restore", &url]);
-    output(&scratch, &["sync", "--once", &url, "work"]);
-    assert_eq!(output(&scratch, &["ls", &url]), "diary\nold\n");
-}
+    fn path(&self, name: &str) -> std::path::PathBuf {
+        self.scratch.path(name)
+    }
 
-#[test]
-fn the_first_format_of_a_base_is_read() {
-    let scratch = Scratch::default();
-    let server = serve(&scratch, &[]);
-    put(&scratch, &server, "/note", "one two");
-    output(&scratch, &["sync", "--once", &server.url("/"), "work"]);
-    let base =
-        fs::read_dir(scratch.path("work/.infinote/bases")).unwrap().next().unwrap().unwrap().path();
-    fs::write(
-        base,
-        format!("{{\"version\":1,\"url\":\"{}\",\"path\":\"/note\"}}\none", server.url("/")),
-    )
-    .unwrap();
-    scratch.write("work/note", "zero one");
-    output(&scratch, &["sync", "--once", &server.url("/"), "work"]);
-    assert_eq!(scratch.read("work/note").unwrap(), "zero one two");
+    fn write(&self, name: &str, text: &str) {
+        self.scratch.write(name, text);
+    }
+
+    #[track_caller]
+    fn read(&self, name: &str) -> String {
+        self.scratch.read(name).unwrap()
+    }
+
+    /// One pass that must succeed. It gives what it said.
+    #[track_caller]
+    fn once_with(&self, folder: &str, flags: &[&str]) -> String {
+        let arguments = [&["sync", "--once", "--name", folder, &self.url, folder], flags].concat();
+        let done = crate::run(&self.scratch, &arguments);
+        let said = String::from_utf8(done.stderr).unwrap();
+        assert!(done.status.success(), "{said}");
+        said
+    }
+
+    #[track_caller]
+    fn once(&self, folder: &str) -> String {
+        self.once_with(folder, &[])
+    }
+
+    #[track_caller]
+    fn refusal(&self, url: &str, folder: &str) -> String {
+        failure(&self.scratch, &["sync", "--once", url, folder]).1
+    }
+
+    fn follow(&self, folder: &str) -> Process {
+        let mut command = self.scratch.command(PROGRAM);
+        let mut sync =
+            self.scratch.spawn(command.args(["sync", "--name", folder, &self.url, folder]));
+        sync.wait_for_line("in sync with");
+        sync
+    }
+
+    /// Runs a command on a path below `/top`.
+    #[track_caller]
+    fn command(&self, command: &[&str], name: &str) -> String {
+        output(&self.scratch, &[command, &[&format!("{}/{name}", self.url)]].concat())
+    }
+
+    #[track_caller]
+    fn cat(&self, name: &str) -> String {
+        self.command(&["cat"], name)
+    }
+
+    fn put(&self, name: &str, text: &str) {
+        self.write("upload", text);
+        self.command(&["put", "upload"], name);
+    }
+
+    #[track_caller]
+    fn wait_for_file(&self, name: &str, text: &str) {
+        wait_for(name, || self.scratch.read(name).filter(|found| found == text));
+    }
+
+    #[track_caller]
+    fn wait_for_note(&self, name: &str, text: &str) {
+        let cat = ["cat", &format!("{}/{name}", self.url)];
+        wait_for(name, || {
+            (crate::run(&self.scratch, &cat).stdout == text.as_bytes()).then_some(())
+        });
+    }
+
+    fn status(&self, folder: &str) -> String {
+        output(&self.scratch, &["sync", "--status", folder])
+    }
+
+    /// Stops the server, lets `change` work on its root, and starts it again.
+    fn restart(&mut self, change: impl FnOnce(&Path)) {
+        assert!(self.server.process.stop(Signal::TERM).success());
+        change(&self.path("root"));
+        self.server = serve(&self.scratch, &["--port", &self.server.port.to_string()]);
+    }
+
+    /// The kept copies of a path, oldest first.
+    fn kept(&self, folder: &str, name: &str) -> Vec<std::path::PathBuf> {
+        let times = std::fs::read_dir(self.path(&format!("{folder}/.infinote/kept")));
+        let mut copies: Vec<_> =
+            times.into_iter().flatten().map(|time| time.unwrap().path().join(name)).collect();
+        copies.retain(|copy| copy.is_file());
+        copies.sort();
+        copies
+    }
 }

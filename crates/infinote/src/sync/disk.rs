@@ -1,0 +1,276 @@
+//! The local side: real files.
+
+use std::collections::HashMap;
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use infinote_common::NodePath;
+use infinote_common::encoding::FileEncoding;
+
+use super::report::{say, shown};
+use super::sides::{File, Files, Here, Target};
+use crate::files;
+use crate::folder::agreement::{Agreement, Fingerprint, Stamp};
+use crate::folder::rules::{OWN_RULES, RULES_FILE, Rules, pattern_for};
+use crate::folder::scan::scan;
+use crate::folder::text_file::{self, Reading, inspect};
+use crate::folder::writers::is_being_written;
+use crate::folder::{Folder, ancestors, git, kept};
+
+/// Tells whether a folder is still the one that was locked. It can be renamed, deleted or unmounted.
+#[derive(Clone)]
+pub struct Anchor {
+    lock: PathBuf,
+    stamp: Stamp,
+}
+
+impl Anchor {
+    pub fn new(folder: &Folder, lock: &fs::File) -> Result<Self> {
+        Ok(Self { lock: folder.state().join("lock"), stamp: Stamp::of(&lock.metadata()?) })
+    }
+
+    pub fn holds(&self) -> bool {
+        let found = fs::metadata(&self.lock).map(|found| Stamp::of(&found));
+        // Its times can be touched, but they are all that some systems have.
+        found.is_ok_and(|found| match self.stamp.id {
+            Some(id) => found.id == Some(id),
+            None => found.modified == self.stamp.modified,
+        })
+    }
+}
+
+pub struct Disk {
+    pub folder: Folder,
+    pub rules: Rules,
+    /// `None` if nothing is to be changed.
+    anchor: Option<Anchor>,
+    legacy: Option<FileEncoding>,
+    /// Of the files that are not plain UTF-8.
+    encodings: HashMap<NodePath, FileEncoding>,
+    has_modes: bool,
+    /// The latest copy, so that a step that is tried again makes no second one.
+    last_kept: Option<(NodePath, Fingerprint, PathBuf)>,
+}
+
+impl Disk {
+    pub fn new(folder: &Folder, anchor: Option<Anchor>, legacy: Option<FileEncoding>) -> Self {
+        // On FAT and some shares every file is executable, even this one.
+        let lock = fs::metadata(folder.state().join("lock"));
+        Self {
+            folder: folder.clone(),
+            rules: Rules::new(folder.root()),
+            anchor,
+            legacy,
+            encodings: HashMap::new(),
+            has_modes: !lock.is_ok_and(|lock| text_file::is_executable(&lock) == Some(true)),
+            last_kept: None,
+        }
+    }
+
+    pub fn is_displaced(&self) -> bool {
+        self.anchor.as_ref().is_some_and(|anchor| !anchor.holds())
+    }
+
+    /// The place of a path that is about to be changed.
+    fn place(&self, path: &NodePath) -> Result<PathBuf> {
+        ensure!(self.anchor.as_ref().is_some_and(Anchor::holds), "the folder is gone");
+        self.folder.file(path)
+    }
+
+    fn note_encoding(&mut self, path: &NodePath, file: &text_file::TextFile) {
+        if file.encoding != FileEncoding::UTF_8 {
+            self.encodings.insert(path.clone(), file.encoding);
+        } else if !file.text.is_ascii() || self.encodings.get(path) != self.legacy.as_ref() {
+            // A file that is plain ASCII for a while keeps its code page.
+            self.encodings.remove(path);
+        }
+    }
+
+    /// Before the server changes a `.gitignore`: keeps what that ignored from being published.
+    fn shield(&mut self, path: &NodePath, rules: &str) -> Result<()> {
+        let Some((folder, RULES_FILE)) = path.split() else { return Ok(()) };
+        self.rules.start_round();
+        let ignored = scan(self.folder.root(), &folder, Some(&mut self.rules), |_, _| {}).ignored;
+        let mut lines = String::new();
+        for exposed in self.rules.exposed_by(&folder, rules, ignored) {
+            lines += &format!("\n{}\n", pattern_for(&exposed));
+            say(&format!(
+                "{}: the server's {RULES_FILE} no longer ignores it. It stays private until you take it out of {OWN_RULES}",
+                shown(&exposed)
+            ));
+        }
+        if !lines.is_empty() {
+            let own_rules = self.folder.root().join(OWN_RULES);
+            let mut file = fs::File::options().append(true).create(true).open(own_rules)?;
+            file.write_all(lines.as_bytes())?;
+            file.sync_data()?;
+        }
+        Ok(())
+    }
+
+    fn remove_emptied_folders(&self, path: &NodePath) {
+        for folder in ancestors(path).skip(1).filter(|folder| !folder.is_root()) {
+            if !self.place(&folder).is_ok_and(|place| fs::remove_dir(place).is_ok()) {
+                break;
+            }
+        }
+    }
+}
+
+/// Removes a folder that has nothing but folders in it.
+fn remove_empty_tree(folder: &Path) -> std::io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if entry.file_type()?.is_dir() {
+            remove_empty_tree(&entry.path())?;
+        }
+    }
+    fs::remove_dir(folder)
+}
+
+impl Files for Disk {
+    fn look(&mut self, path: &NodePath, agreed: Option<&Agreement>) -> Result<Here> {
+        let place = match self.folder.file(path) {
+            Ok(place) => place,
+            Err(_) if self.rules.ignores(path, false) => {
+                return Ok(Here::Ignored { exists: false });
+            }
+            Err(error) => return Ok(Here::LeftOut(error.to_string())),
+        };
+        let found = inspect(&place)?;
+        if self.rules.ignores(path, found.as_ref().is_some_and(fs::Metadata::is_dir)) {
+            return Ok(Here::Ignored { exists: found.is_some() });
+        }
+        let Some(found) = found else {
+            ensure!(!self.is_displaced(), "the folder is gone");
+            return Ok(Here::Absent);
+        };
+        if found.is_dir() {
+            return Ok(Here::Folder);
+        }
+        if !found.is_file() {
+            return Ok(Here::LeftOut("it is not a regular file".into()));
+        }
+        let stamp = Stamp::of(&found);
+        let is_executable = text_file::is_executable(&found).filter(|_| self.has_modes);
+        if let Some(agreed) = agreed.filter(|agreed| agreed.stamp == Some(stamp)) {
+            return Ok(Here::File(File { text: agreed.base.text, stamp, is_executable }));
+        }
+        let had_text = agreed.is_some_and(|agreed| !agreed.base.text.is_empty());
+        Ok(match text_file::read(&place, self.legacy, None, had_text)? {
+            Reading::Text(file) if file.stamp == stamp => {
+                Here::File(File { text: Fingerprint::of(&file.text), stamp, is_executable })
+            }
+            Reading::Text(_) => Here::Unfinished(stamp.id, std::time::Duration::ZERO),
+            Reading::Unfinished(time) => Here::Unfinished(stamp.id, time),
+            Reading::NoText(why) => Here::LeftOut(why.into()),
+        })
+    }
+
+    fn read(&mut self, path: &NodePath, file: &File) -> Result<Option<String>> {
+        let reading =
+            text_file::read(&self.folder.file(path)?, self.legacy, Some(file.stamp), true)?;
+        let Reading::Text(read) = reading else { return Ok(None) };
+        if read.stamp != file.stamp {
+            return Ok(None);
+        }
+        ensure!(
+            Fingerprint::of(&read.text) == file.text,
+            "it has changed though its times have not; touch it"
+        );
+        self.note_encoding(path, &read);
+        Ok(Some(read.text))
+    }
+
+    fn write(&mut self, path: &NodePath, text: &str, target: Target) -> Result<Option<Stamp>> {
+        let place = self.place(path)?;
+        let encoding = self.encodings.get(path).copied().unwrap_or(FileEncoding::UTF_8);
+        let bytes = text_file::encode(text, encoding)?;
+        self.shield(path, text)?;
+        match target {
+            Target::Existing(stamp) => text_file::replace(&place, &bytes, stamp),
+            Target::New { is_executable } => {
+                if place.is_dir() && remove_empty_tree(&place).is_err() {
+                    bail!("a folder of this name is in the way, with files that are not synced");
+                }
+                text_file::create(&place, &bytes, is_executable)
+            }
+        }
+    }
+
+    fn rename(&mut self, from: &NodePath, to: &NodePath) -> Result<bool> {
+        let source = self.place(from)?;
+        let target = self.place(to)?;
+        self.shield(from, "")?;
+        if to.split().is_some_and(|(_, name)| name == RULES_FILE) {
+            self.shield(to, &files::read_text(&source, self.legacy)?.0)?;
+        }
+        files::create_folder(target.parent().unwrap_or(&target))?;
+        match text_file::rename_unless_taken(&source, &target) {
+            Err(error)
+                if matches!(error.kind(), ErrorKind::AlreadyExists | ErrorKind::NotFound) =>
+            {
+                return Ok(false);
+            }
+            renamed => renamed.context("cannot rename the file")?,
+        }
+        files::sync_folder_of(&target)?;
+        self.remove_emptied_folders(from);
+        Ok(true)
+    }
+
+    fn remove(&mut self, path: &NodePath, file: &File) -> Result<Option<PathBuf>> {
+        let place = self.place(path)?;
+        let is_same = inspect(&place)?.is_some_and(|found| Stamp::of(&found) == file.stamp);
+        if !is_same
+            || fs::File::open(&place).is_ok_and(|open| is_being_written(&open) == Some(true))
+        {
+            return Ok(None);
+        }
+        self.shield(path, "")?;
+        let copy = kept::take(&self.folder.kept(), path, &place)?;
+        self.encodings.remove(path);
+        self.remove_emptied_folders(path);
+        Ok(Some(copy))
+    }
+
+    fn keep(&mut self, path: &NodePath, text: &str) -> Result<PathBuf> {
+        let place = self.place(path)?;
+        let fingerprint = Fingerprint::of(text);
+        if let Some((last, last_text, copy)) = &self.last_kept
+            && (last, *last_text) == (path, fingerprint)
+            && copy.exists()
+        {
+            return Ok(copy.clone());
+        }
+        let encoded = self.encodings.get(path).and_then(|encoding| encoding.encode(text).ok());
+        let bytes = encoded.as_deref().unwrap_or(text.as_bytes());
+        let copy = kept::copy(&self.folder.kept(), path, bytes, Some(&place))?;
+        self.last_kept = Some((path.clone(), fingerprint, copy.clone()));
+        Ok(copy)
+    }
+
+    fn set_executable(&mut self, path: &NodePath, is_executable: bool) -> Result<()> {
+        let place = self.place(path)?;
+        let set = || {
+            fs::set_permissions(
+                &place,
+                text_file::with_execution(&fs::metadata(&place)?, is_executable),
+            )?;
+            fs::metadata(&place)
+        };
+        let found = set().context("cannot change its mode")?;
+        // Or else the old mode would count as a change, and be sent.
+        ensure!(
+            text_file::is_executable(&found) == Some(is_executable),
+            "its file system keeps no modes"
+        );
+        Ok(())
+    }
+
+    fn is_deliberate(&mut self, path: &NodePath) -> bool {
+        self.folder.file(path).is_ok_and(|place| git::has_content_of(&place))
+    }
+}

@@ -1,0 +1,100 @@
+//! What has to hold before a folder is synced: that it is the only one, and has the right server.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use infinote_client::{Browser, Client, ErrorCode, NodeId};
+use infinote_common::NodePath;
+
+use crate::folder::pairing::Pairing;
+use crate::folder::rules::Rules;
+use crate::folder::scan::scan;
+use crate::folder::{Access, Folder, Memory, Sharing};
+
+pub fn refuse_nested(other: &Path, place: &str) -> anyhow::Error {
+    anyhow::anyhow!(
+        "{other:?}, {place} this folder, is synced by itself, and two would undo each other's work. \
+         Sync that one, or pass --pair-anew to end its pairing"
+    )
+}
+
+/// The folders above and below this one that are synced by themselves.
+fn nested(folder: &Folder) -> Vec<(PathBuf, &'static str)> {
+    let mut found = Vec::from_iter(folder.paired_above().map(|above| (above.to_owned(), "above")));
+    let mut rules = Rules::new(folder.root());
+    for below in scan(folder.root(), &NodePath::root(), Some(&mut rules), |_, _| {}).paired {
+        found.extend(folder.file(&below).map(|below| (below, "below")));
+    }
+    found
+}
+
+/// For a folder that is to be paired for the first time.
+pub fn check_not_nested(folder: &Folder) -> Result<()> {
+    match nested(folder).first() {
+        Some((other, place)) => Err(refuse_nested(other, place)),
+        None => Ok(()),
+    }
+}
+
+/// Ends the pairing of this folder, and of those above and below it.
+pub fn unpair_all(folder: &Folder) -> Result<()> {
+    let mut locked = Vec::new();
+    for (root, place) in nested(folder) {
+        let other = Folder::new(root, folder.url());
+        let at_work =
+            || format!("another infinote is at work in {:?}, {place} this folder", other.root());
+        locked.push((other.lock(Sharing::Alone)?.with_context(at_work)?, other));
+    }
+    for (_lock, other) in locked {
+        other.unpair()?;
+        super::report::say(&format!("{:?} is no longer synced by itself", other.root()));
+    }
+    folder.unpair()
+}
+
+/// `None` if the server has no such folder.
+pub async fn find_top(client: &Client, folder: &Folder) -> Result<Option<NodeId>> {
+    let path = &folder.url().path;
+    let top = match client.find(path).await {
+        Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => return Ok(None),
+        found => found?,
+    };
+    ensure!(top.is_folder(), "{path} is no folder");
+    client.explore(top.id()).await?;
+    Ok(Some(top.id()))
+}
+
+/// The server's folder. Only a first run makes it: one in place of a removed folder would lack its
+/// permissions.
+pub async fn pair(
+    client: &Client,
+    folder: &Folder,
+    found: Pairing,
+) -> Result<(Memory, Option<NodeId>)> {
+    let mut memory = folder.recall_for(found.clone(), Access::Change)?;
+    let mut top = find_top(client, folder).await?;
+    if memory.pairing().is_none() {
+        check_not_nested(folder)?;
+        if top.is_none() {
+            top = Some(client.ensure_folder(&folder.url().path).await?.id());
+        }
+        memory.pair(found)?;
+    }
+    memory.sweep();
+    Ok((memory, top))
+}
+
+/// `now_at` is where the folder has been moved, if that is known.
+pub fn top_is_gone<T>(folder: &Folder, now_at: Option<NodePath>) -> Result<T> {
+    let path = &folder.url().path;
+    if let Some(moved) = now_at {
+        let url = folder.url().with_path(moved.clone());
+        bail!(
+            "{path} has been moved to {moved} on the server, so nothing is synced. To follow it, pass --pair-anew and {url}"
+        );
+    }
+    bail!(
+        "{path} is gone from the server, so nothing is synced. If it was removed, `infinote trash restore` \
+         brings it back. Otherwise --pair-anew sends this folder again, and --confirm-removals removes its files here too"
+    )
+}

@@ -1,0 +1,115 @@
+//! The steps that remove and move.
+
+use anyhow::Result;
+use infinote_common::NodePath;
+
+use super::engine::{Engine, Outcome};
+use super::plan::{Action, AllFacts, Facts};
+use super::report::Event;
+use super::sides::{Files, Here, Notes};
+use crate::folder::ancestors;
+
+impl<F: Files, N: Notes> Engine<'_, F, N> {
+    pub(super) async fn remove_there(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
+        let mut copy = None;
+        if !self.notes.has_trash() {
+            let Some(current) = self.notes.read(path).await? else { return Ok(Outcome::Outdated) };
+            copy = Some(self.files.keep(path, &current.text)?);
+        }
+        if self.files.look(path, None)? != facts.here {
+            return Ok(Outcome::Outdated);
+        }
+        self.notes.remove(path).await?;
+        self.memory.agree(path, None)?;
+        self.report.tell(path, Event::RemovedThere { copy: copy.as_deref() });
+        self.remove_emptied_folders(path).await;
+        Ok(Outcome::Changed)
+    }
+
+    pub(super) async fn give_way_there(&mut self, path: &NodePath) -> Result<Outcome> {
+        let Some(current) = self.notes.read(path).await? else { return Ok(Outcome::Outdated) };
+        let copy = self.files.keep(path, &current.text)?;
+        self.notes.remove(path).await?;
+        self.memory.agree(path, None)?;
+        self.report.tell(path, Event::GaveWay { copy: &copy });
+        Ok(Outcome::Changed)
+    }
+
+    pub(super) fn remove_here(
+        &mut self,
+        path: &NodePath,
+        action: &Action,
+        facts: &Facts,
+    ) -> Result<Outcome> {
+        let Some(file) = facts.file() else { return Ok(Outcome::Outdated) };
+        let Some(copy) = self.files.remove(path, file)? else { return Ok(Outcome::Outdated) };
+        self.memory.agree(path, None)?;
+        let event = match action {
+            Action::GiveWayHere => Event::GaveWay { copy: &copy },
+            _ => Event::RemovedHere { copy: &copy },
+        };
+        self.report.tell(path, event);
+        Ok(Outcome::Changed)
+    }
+
+    /// Moves a note, or a whole folder.
+    pub(super) async fn move_there(&mut self, from: &NodePath, to: &NodePath) -> Result<Outcome> {
+        if !matches!(self.files.look(from, None)?, Here::Absent | Here::Folder) {
+            return Ok(Outcome::Outdated);
+        }
+        if let Err(error) = self.notes.rename(from, to).await {
+            if !self.notes.is_connected() {
+                return Err(error);
+            }
+            self.report.tell(to, Event::NotMoved { from, error: &error });
+            self.unmovable.insert(to.clone());
+            return Ok(Outcome::Outdated);
+        }
+        for path in self.memory.paths_below(from) {
+            if let Some(moved) = path.rebased(from, to) {
+                self.memory.rename(&path, &moved)?;
+                self.mark(moved);
+            }
+        }
+        self.report.tell(to, Event::MovedThere { from });
+        self.remove_emptied_folders(from).await;
+        Ok(Outcome::Changed)
+    }
+
+    pub(super) fn move_here(
+        &mut self,
+        from: &NodePath,
+        to: &NodePath,
+        all: &AllFacts,
+    ) -> Result<Outcome> {
+        let source = all.get(from);
+        let agreed = source.and_then(|facts| facts.agreed.as_ref());
+        if source.map(|facts| &facts.here) != Some(&self.files.look(from, agreed)?) {
+            return Ok(Outcome::Outdated);
+        }
+        match self.files.rename(from, to) {
+            Ok(true) => {}
+            Ok(false) => return Ok(Outcome::Outdated),
+            Err(error) => {
+                self.report.tell(to, Event::NotMoved { from, error: &error });
+                self.unmovable.insert(to.clone());
+                return Ok(Outcome::Outdated);
+            }
+        }
+        self.memory.rename(from, to)?;
+        self.report.tell(to, Event::MovedHere { from });
+        Ok(Outcome::Changed)
+    }
+
+    /// Removes the server's folders above `path` that are empty there, and gone here.
+    async fn remove_emptied_folders(&mut self, path: &NodePath) {
+        for folder in ancestors(path).skip(1).filter(|folder| !folder.is_root()) {
+            let is_gone =
+                matches!(self.files.look(&folder, None), Ok(Here::Absent | Here::File(_)));
+            // An empty folder that stays does no harm.
+            if !is_gone || !self.notes.remove_if_bare(&folder).await.unwrap_or(false) {
+                break;
+            }
+        }
+    }
+}
