@@ -126,7 +126,7 @@ fn large_file() {
         }
         typist.flush().await.unwrap();
     });
-    let expected = "x".repeat(100) + &text;
+    let expected = "x".repeat(100) + text.as_str();
     for folder in ["a", "b"] {
         wait_for("the typing", || {
             scratch.read(&format!("{folder}/large")).filter(|text| *text == expected)

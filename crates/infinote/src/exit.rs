@@ -1,6 +1,6 @@
 //! What an error makes of the exit status.
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use infinote_common::{Error, ErrorCode, NodePath};
@@ -32,7 +32,8 @@ fn status(cause: &(dyn std::error::Error + 'static)) -> Option<u8> {
 pub fn print(error: &anyhow::Error) {
     let mut causes: Vec<String> = error.chain().map(ToString::to_string).collect();
     causes.dedup();
-    eprintln!("infinote: {}", visible(&causes.join(": ")));
+    // `eprintln!` would panic on a closed pipe.
+    _ = writeln!(io::stderr(), "infinote: {}", visible(&causes.join(": ")));
 }
 
 /// Lets a command on many nodes go on past those that fail, and fail in the end.

@@ -100,6 +100,10 @@ fn stop_on_signal(status: i32) -> Result<signal::Receiver<bool>> {
 impl Flags {
     fn pair(&self) -> Result<(Url, PathBuf)> {
         if let (Some(url), Some(folder)) = (&self.url, &self.folder) {
+            if folder.to_string_lossy().starts_with("infinote://") {
+                clap::Error::raw(ErrorKind::ValueValidation, "the URL comes before the folder\n")
+                    .exit();
+            }
             let url = url.to_string_lossy().parse().unwrap_or_else(|error| {
                 clap::Error::raw(
                     ErrorKind::ValueValidation,

@@ -14,7 +14,8 @@ pub const RULES_FILE: &str = ".gitignore";
 pub const OWN_RULES: &str = ".infinote/exclude";
 
 /// What editors leave beside a file while they work on it.
-const LITTER: &str = "*~\n.*.sw?\n.#*\n\\#*#\n4913\n*___jb_???___\n.goutputstream-*\n";
+const LITTER: &str = "*~\n.*.sw?\n.#*\n\\#*#\n4913\n*___jb_???___\n.goutputstream-*\n\
+    .*.kate-swp\n*.crswap\n.~lock.*#\n";
 
 fn compile(folder: &Path, text: &str) -> Gitignore {
     let mut builder = GitignoreBuilder::new(folder);
@@ -151,25 +152,33 @@ impl Rules {
         place
     }
 
-    /// Which of `paths` would not be ignored if `folder` had these patterns in its `.gitignore`.
-    pub fn exposed_by(
+    /// Runs `ask` as if `folder` had these patterns in its `.gitignore`.
+    pub fn supposing<T>(
         &mut self,
         folder: &NodePath,
         text: &str,
-        paths: Vec<NodePath>,
-    ) -> Vec<NodePath> {
+        ask: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let mut patterns = compile(&self.place(folder), text);
         self.refresh_level(folder);
-        let supposed = compile(&self.place(folder), text);
-        let Some(level) = self.levels.get_mut(folder) else { return Vec::new() };
-        let actual = std::mem::replace(&mut level.own.patterns, supposed);
-        self.ignored_folders.clear();
-        let mut exposed = paths;
-        exposed.retain(|path| !self.ignores(path, self.place(path).is_dir()));
+        self.swap_patterns(folder, &mut patterns);
+        let answer = ask(self);
+        self.swap_patterns(folder, &mut patterns);
+        answer
+    }
+
+    fn swap_patterns(&mut self, folder: &NodePath, patterns: &mut Gitignore) {
         if let Some(level) = self.levels.get_mut(folder) {
-            level.own.patterns = actual;
+            std::mem::swap(&mut level.own.patterns, patterns);
         }
         self.ignored_folders.clear();
-        exposed
+    }
+
+    /// The topmost of the path and its folders that is ignored, if any is.
+    pub fn ignored_top(&mut self, path: &NodePath) -> Option<NodePath> {
+        super::ancestors(path)
+            .filter(|above| self.ignores(above, self.place(above).is_dir()))
+            .last()
     }
 
     pub fn ignores(&mut self, path: &NodePath, is_folder: bool) -> bool {

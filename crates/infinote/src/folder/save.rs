@@ -133,7 +133,20 @@ pub fn merge_again(
     current: &str,
 ) -> Merged {
     let local = merge(versions, origin, saved, &versions.latest()).text;
-    merge_lines(ancestor.unwrap_or_default(), &local, current)
+    let mut merged = merge_lines(ancestor.unwrap_or_default(), &local, current);
+    // Another folder may have sent a later form of the very lines that come back beside it now.
+    let all = lines(&merged.text);
+    let restored = diff_lines(&lines(current), &all);
+    let mut doubtful = Vec::new();
+    for theirs in diff_lines(&lines(&local), &all) {
+        let meets = |ours: &&LineChange| ours.new.start == theirs.new.end && !ours.new.is_empty();
+        if let Some(ours) = restored.iter().find(meets).filter(|_| !theirs.new.is_empty()) {
+            doubtful.push(theirs.new.start..ours.new.end);
+        }
+    }
+    doubtful.retain(|range| !merged.conflicts.iter().any(|known| known.contains(&range.start)));
+    merged.conflicts.extend(doubtful);
+    merged
 }
 
 /// Whether `saved` has a line that `merged` lacks.
@@ -184,6 +197,13 @@ mod tests {
         // It had loaded the 60, which it is closer to.
         let changed = ["x = 30 s|m|e|", "x = 60 s|m|e|", "x = 60 s|m|e|new|"];
         assert_eq!(result(&changed, "x = 60 min|m|e|"), "x = 60 min|m|e|new|");
+    }
+
+    #[test]
+    fn lines_that_two_folders_send_again_at_one_place_are_a_conflict() {
+        let stored = versions(&["a\nx 1\n"]);
+        let merged = merge_again(&stored, Origin::Latest, "a\nx 1\n", Some("a\n"), "a\nx 2\n");
+        assert_eq!((&*merged.text, merged.conflicts.first()), ("a\nx 2\nx 1\n", Some(&(1..3))));
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! The local side: real files.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -93,20 +93,31 @@ impl Disk {
         let Some((folder, RULES_FILE)) = path.split() else { return Ok(()) };
         self.rules.start_round();
         let ignored = scan(self.folder.root(), &folder, Some(&mut self.rules), |_, _| {}).ignored;
-        let mut lines = String::new();
-        for exposed in self.rules.exposed_by(&folder, rules, ignored) {
-            lines += &format!("\n{}\n", pattern_for(&exposed));
+        let mut exposed = BTreeSet::from_iter(ignored);
+        self.rules.supposing(&folder, rules, |rules| {
+            exposed.retain(|path| rules.ignored_top(path).is_none())
+        });
+        self.exclude(&exposed, "the server's .gitignore no longer ignores it")
+    }
+
+    fn exclude(&mut self, paths: &BTreeSet<NodePath>, why: &str) -> Result<()> {
+        if paths.is_empty() {
+            return Ok(());
+        }
+        let mut lines = String::from("\n");
+        for path in paths {
+            lines += &pattern_for(path);
+            lines.push('\n');
             say(&format!(
-                "{}: the server's {RULES_FILE} no longer ignores it. It stays private until you take it out of {OWN_RULES}",
-                shown(&exposed)
+                "{}: {why}. It stays private until you take it out of {OWN_RULES}",
+                shown(path)
             ));
         }
-        if !lines.is_empty() {
-            let own_rules = self.folder.root().join(OWN_RULES);
-            let mut file = fs::File::options().append(true).create(true).open(own_rules)?;
-            file.write_all(lines.as_bytes())?;
-            file.sync_data()?;
-        }
+        let own_rules = self.folder.root().join(OWN_RULES);
+        let mut file = fs::File::options().append(true).create(true).open(own_rules)?;
+        file.write_all(lines.as_bytes())?;
+        file.sync_data()?;
+        self.rules.start_round();
         Ok(())
     }
 
@@ -173,7 +184,7 @@ impl Files for Disk {
         let reading =
             text_file::read(&self.folder.file(path)?, self.legacy, Some(file.stamp), true)?;
         let Reading::Text(read) = reading else { return Ok(None) };
-        if read.stamp != file.stamp {
+        if read.stamp != file.stamp || self.rules.ignores(path, false) {
             return Ok(None);
         }
         ensure!(
@@ -268,6 +279,16 @@ impl Files for Disk {
             "its file system keeps no modes"
         );
         Ok(())
+    }
+
+    fn keep_private(&mut self, folder: &NodePath, rules: &str, paths: &[NodePath]) -> Result<()> {
+        let exposed = self.rules.supposing(folder, rules, |rules| {
+            paths.iter().filter_map(|path| rules.ignored_top(path)).collect()
+        });
+        self.exclude(
+            &exposed,
+            "the .gitignore that ignored it is gone, or has been replaced by Git",
+        )
     }
 
     fn is_deliberate(&mut self, path: &NodePath) -> bool {

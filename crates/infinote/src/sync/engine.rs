@@ -11,7 +11,7 @@ use infinote_common::{NodePath, Progress};
 
 use super::plan::{Action, AllFacts, Circumstances, Delay, Doubt, Facts, Plan, plan};
 use super::report::{Event, Report};
-use super::sides::{Files, Here, Notes, There};
+use super::sides::{Files, Notes, There};
 use crate::folder::Memory;
 
 /// How soon a step is tried again that found things changed.
@@ -70,15 +70,16 @@ pub struct Engine<'a, F, N> {
     gone_since: BTreeMap<NodePath, Instant>,
     pub(super) unmovable: BTreeSet<NodePath>,
     pub(super) next_write: HashMap<NodePath, Instant>,
+    /// On a server without histories: when each path is next worth a copy.
+    pub(super) next_copy: HashMap<NodePath, Instant>,
     /// How often in a row somebody was quicker than a save.
     pub(super) overtaken: HashMap<NodePath, u32>,
 }
 
 fn is_gone_from_one_side(facts: &Facts) -> bool {
-    let lacks_file = matches!(facts.here, Here::Absent | Here::Folder);
-    let lacks_note = matches!(facts.there, There::Absent | There::Folder);
-    facts.agreed.is_some()
-        && ((lacks_file && facts.note().is_some()) || (lacks_note && facts.file().is_some()))
+    let is_gone_here = facts.lacks_file() && facts.note().is_some();
+    let is_gone_there = facts.lacks_note() && facts.file().is_some();
+    facts.agreed.is_some() && (is_gone_here || is_gone_there)
 }
 
 impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
@@ -104,6 +105,7 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
             gone_since: BTreeMap::new(),
             unmovable: BTreeSet::new(),
             next_write: HashMap::new(),
+            next_copy: HashMap::new(),
             overtaken: HashMap::new(),
         }
     }
@@ -192,6 +194,8 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
         if let Some(doubt) = plan.doubt {
             return Err(Halt::Doubt(doubt).into());
         }
+        self.guard_ignored(&plan, &all)?;
+        self.next_copy.retain(|_, at| *at > now);
         self.next_write.retain(|_, at| *at > now);
         let carried_out = self.carry_out(&plan, &all).await;
         self.report.end_pass();
@@ -285,8 +289,9 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
             Action::GiveWayThere => self.give_way_there(path).await,
             Action::RemoveHere | Action::GiveWayHere => self.remove_here(path, action, facts),
             Action::MoveFolderThere { from } | Action::MoveThere { from } => {
-                self.move_there(from, path).await
+                self.move_there(from, path, all).await
             }
+            Action::MoveAside => self.move_aside(path, all).await,
             Action::MoveHere { from } => self.move_here(from, path, all),
             Action::Agree => self.agree(path, facts),
             Action::Send => self.send(path, facts).await,

@@ -3,6 +3,7 @@
 //! For each path that may have changed, what the folder has, what the server has and what was last
 //! agreed go in. A [`Plan`] comes out, which `--dry-run` prints and the engine carries out.
 
+mod chains;
 mod moves;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,7 +12,7 @@ use std::time::Duration;
 use infinote_common::NodePath;
 
 use super::sides::{File, Here, Note, There};
-use crate::folder::agreement::Agreement;
+use crate::folder::agreement::{Agreement, FileId};
 use crate::folder::ancestors;
 use crate::folder::past::Fate;
 use crate::folder::rules::RULES_FILE;
@@ -30,6 +31,27 @@ pub struct Facts {
 impl Facts {
     pub fn file(&self) -> Option<&File> {
         if let Here::File(file) = &self.here { Some(file) } else { None }
+    }
+
+    /// Whether there is a file, finished or not.
+    pub fn has_file(&self) -> bool {
+        matches!(self.here, Here::File(_) | Here::Unfinished(..))
+    }
+
+    pub fn file_id(&self) -> Option<FileId> {
+        match &self.here {
+            Here::File(file) => file.stamp.id,
+            Here::Unfinished(id, _) => *id,
+            _ => None,
+        }
+    }
+
+    pub fn lacks_file(&self) -> bool {
+        matches!(self.here, Here::Absent | Here::Folder)
+    }
+
+    pub fn lacks_note(&self) -> bool {
+        matches!(self.there, There::Absent | There::Folder)
     }
 
     pub fn note(&self) -> Option<&Note> {
@@ -82,6 +104,8 @@ pub enum Action {
     MoveHere {
         from: NodePath,
     },
+    /// Gives the note a passing name, since its file has swapped names with another.
+    MoveAside,
     /// Both sides have the same text.
     Agree,
     /// Merges a save into the note.
@@ -104,6 +128,7 @@ impl Action {
             Self::Forget | Self::Follow { .. } => 0,
             Self::RemoveThere | Self::RemoveHere | Self::GiveWayThere | Self::GiveWayHere => 1,
             Self::MoveFolderThere { .. } | Self::MoveThere { .. } | Self::MoveHere { .. } => 2,
+            Self::MoveAside => 2,
             // A save should not wait behind a large upload.
             Self::Send => 3,
             _ => 4,
@@ -146,6 +171,7 @@ pub fn plan(all: &AllFacts, circumstances: &Circumstances) -> Plan {
         }
     }
     let moved = moves::find(all, circumstances, &mut actions);
+    chains::find(all, circumstances, &mut actions);
     let mut doubt = None;
     if circumstances.is_in_flux {
         for action in actions.values_mut() {

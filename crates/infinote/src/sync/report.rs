@@ -66,6 +66,10 @@ pub enum Event<'a> {
     GaveWay {
         copy: &'a Path,
     },
+    /// A server without histories has an older text again.
+    Returned {
+        copy: &'a Path,
+    },
     BackThere,
     BackHere,
     NotMoved {
@@ -242,6 +246,12 @@ impl Terminal {
             Event::GaveWay { copy } => {
                 format!("a folder has its name now; the text is kept in {}", self.place(copy))
             }
+            Event::Returned { copy } => {
+                format!(
+                    "the server has an older text again, as after a backup; yours is kept in {}",
+                    self.place(copy)
+                )
+            }
             Event::BackThere => {
                 "removed on the server but changed here, so it is sent again".into()
             }
@@ -314,7 +324,7 @@ impl Report for Terminal {
             return;
         };
         if self.problems.get(path) != Some(&problem) {
-            self.say(&format!("{path}: {problem}"));
+            self.say(&format!("{}: {problem}", shown(path)));
             self.problems.insert(path.clone(), problem);
             self.have_problems_changed = true;
         }

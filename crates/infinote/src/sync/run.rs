@@ -81,7 +81,7 @@ impl Run {
             match error.downcast_ref::<Halt>() {
                 Some(Halt::Interrupted) => return Ok(()),
                 _ if !anchor.holds() => say(&format!(
-                    "{Displaced}. Nothing is synced until {:?} is back",
+                    "{Displaced}. Nothing is synced until {:?} is as it was, or sync is started again",
                     self.folder.root()
                 )),
                 Some(Halt::Disconnected) => say("the server is away; changes wait in the files"),

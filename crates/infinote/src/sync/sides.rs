@@ -76,7 +76,9 @@ pub trait Files {
     /// Writes a kept copy, and gives its place.
     fn keep(&mut self, path: &NodePath, text: &str) -> Result<PathBuf>;
     fn set_executable(&mut self, path: &NodePath, is_executable: bool) -> Result<()>;
-    /// Whether there is outside evidence that the file is meant as it is.
+    /// Ignores from now on those of `paths` that `folder`'s `.gitignore` did when it had `rules`.
+    fn keep_private(&mut self, folder: &NodePath, rules: &str, paths: &[NodePath]) -> Result<()>;
+    /// Whether there is outside evidence that the file is meant as it is: Git has that very text.
     fn is_deliberate(&mut self, path: &NodePath) -> bool;
 }
 

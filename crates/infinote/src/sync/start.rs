@@ -77,6 +77,7 @@ pub async fn pair(
         check_not_nested(folder)?;
         if top.is_none() {
             top = Some(client.ensure_folder(&folder.url().path).await?.id());
+            super::report::say(&format!("{} is new on the server", folder.url().path));
         }
         memory.pair(found)?;
     }
@@ -95,6 +96,6 @@ pub fn top_is_gone<T>(folder: &Folder, now_at: Option<NodePath>) -> Result<T> {
     }
     bail!(
         "{path} is gone from the server, so nothing is synced. If it was removed, `infinote trash restore` \
-         brings it back. Otherwise --pair-anew sends this folder again, and --confirm-removals removes its files here too"
+         brings it back. If it was moved, pass --pair-anew and its new URL. Otherwise --pair-anew sends this folder again, and --confirm-removals removes its files here too"
     )
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use infinote_common::NodePath;
 
 use super::disk::Disk;
@@ -42,6 +42,7 @@ fn describe(action: &Action, facts: &Facts) -> Option<String> {
             return Some(format!("rename on the server, from {}", shown(from)));
         }
         Action::MoveHere { from } => return Some(format!("rename here, from {}", shown(from))),
+        Action::MoveAside => "swap names on the server",
         Action::SetModeThere(true) => "make executable on the server",
         Action::SetModeThere(false) => "make not executable on the server",
         Action::SetModeHere(true) => "make executable here",
@@ -128,7 +129,7 @@ impl Status {
         print_line(visible(&format!(
             "{} belongs to {}. sync is {running}.",
             folder.root().display(),
-            folder.url()
+            crate::folder::paired_url(folder.root())?.context("this folder has not been synced")?
         )))?;
         let mut conflicts = Vec::new();
         for path in memory.paths_below(&NodePath::root()) {
@@ -149,8 +150,13 @@ impl Status {
         }
         let ignored =
             scan(folder.root(), &NodePath::root(), Some(&mut disk.rules), |_, _| {}).ignored;
-        self.left_out
-            .extend(first_few(ignored.iter().map(|path| format!("{}: ignored", shown(path)))));
+        let describe_ignored = |path: &NodePath| match memory.paths_below(path).len() {
+            0 => format!("{}: ignored", shown(path)),
+            _ => {
+                format!("{}: ignored, but the server still has what was synced before", shown(path))
+            }
+        };
+        self.left_out.extend(first_few(ignored.iter().map(describe_ignored)));
         let copies = kept::list(&folder.kept());
         let copies = copies
             .iter()
@@ -158,7 +164,7 @@ impl Status {
             .map(|copy| copy.strip_prefix(folder.root()).unwrap_or(copy).display().to_string());
 
         if self.stopped.is_none() && self.waiting.is_empty() && problems.is_empty() {
-            print_line("Both sides have the same.")?;
+            print_line("Nothing is waiting.")?;
         }
         for (heading, lines) in [
             ("Stopped", Vec::from_iter(self.stopped)),

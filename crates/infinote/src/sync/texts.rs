@@ -1,5 +1,6 @@
 //! The steps that bring a text from one side to the other.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -39,6 +40,23 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         let is_other_text =
             agreed.base.text != agreed.seen.text || matches!(origin, Origin::Stale(_));
         is_other_text && agreed.reaches_before(self.notes.runs().started)
+    }
+
+    /// On a server without histories, keeps a text whose lines are about to go. While the edits are
+    /// everyday ones, a copy now and then has to do.
+    fn stand_in_for_history(
+        &mut self,
+        path: &NodePath,
+        (old, new): (&str, &str),
+        is_doubtful: bool,
+    ) -> Result<Option<PathBuf>> {
+        const BETWEEN_COPIES: Duration = Duration::from_secs(600);
+        let is_due = is_doubtful || !self.next_copy.contains_key(path);
+        if self.notes.now().is_some() || !is_due || !save::drops_lines(old, new) {
+            return Ok(None);
+        }
+        self.next_copy.insert(path.clone(), self.now + BETWEEN_COPIES);
+        self.files.keep(path, old).map(Some)
     }
 
     /// The file with its text. `None` if it is no longer as the facts say.
@@ -181,10 +199,8 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
             let copy = self.files.keep(path, &saved)?;
             self.report.tell(path, Event::Joined { copy: &copy });
         }
-        let mut copy = None;
-        if matches!(origin, Origin::Overriding { .. }) && current.revision.is_none() {
-            copy = Some(self.files.keep(path, &current.text)?);
-        }
+        let is_doubtful = matches!(origin, Origin::Overriding { .. }) || versions.had(file.text);
+        let copy = self.stand_in_for_history(path, (&current.text, &merged.text), is_doubtful)?;
 
         let seen = self.sighting(Fingerprint::of(&merged.text), current.revision);
         let mut next = self.after_save(facts, (file, &saved), seen)?;
@@ -276,6 +292,15 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
                 {
                     let copy = self.files.keep(path, &old)?;
                     self.report.tell(path, Event::Joined { copy: &copy });
+                }
+                let has_no_history = self.notes.now().is_none();
+                let is_return = has_no_history
+                    && self
+                        .versions(facts)
+                        .is_some_and(|versions| versions.had(Fingerprint::of(&current.text)));
+                let copy = self.stand_in_for_history(path, (&old, &current.text), is_return)?;
+                if let Some(copy) = copy.filter(|_| is_return) {
+                    self.report.tell(path, Event::Returned { copy: &copy });
                 }
                 self.memory.store_write(&agreed.base, &old, &current.text)?
             }

@@ -1,13 +1,14 @@
-//! The steps that remove and move.
+//! The steps that remove and move, and that keep files private.
 
 use anyhow::Result;
 use infinote_common::NodePath;
 
 use super::engine::{Engine, Outcome};
-use super::plan::{Action, AllFacts, Facts};
+use super::plan::{Action, AllFacts, Facts, Plan};
 use super::report::Event;
 use super::sides::{Files, Here, Notes};
 use crate::folder::ancestors;
+use crate::folder::rules::RULES_FILE;
 
 impl<F: Files, N: Notes> Engine<'_, F, N> {
     pub(super) async fn remove_there(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
@@ -53,8 +54,24 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
     }
 
     /// Moves a note, or a whole folder.
-    pub(super) async fn move_there(&mut self, from: &NodePath, to: &NodePath) -> Result<Outcome> {
-        if !matches!(self.files.look(from, None)?, Here::Absent | Here::Folder) {
+    pub(super) async fn move_there(
+        &mut self,
+        from: &NodePath,
+        to: &NodePath,
+        all: &AllFacts,
+    ) -> Result<Outcome> {
+        let own_id = self.memory.agreed(from).and_then(|agreed| agreed.stamp?.id);
+        let has_left = match self.files.look(from, None)? {
+            Here::Absent | Here::Folder => true,
+            // Another file has taken its name.
+            Here::File(file) => {
+                own_id.is_some()
+                    && file.stamp.id != own_id
+                    && all.get(from).and_then(Facts::file) == Some(&file)
+            }
+            _ => false,
+        };
+        if !has_left {
             return Ok(Outcome::Outdated);
         }
         if let Err(error) = self.notes.rename(from, to).await {
@@ -74,6 +91,48 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         self.report.tell(to, Event::MovedThere { from });
         self.remove_emptied_folders(from).await;
         Ok(Outcome::Changed)
+    }
+
+    pub(super) async fn move_aside(&mut self, path: &NodePath, all: &AllFacts) -> Result<Outcome> {
+        let aside: NodePath = format!("{path}.renaming").parse()?;
+        let outcome = self.move_there(path, &aside, all).await?;
+        if self.unmovable.remove(&aside) {
+            self.unmovable.insert(path.clone());
+        }
+        Ok(outcome)
+    }
+
+    /// A checkout or a stash can take a `.gitignore` away, or bring an older one. That is no wish to
+    /// publish what it ignored.
+    pub(super) fn guard_ignored(&mut self, plan: &Plan, all: &AllFacts) -> Result<()> {
+        for (path, facts) in all {
+            let (Some((folder, RULES_FILE)), Some(agreed)) = (path.split(), &facts.agreed) else {
+                continue;
+            };
+            let is_taken = match &facts.here {
+                Here::File(file) => file.text != agreed.base.text,
+                here => *here == Here::Absent,
+            };
+            if !is_taken {
+                continue;
+            }
+            let mut new = Vec::new();
+            for (path, action) in &plan.steps {
+                if *action == Action::Upload
+                    && path.starts_with(&folder)
+                    && self.memory.agreed(path).is_none()
+                {
+                    new.push(path.clone());
+                }
+            }
+            if new.is_empty() || (facts.file().is_some() && !self.files.is_deliberate(path)) {
+                continue;
+            }
+            if let Some(versions) = self.memory.versions(&agreed.base) {
+                self.files.keep_private(&folder, &versions.latest(), &new)?;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn move_here(

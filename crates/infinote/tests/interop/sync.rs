@@ -84,6 +84,13 @@ fn on_infinoted_it_merges_renames_and_removes_and_an_empty_root_stops_it() {
     // It has no trash.
     assert!(run(&scratch, PROGRAM, &["sync", "--status", "a"]).contains("/scrap\n"));
 
+    // It has no history either, and may have been restored from a backup.
+    scratch.write("older", "timeout = 30\n");
+    run(&scratch, PROGRAM, &["put", "older", &server.url("/conf")]);
+    let said = sync("a");
+    let copy = said.split_once("yours is kept in ").unwrap().1.lines().next().unwrap();
+    assert_eq!(scratch.read(&format!("a/{copy}")).unwrap(), "timeout = 60\n");
+
     run(&scratch, PROGRAM, &["rm", "-r", &server.url("/new")]);
     run(&scratch, PROGRAM, &["rm", &server.url("/conf")]);
     let refused = scratch.command(PROGRAM).args(["sync", "--once", &url, "a"]).output().unwrap();

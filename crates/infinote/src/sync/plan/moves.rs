@@ -6,7 +6,6 @@ use std::hash::Hash;
 use infinote_common::NodePath;
 
 use super::{Action, Actions, AllFacts, Circumstances, Delay, Facts};
-use crate::folder::agreement::FileId;
 use crate::folder::ancestors;
 use crate::sync::sides::{Here, There};
 
@@ -69,7 +68,7 @@ impl<'a> Candidates<'a> {
     }
 
     fn pair_files(&mut self) {
-        self.pair_by(|(_, facts)| facts.agreed.as_ref()?.stamp?.id, |(_, facts)| file_id(facts));
+        self.pair_by(|(_, facts)| facts.agreed.as_ref()?.stamp?.id, |(_, facts)| facts.file_id());
         self.pair_by_text(
             |facts| Some(facts.agreed.as_ref()?.base.text),
             |facts| Some(facts.file()?.text),
@@ -87,26 +86,6 @@ impl<'a> Candidates<'a> {
             |facts| Some(facts.note()?.text),
         );
     }
-}
-
-fn file_id(facts: &Facts) -> Option<FileId> {
-    match &facts.here {
-        Here::File(file) => file.stamp.id,
-        Here::Unfinished(id, _) => *id,
-        _ => None,
-    }
-}
-
-fn has_file(facts: &Facts) -> bool {
-    matches!(facts.here, Here::File(_) | Here::Unfinished(..))
-}
-
-fn lacks_file(facts: &Facts) -> bool {
-    matches!(facts.here, Here::Absent | Here::Folder)
-}
-
-fn lacks_note(facts: &Facts) -> bool {
-    matches!(facts.there, There::Absent | There::Folder)
 }
 
 /// Replaces removals and additions by moves. It gives the paths that something has moved away from.
@@ -129,12 +108,15 @@ pub fn find(
             if let Some(action) = action.filter(|_| !circumstances.unmovable.contains(&to)) {
                 actions.remove(from);
                 actions.insert(to, action);
+            } else if circumstances.is_in_flux {
+                // The removal comes first, as the names may differ only by case.
+                actions.insert(to, Action::Wait(Delay::Flux));
             }
         };
 
     let mut on_both = Candidates::new(
         all,
-        |facts| lacks_file(facts) && lacks_note(facts),
+        |facts| facts.lacks_file() && facts.lacks_note(),
         |facts| facts.file().is_some() && facts.note().is_some(),
     );
     on_both.pair_files();
@@ -145,7 +127,7 @@ pub fn find(
 
     let mut there = Candidates::new(
         all,
-        |facts| has_file(facts) && lacks_note(facts),
+        |facts| facts.has_file() && facts.lacks_note(),
         |facts| facts.here == Here::Absent && facts.note().is_some(),
     );
     there.pair_notes();
@@ -155,8 +137,8 @@ pub fn find(
 
     let mut here = Candidates::new(
         all,
-        |facts| lacks_file(facts) && facts.note().is_some(),
-        |facts| has_file(facts) && facts.there == There::Absent,
+        |facts| facts.lacks_file() && facts.note().is_some(),
+        |facts| facts.has_file() && facts.there == There::Absent,
     );
     here.pair_files();
     for (from, to) in &here.pairs {

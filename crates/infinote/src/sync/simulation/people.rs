@@ -123,6 +123,14 @@ impl World {
                 self.excuse(file.text.lines());
             }
             14 | 15 => self.rename_here(index, path),
+            17 => {
+                let other = pick(&mut self.random, &self.folders[index].files).unwrap();
+                self.log(|| format!("{index} swaps {path} and {other}"));
+                let folder = &mut self.folders[index];
+                let displaced = folder.files.insert(other.clone(), file).unwrap();
+                folder.files.insert(path.clone(), displaced);
+                folder.changes.extend([path, other]);
+            }
             16 => {
                 self.log(|| format!("{index} changes the mode of {path}"));
                 self.put_file(index, &path, &file.text, true);

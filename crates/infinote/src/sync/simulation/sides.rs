@@ -252,6 +252,10 @@ impl Files for Side {
         Ok(())
     }
 
+    fn keep_private(&mut self, _: &NodePath, _: &str, _: &[NodePath]) -> Result<()> {
+        Ok(())
+    }
+
     fn is_deliberate(&mut self, _: &NodePath) -> bool {
         false
     }

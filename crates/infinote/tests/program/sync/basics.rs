@@ -74,7 +74,7 @@ fn files_keep_their_encoding() {
     ];
     _ = files.map(|(name, before, _)| scratch.write(&format!("work/{name}"), before));
     let arguments = ["sync", "--once", &server.url("/"), "work", "--encoding", "windows-1252"];
-    assert!(failure(&scratch, &arguments[..4]).1.contains("/legacy: it needs --encoding"));
+    assert!(failure(&scratch, &arguments[..4]).1.contains(" legacy: it needs --encoding"));
     output(&scratch, &arguments);
     for (name, _, after) in files {
         assert_eq!(output(&scratch, &["cat", &server.url(&format!("/{name}"))]), "é\r\n");

@@ -82,3 +82,32 @@ fn a_peer_cannot_publish_a_private_file_by_changing_the_rules() {
     team.once("a");
     assert_eq!(team.command(&["ls", "-R"], ""), ".gitignore\nsub/\nsub/x\n");
 }
+
+#[test]
+fn a_checkout_that_takes_the_rules_away_publishes_nothing() {
+    let team = Team::with(&[("readme", "r")]);
+    for command in ["init -b main", "add .", "commit -m 1", "branch none"] {
+        git(&team, command);
+    }
+    for (rules, branch) in [("old\n", "branch older"), (".env\nbuild/\nlater\n", "status")] {
+        team.write("a/.gitignore", rules);
+        for command in ["add .", "commit -m rules", branch] {
+            git(&team, command);
+        }
+    }
+    for (branch, private) in [("none", "a/.env"), ("older", "a/build/out")] {
+        team.write(private, "secret");
+        team.once("a");
+        git(&team, &format!("checkout {branch}"));
+        assert!(team.once("a").contains("It stays private"));
+        git(&team, "checkout main");
+    }
+    team.once("a");
+    assert_eq!(team.command(&["ls", "-R"], ""), ".gitignore\nreadme\n");
+
+    // To change the rules by hand is to mean it.
+    team.write("a/later", "public");
+    team.write("a/.gitignore", ".env\nbuild/\n");
+    team.once("a");
+    assert_eq!(team.cat("later"), "public");
+}

@@ -134,7 +134,7 @@ async fn saves_get_through_while_somebody_types_on() {
         assert!(typed.len() < 20_000, "the save does not arrive");
         typist.insert(Chars(0), "x").unwrap();
         typed.push('x');
-        _ = tokio::time::timeout(std::time::Duration::from_millis(1), typist.next_events()).await;
+        infinote_tests::typing::idle(&mut typist, std::time::Duration::from_millis(1)).await;
     }
     typist.flush().await.unwrap();
     let expected = format!("{typed}\nmiddle\n1\n");

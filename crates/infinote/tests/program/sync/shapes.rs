@@ -87,3 +87,34 @@ fn notes_that_may_not_be_read_are_left_alone() {
     assert_eq!([team.read("a/closed/note"), team.read("a/unread")], ["1", "2"]);
     assert!(team.status("a").contains("closed/note: you may not list its folder"));
 }
+
+#[test]
+fn a_chain_of_renames_and_a_swap_keep_others_edits_with_their_text() {
+    let team = Team::with(&[("ann", "Ann\n"), ("bob", "Bob\n")]);
+    let rename = |from: &str, to: &str| {
+        fs::rename(team.path("a").join(from), team.path("a").join(to)).unwrap()
+    };
+    rename("bob", "carl");
+    rename("ann", "bob");
+    team.put("bob", "Bob\nowes 5\n");
+    team.once("a");
+    assert_eq!([team.cat("bob"), team.cat("carl")], ["Ann\n", "Bob\nowes 5\n"]);
+    team.once("b");
+
+    rename("bob", "swap");
+    rename("carl", "bob");
+    rename("swap", "carl");
+    team.put("bob", "Ann\nowes 7\n");
+    team.once("a");
+    assert_eq!([team.cat("bob"), team.cat("carl")], ["Bob\nowes 5\n", "Ann\nowes 7\n"]);
+    assert_eq!(team.command(&["ls"], ""), "bob\ncarl\n");
+    team.once("b");
+
+    // The other folder follows a chain with a change that it has not sent.
+    rename("carl", "dora");
+    rename("bob", "carl");
+    team.once("a");
+    team.write("b/carl", "Ann\nowes 8\n");
+    team.once("b");
+    assert_eq!([team.cat("carl"), team.cat("dora")], ["Bob\nowes 5\n", "Ann\nowes 8\n"]);
+}

@@ -1,0 +1,109 @@
+//! Renames onto a name that has just been freed, as in `mv b c; mv a b`, and swaps.
+//!
+//! Taken by itself, `b` looks saved, and others' changes of the old `b` would be merged into another
+//! text. The renames are made one at a time from the free end, and the rest waits.
+
+use std::collections::HashMap;
+
+use infinote_common::NodePath;
+
+use super::{Action, Actions, AllFacts, Circumstances, Delay, Facts};
+use crate::sync::sides::{Here, There};
+
+/// What was at `path` is at `target` now, and what was at `source` has its place.
+struct Link<'a> {
+    source: &'a NodePath,
+    path: &'a NodePath,
+    target: &'a NodePath,
+}
+
+impl Link<'_> {
+    fn is_finished(&self, all: &AllFacts) -> bool {
+        [self.path, self.target].iter().all(|path| !matches!(all[*path].here, Here::Unfinished(..)))
+    }
+}
+
+/// Finds links by a key that each path had when it was last agreed on, and one that it has now.
+fn links<K: Eq + std::hash::Hash>(
+    all: &AllFacts,
+    former_key: impl Fn(&Facts) -> Option<K>,
+    key: impl Fn(&Facts) -> Option<K>,
+) -> Vec<Link<'_>> {
+    let mut left = HashMap::new();
+    let mut arrived = HashMap::new();
+    for (path, facts) in all.iter().filter(|(_, facts)| former_key(facts) != key(facts)) {
+        left.extend(former_key(facts).map(|key| (key, path)));
+        arrived.extend(key(facts).map(|key| (key, path)));
+    }
+    let mut links = Vec::new();
+    for (path, facts) in all.iter().filter(|(_, facts)| facts.has_file() && facts.note().is_some())
+    {
+        let source = key(facts).and_then(|key| left.get(&key));
+        let target = former_key(facts).and_then(|key| arrived.get(&key));
+        if let (Some(source), Some(target)) = (source, target)
+            && former_key(facts) != key(facts)
+        {
+            links.push(Link { source, path, target });
+        }
+    }
+    links
+}
+
+fn hold(links: &[Link<'_>], actions: &mut Actions) {
+    for link in links {
+        for path in [link.source, link.path, link.target] {
+            actions.insert(path.clone(), Action::Wait(Delay::Flux));
+        }
+    }
+}
+
+pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions) {
+    let may_move_to = |path: &NodePath| !circumstances.unmovable.contains(path);
+
+    let there = links(
+        all,
+        |facts| Some(facts.agreed.as_ref()?.seen.text),
+        |facts| Some(facts.note()?.text),
+    );
+    let is_new_note =
+        |path: &NodePath| all[path].agreed.is_none() && all[path].here == Here::Absent;
+    let free_ends: Vec<&Link<'_>> =
+        there.iter().filter(|link| is_new_note(link.target) && may_move_to(link.target)).collect();
+    if free_ends.is_empty() {
+        // The files get their new texts where they are. A change that was not sent belongs elsewhere.
+        for link in &there {
+            if let Some(action @ Action::Send) = actions.get_mut(link.path) {
+                *action = Action::Supersede;
+            }
+        }
+    } else {
+        hold(&there, actions);
+        for link in free_ends.into_iter().filter(|link| link.is_finished(all)) {
+            actions.insert(link.target.clone(), Action::MoveHere { from: link.path.clone() });
+        }
+        return;
+    }
+
+    if !circumstances.can_move {
+        return;
+    }
+    let here = links(all, |facts| facts.agreed.as_ref()?.stamp?.id, Facts::file_id);
+    let is_new_file =
+        |path: &NodePath| all[path].agreed.is_none() && all[path].there == There::Absent;
+    let free_ends: Vec<&Link<'_>> =
+        here.iter().filter(|link| is_new_file(link.target) && may_move_to(link.target)).collect();
+    let is_ring = here
+        .iter()
+        .all(|link| may_move_to(link.path) && here.iter().any(|other| other.path == link.target));
+    if !free_ends.is_empty() {
+        hold(&here, actions);
+        for link in free_ends.into_iter().filter(|link| link.is_finished(all)) {
+            actions.insert(link.target.clone(), Action::MoveThere { from: link.path.clone() });
+        }
+    } else if let Some(first) = here.first().filter(|_| is_ring) {
+        hold(&here, actions);
+        if first.is_finished(all) {
+            actions.insert(first.path.clone(), Action::MoveAside);
+        }
+    }
+}
