@@ -1748,7 +1748,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__put)
-            opts="-h --encoding --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-h --encoding --no-ignore --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -2030,7 +2030,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__sync)
-            opts="-h --once --encoding --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-n -q -h --once --dry-run --status --pair-anew --confirm-removals --quiet --encoding --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

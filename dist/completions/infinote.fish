@@ -126,6 +126,11 @@ complete -c infinote -n "__fish_infinote_using_subcommand sync" -l cert -d 'Log 
 complete -c infinote -n "__fish_infinote_using_subcommand sync" -l key -d 'Its key, if that is in another file' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand sync" -l timeout -d 'How long to wait for the server' -r
 complete -c infinote -n "__fish_infinote_using_subcommand sync" -l once -d 'Compare once, and exit'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -s n -l dry-run -d 'Print what would be done, and change nothing'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l status -d 'Print what is waiting, in conflict, left out or kept. It needs only the folder [default: .]'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l pair-anew -d 'Forget what was synced before, and start as on a first run, which removes nothing'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -l confirm-removals -d 'Go on even though many files are gone from one side, and remove them from the other'
+complete -c infinote -n "__fish_infinote_using_subcommand sync" -s q -l quiet -d 'Say only what it had to choose, and what failed'
 complete -c infinote -n "__fish_infinote_using_subcommand sync" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand sync" -l danger-password-in-clear -d 'Send the password even without TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand sync" -s h -l help -d 'Print help'
@@ -162,6 +167,7 @@ complete -c infinote -n "__fish_infinote_using_subcommand put" -l fingerprint -d
 complete -c infinote -n "__fish_infinote_using_subcommand put" -l cert -d 'Log in with the certificate in this PEM file' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand put" -l key -d 'Its key, if that is in another file' -r -F
 complete -c infinote -n "__fish_infinote_using_subcommand put" -l timeout -d 'How long to wait for the server' -r
+complete -c infinote -n "__fish_infinote_using_subcommand put" -l no-ignore -d 'Also send what Git\'s rules ignore, and editors\' swap and backup files'
 complete -c infinote -n "__fish_infinote_using_subcommand put" -l no-tls -d 'Do not encrypt. Without this, only a server on the loopback may lack TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand put" -l danger-password-in-clear -d 'Send the password even without TLS'
 complete -c infinote -n "__fish_infinote_using_subcommand put" -s h -l help -d 'Print help'

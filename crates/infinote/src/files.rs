@@ -58,7 +58,7 @@ pub fn below(folder: &Path, path: &NodePath) -> Result<PathBuf> {
 pub fn is_reserved(name: &str) -> bool {
     let is_invisible = |c| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
     let name = name.replace(is_invisible, "").trim_end_matches(['.', ' ']).to_ascii_lowercase();
-    [".git", "git~1", ".infinote"].contains(&name.as_str()) || name.starts_with(".infinote-")
+    [".git", "git~1", ".infinote"].contains(&name.as_str()) || Temporary::is_name(&name)
 }
 
 pub fn child(folder: &Path, name: &str) -> Result<PathBuf> {
