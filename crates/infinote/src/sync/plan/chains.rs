@@ -8,6 +8,8 @@ use std::collections::HashMap;
 use infinote_common::NodePath;
 
 use super::{Action, Actions, AllFacts, Circumstances, Delay, Facts};
+use crate::folder::ancestors;
+use crate::folder::rules::RULES_FILE;
 use crate::sync::sides::{Here, There};
 
 /// What was at `path` is at `target` now, and what was at `source` has its place.
@@ -49,6 +51,20 @@ fn links<K: Eq + std::hash::Hash>(
     links
 }
 
+/// Whether a move to `target` would wait for one of the paths that wait for it.
+fn is_blocked(target: &NodePath, links: &[Link<'_>]) -> bool {
+    for folder in ancestors(target).skip(1) {
+        let rules = folder.join(RULES_FILE).unwrap_or_default();
+        for link in links {
+            let held = [link.source, link.path, link.target];
+            if held.contains(&&folder) || held.contains(&&rules) {
+                return true;
+            }
+        }
+    }
+    false
+}
+
 fn hold(links: &[Link<'_>], actions: &mut Actions) {
     for link in links {
         for path in [link.source, link.path, link.target] {
@@ -58,7 +74,9 @@ fn hold(links: &[Link<'_>], actions: &mut Actions) {
 }
 
 pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions) {
-    let may_move_to = |path: &NodePath| !circumstances.unmovable.contains(path);
+    let may_move_to = |path: &NodePath, links: &[Link<'_>]| {
+        !circumstances.unmovable.contains(path) && !is_blocked(path, links)
+    };
 
     let there = links(
         all,
@@ -67,8 +85,10 @@ pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions
     );
     let is_new_note =
         |path: &NodePath| all[path].agreed.is_none() && all[path].here == Here::Absent;
-    let free_ends: Vec<&Link<'_>> =
-        there.iter().filter(|link| is_new_note(link.target) && may_move_to(link.target)).collect();
+    let free_ends: Vec<&Link<'_>> = there
+        .iter()
+        .filter(|link| is_new_note(link.target) && may_move_to(link.target, &there))
+        .collect();
     if free_ends.is_empty() {
         // The files get their new texts where they are. A change that was not sent belongs elsewhere.
         for link in &there {
@@ -90,11 +110,13 @@ pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions
     let here = links(all, |facts| facts.agreed.as_ref()?.stamp?.id, Facts::file_id);
     let is_new_file =
         |path: &NodePath| all[path].agreed.is_none() && all[path].there == There::Absent;
-    let free_ends: Vec<&Link<'_>> =
-        here.iter().filter(|link| is_new_file(link.target) && may_move_to(link.target)).collect();
-    let is_ring = here
+    let free_ends: Vec<&Link<'_>> = here
         .iter()
-        .all(|link| may_move_to(link.path) && here.iter().any(|other| other.path == link.target));
+        .filter(|link| is_new_file(link.target) && may_move_to(link.target, &here))
+        .collect();
+    let is_ring = here.iter().all(|link| {
+        may_move_to(link.path, &[]) && here.iter().any(|other| other.path == link.target)
+    });
     if !free_ends.is_empty() {
         hold(&here, actions);
         for link in free_ends.into_iter().filter(|link| link.is_finished(all)) {
