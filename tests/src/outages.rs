@@ -1,6 +1,6 @@
 //! Our client's core against the server's, with cut links, offline typing and crashes.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -38,8 +38,12 @@ pub struct Outages {
     now: Timestamp,
     deletes: bool,
     undoes: bool,
-    /// Every typed character is another, so the final text must hold exactly these, once each.
-    expected: BTreeSet<char>,
+    restarts: bool,
+    /// A kill while an undo crossed others' edits makes the replica compare texts.
+    has_compared: bool,
+    /// Every typed character is another. The final text must hold, once each, exactly those that
+    /// have been inserted more often than deleted.
+    expected: BTreeMap<char, i32>,
     typed: u32,
 }
 
@@ -56,7 +60,7 @@ impl Outages {
         let (clients, server) =
             (clients.collect(), SessionProxy::new(&HostedType::text(), Limits::default()));
         let (deletes, undoes) = [(true, false), (false, true), (true, true)][seed as usize % 3];
-        let (links, expected, now) = (Vec::new(), BTreeSet::new(), Timestamp::from_secs(1));
+        let (links, expected, now) = (Vec::new(), BTreeMap::new(), Timestamp::from_secs(1));
         let mut this = Self {
             random,
             storage,
@@ -68,6 +72,8 @@ impl Outages {
             now,
             deletes,
             undoes,
+            restarts: seed % 2 == 1,
+            has_compared: false,
             expected,
             typed: 0,
         };
@@ -86,6 +92,7 @@ impl Outages {
                 0 => self.crash(),
                 1 => self.snapshot(),
                 2..=5 => self.cut(client),
+                6 if self.restarts => self.restart(client),
                 6..=7 => self.drop_at_server(link),
                 8..=13 => self.server.begin_flush(),
                 14..=19 => self.server.end_flush(),
@@ -114,7 +121,12 @@ impl Outages {
         if self.deletes != self.undoes {
             let mut present: Vec<char> = text.chars().collect();
             present.sort_unstable();
-            assert_eq!(present, Vec::from_iter(self.expected));
+            self.expected.retain(|_, balance| *balance > 0);
+            if self.has_compared {
+                present.dedup();
+                present.retain(|typed| self.expected.contains_key(typed));
+            }
+            assert_eq!(present, Vec::from_iter(self.expected.into_keys()));
         }
     }
 
@@ -151,6 +163,26 @@ impl Outages {
     fn cut(&mut self, client: usize) {
         self.clients[client].detach();
         self.links.iter_mut().for_each(|link| _ = link.client.take_if(|own| *own == client));
+    }
+
+    /// The client's process is killed. Its draft can lack keys, which count if the server has them.
+    fn restart(&mut self, client: usize) {
+        let replica = &mut self.clients[client];
+        let Some(draft) = replica.draft().filter(|_| replica.user().is_some()) else { return };
+        let link = self.links.iter().position(|link| link.client == Some(client));
+        if let Some(link) = link
+            && replica.status() != DocumentStatus::Offline
+            && !self.links[link].is_dead_at_server
+        {
+            self.edit(client);
+            self.route();
+            while let Some(message) = self.links[link].up.pop_front() {
+                self.server.receive(self.links[link].peer, &message, self.now);
+            }
+        }
+        self.cut(client);
+        self.clients[client] = Replica::new(Rope::new(), Token(self.random.u128(..)));
+        self.clients[client].restore(draft, self.now).unwrap();
     }
 
     fn drop_at_server(&mut self, link: usize) {
@@ -219,8 +251,9 @@ impl Outages {
                 .for_each(|(link, sent)| link.up.extend(sent.parse().unwrap()));
             for event in client.take_events() {
                 let is_inexact = matches!(event, DocumentEvent::Synchronized { exact: false, .. });
+                self.has_compared |= is_inexact;
                 assert!(
-                    !is_inexact
+                    (!is_inexact || (self.restarts && self.undoes))
                         && !matches!(
                             event,
                             DocumentEvent::Mismatch(_) | DocumentEvent::Unplaced(_)
@@ -255,14 +288,10 @@ impl Outages {
         }
         .unwrap();
         for event in replica.take_events() {
-            match event {
-                DocumentEvent::Edited(_, Edit::Insert { text, .. }) => {
-                    self.expected.extend(text.chars())
-                }
-                DocumentEvent::Edited(_, Edit::Delete { text, .. }) => {
-                    text.chars().for_each(|c| _ = self.expected.remove(&c))
-                }
-                _ => {}
+            let DocumentEvent::Edited(_, edit) = event else { continue };
+            let change = if matches!(edit, Edit::Insert { .. }) { 1 } else { -1 };
+            for typed in edit.text().chars() {
+                *self.expected.entry(typed).or_default() += change;
             }
         }
     }

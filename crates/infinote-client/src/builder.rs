@@ -136,6 +136,16 @@ impl ClientBuilder {
         Client::start(self).await
     }
 
+    /// Returns at once with a client that is still connecting, as after a lost link. With
+    /// [`Drafts`](crate::Drafts) its documents open meanwhile. [`Client::connected`] waits for it.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
+    pub fn connect_in_background(self) -> Client {
+        Client::start_in_background(self)
+    }
+
     /// Logs in over a stream that is open already. It cannot reconnect.
     pub async fn connect_over(self, stream: impl Transport) -> Result<Client, NetError> {
         let stream = Mutex::new(Some(stream));

@@ -32,6 +32,11 @@ pub(crate) struct Shared {
 }
 
 impl Shared {
+    fn new(settings: ClientBuilder) -> Arc<Self> {
+        let runtime = Handle::current();
+        Arc::new(Self { settings, clock: Clock::start(), runtime, state: Mutex::default() })
+    }
+
     pub fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -75,15 +80,19 @@ impl Client {
     }
 
     pub(crate) async fn start(settings: ClientBuilder) -> Result<Self, NetError> {
-        let shared = Arc::new(Shared {
-            settings,
-            clock: Clock::start(),
-            runtime: Handle::current(),
-            state: Mutex::default(),
-        });
-        let (link, (stop, stopped)) = (driver::open(&shared).await?, watch::channel(false));
+        let shared = Shared::new(settings);
+        let link = driver::open(&shared).await?;
+        Ok(Self::spawn(shared, Some(link)))
+    }
+
+    pub(crate) fn start_in_background(settings: ClientBuilder) -> Self {
+        Self::spawn(Shared::new(settings), None)
+    }
+
+    fn spawn(shared: Arc<Shared>, link: Option<driver::Link>) -> Self {
+        let (stop, stopped) = watch::channel(false);
         tokio::spawn(driver::run(shared.clone(), link, stopped));
-        Ok(Self { shared, stop })
+        Self { shared, stop }
     }
 
     /// The URL that it was made with.

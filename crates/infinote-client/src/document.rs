@@ -1,5 +1,6 @@
 //! An open text.
 
+mod drafting;
 mod pump;
 mod reading;
 mod replacing;

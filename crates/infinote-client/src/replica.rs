@@ -6,6 +6,7 @@
 //! `examples/own_transport.rs` does that.
 
 mod batch;
+pub(crate) mod draft;
 mod editing;
 pub(crate) mod events;
 mod hooks;
@@ -23,6 +24,7 @@ use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, Timestamp, User, UserId, UserTable};
 use infinote_text::{Edit, Hue, Revision, Rope, Selection, TextBuffer, TextOperation, TextSession};
 
+pub use self::draft::Draft;
 use self::events::{DocumentEvent, DocumentStatus};
 use self::link::Link;
 
@@ -43,9 +45,17 @@ pub struct Replica<B: TextBuffer = Rope> {
     wish: Option<JoinRequest>,
     attempt: u32,
     user: Option<UserId>,
+    /// Whether the user comes from a draft, and the application has yet to ask for one.
+    is_user_restored: bool,
     /// How many of the user's requests the server is known to have executed, and to have stored.
     executed: u32,
     stored: u32,
+    /// How many had been handed to the subscription when it was lost.
+    sent: Option<u32>,
+    /// What the server numbers the session's first request. A restored session counts anew.
+    first_index: u32,
+    /// Whether the session comes from a draft.
+    is_restored: bool,
     /// Everybody's edits from the user's first unstored one on, each with the user's count by then.
     since_stored: VecDeque<(u32, Edit)>,
     /// The name of the session's subscription, and of the next one.
@@ -75,8 +85,12 @@ impl<B: TextBuffer> Replica<B> {
             wish: None,
             attempt: 0,
             user: None,
+            is_user_restored: false,
             executed: 0,
             stored: 0,
+            sent: None,
+            first_index: 0,
+            is_restored: false,
             since_stored: VecDeque::new(),
             tokens: (None, token),
             position: None,
@@ -168,6 +182,20 @@ impl<B: TextBuffer> Replica<B> {
         self.user.map_or(0, |user| self.session().adopted().algorithm().current().get(user))
     }
 
+    /// How many of those the server can have got.
+    fn sent(&self) -> u32 {
+        self.sent.unwrap_or_else(|| self.requests())
+    }
+
+    fn server_index(&self, index: u32) -> u32 {
+        self.first_index.saturating_add(index)
+    }
+
+    /// The name of the subscription that the session belongs to.
+    pub(crate) fn subscription(&self) -> Option<Token> {
+        self.tokens.0
+    }
+
     /// Whether a subscription is needed.
     pub fn is_detached(&self) -> bool {
         matches!(self.link, Link::Detached)
@@ -182,7 +210,16 @@ impl<B: TextBuffer> Replica<B> {
 
     /// Asks to join, now or with the next subscription. If the name is in use it tries `name 2` and
     /// so on. The answer is [`DocumentEvent::Joined`] or [`DocumentEvent::JoinRefused`].
+    ///
+    /// The user of a restored draft stands for the first one that is asked for.
     pub fn request_join(&mut self, request: impl Into<JoinRequest>) -> Result<(), Error> {
+        if let Some(user) = self.user
+            && std::mem::take(&mut self.is_user_restored)
+        {
+            self.wish = Some(request.into());
+            self.events.push(DocumentEvent::Joined(user));
+            return Ok(());
+        }
         if self.wish.is_some() {
             return Err(Error::new(ErrorCode::USER_FAILED, "a document has one local user"));
         }

@@ -18,7 +18,9 @@ use crate::job::runtime_ended;
 const OUTBOX_BYTES: usize = 1 << 30;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 
-pub(super) async fn open(shared: &Shared) -> Result<(Connection, Outbox), NetError> {
+pub(super) type Link = (Connection, Outbox);
+
+pub(super) async fn open(shared: &Shared) -> Result<Link, NetError> {
     let settings = &shared.settings;
     let opening = async {
         let mut connection = connect(settings.dial().await?, &settings.options).await?;
@@ -58,7 +60,7 @@ impl Drop for Ending {
 
 pub(super) fn run(
     shared: Arc<Shared>,
-    link: (Connection, Outbox),
+    link: Option<Link>,
     stop: watch::Receiver<bool>,
 ) -> impl Future<Output = ()> {
     let mut ending = Ending { shared, cause: runtime_ended() };
@@ -71,7 +73,7 @@ pub(super) fn run(
 /// Gives the reason for giving up.
 async fn stay_connected(
     shared: &Shared,
-    mut link: (Connection, Outbox),
+    mut first: Option<Link>,
     mut stop: watch::Receiver<bool>,
 ) -> Error {
     let lost = |cause: &NetError| {
@@ -80,6 +82,17 @@ async fn stay_connected(
     let closed = Error::new(ErrorCode::DISCONNECTED, "the client has been closed");
     let mut pause = SHORTEST_PAUSE;
     loop {
+        let link = match first.take() {
+            Some(link) => link,
+            None => tokio::select! {
+                biased;
+                _ = stop.wait_for(|stop| *stop) => break closed,
+                reopened = reopen(shared, &mut pause) => match reopened {
+                    Ok(link) => link,
+                    Err(cause) => break lost(&cause),
+                },
+            },
+        };
         let since = shared.clock.now();
         let Some(cause) = converse(shared, link, &mut stop).await else { break closed };
         if !shared.settings.reconnect {
@@ -94,18 +107,10 @@ async fn stay_connected(
         if shared.clock.now().since(since) > shared.settings.longest_pause {
             pause = SHORTEST_PAUSE;
         }
-        link = tokio::select! {
-            biased;
-            _ = stop.wait_for(|stop| *stop) => break closed,
-            reopened = reopen(shared, &mut pause) => match reopened {
-                Ok(link) => link,
-                Err(cause) => break lost(&cause),
-            },
-        };
     }
 }
 
-async fn reopen(shared: &Shared, pause: &mut Duration) -> Result<(Connection, Outbox), NetError> {
+async fn reopen(shared: &Shared, pause: &mut Duration) -> Result<Link, NetError> {
     loop {
         // At random, so that a server that comes back is not met by all its clients at once.
         sleep(pause.mul_f64(0.5 + f64::from(random_token().0 as u8) / 512.0)).await;
@@ -125,7 +130,7 @@ async fn reopen(shared: &Shared, pause: &mut Duration) -> Result<(Connection, Ou
 /// Gives what ended the connection, or nothing if the client was closed.
 async fn converse(
     shared: &Shared,
-    (connection, outbox): (Connection, Outbox),
+    (connection, outbox): Link,
     stop: &mut watch::Receiver<bool>,
 ) -> Option<NetError> {
     let Connection { mut reader, writer, .. } = connection;

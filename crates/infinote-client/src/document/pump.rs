@@ -7,6 +7,7 @@ use infinote_common::browser::Browser;
 use infinote_common::{Error, ErrorCode, NodePath, Timestamp};
 use infinote_text::TextBuffer;
 
+use crate::drafts::keeper::Keeper;
 use crate::job::{Job, Timer, finished};
 use crate::replica::Replica;
 use crate::subscription::Incoming;
@@ -20,6 +21,7 @@ const BATCH: usize = 1024;
 pub(super) struct Pump {
     pub client: Client,
     pub path: NodePath,
+    pub keeper: Option<Keeper>,
     subscription: Option<Subscription>,
     subscribing: Option<Job<Subscription>>,
     pause: Duration,
@@ -33,7 +35,18 @@ pub(super) struct Pump {
 impl Pump {
     pub fn new(client: Client, path: NodePath) -> Self {
         let (subscription, subscribing, pause, save_at, saving, timer, waker) = Default::default();
-        Self { client, path, subscription, subscribing, pause, save_at, saving, timer, waker }
+        Self {
+            client,
+            path,
+            keeper: None,
+            subscription,
+            subscribing,
+            pause,
+            save_at,
+            saving,
+            timer,
+            waker,
+        }
     }
 
     pub fn hurry(&mut self) {
@@ -46,7 +59,13 @@ impl Pump {
         self.waker.take().into_iter().for_each(Waker::wake);
     }
 
+    /// Gives the time of the next write.
+    fn update_draft<B: TextBuffer>(&mut self, replica: &mut Replica<B>) -> Option<Timestamp> {
+        self.keeper.as_mut()?.update(replica, &self.path, self.client.shared.clock.now())
+    }
+
     fn transmit<B: TextBuffer>(&mut self, replica: &mut Replica<B>) {
+        self.update_draft(replica);
         if let (Some(messages), Some(subscription)) = (replica.poll_transmit(), &self.subscription)
         {
             subscription.send(&messages);
@@ -73,7 +92,8 @@ impl Pump {
             }
             self.save_on_infinoted(replica, context);
             let save_at = self.save_at.filter(|_| self.saving.is_none());
-            let deadline = replica.deadline().into_iter().chain(save_at).min();
+            let write_at = self.update_draft(replica);
+            let deadline = [replica.deadline(), save_at, write_at].into_iter().flatten().min();
             if !self.timer.is_due(deadline, &self.client, context) {
                 self.waker = Some(context.waker().clone());
                 return has_heard;

@@ -72,4 +72,6 @@ pub enum DocumentEvent {
     /// The document is closing with edits that may never have reached the server. This is the whole
     /// text with them; keep it somewhere.
     Unplaced(Rope),
+    /// The document's [draft](crate::Drafts) cannot be written, so unsent edits are only in memory.
+    DraftFailed(Error),
 }

@@ -50,6 +50,7 @@ impl<B: TextBuffer> Replica<B> {
             self.close(Error::new(ErrorCode::DISCONNECTED, "the subscription has been lost"));
         }
         if self.closed_by().is_none() {
+            self.sent = Some(self.sent());
             (self.link, self.attempt, self.is_refused) = (Link::Detached, 0, false);
             self.outgoing.clear();
             self.session_mut().core_mut().set_audience(false);
@@ -63,6 +64,7 @@ impl<B: TextBuffer> Replica<B> {
             if self.has_unsaved_edits() {
                 self.events.push(DocumentEvent::Unplaced(self.buffer().read_all().into()));
             }
+            self.sent = Some(self.sent());
             self.link = Link::Closed(cause);
             self.settle();
         }

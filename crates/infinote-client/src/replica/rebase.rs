@@ -19,6 +19,8 @@ use crate::merge::{diff, merge};
 struct Plan {
     for_us: Vec<(UserId, Edit)>,
     for_server: Vec<Edit>,
+    /// Whether all of it comes from the history, and nothing from comparing texts.
+    is_exact: bool,
 }
 
 fn applied<'a>(text: &Rope, edits: impl IntoIterator<Item = &'a Edit>) -> Option<Rope> {
@@ -79,7 +81,7 @@ impl<B: TextBuffer> Replica<B> {
         // Before the exact way, which adds to the logs.
         let ancestor = self.ancestor_by_guess(&arrival, &ours);
         let exact = self.plan_by_history(&arrival, &ours);
-        let is_exact = exact.is_some() || !self.is_synchronized;
+        let is_exact = exact.as_ref().is_some_and(|plan| plan.is_exact) || !self.is_synchronized;
         let plan = exact
             .unwrap_or_else(|| plan_by_comparing(ancestor, &ours, arrival.session.buffer(), user));
 
@@ -127,12 +129,15 @@ impl<B: TextBuffer> Replica<B> {
         let buffer = old.into_model().into_buffer();
         self.session = Some(Box::new(arrival.session.map_buffer(|_| buffer)));
         (self.user, self.executed, self.stored, self.is_synchronized) = (user, count, count, true);
+        self.sent = None;
+        self.first_index = 0;
+        self.is_restored = false;
         self.install_grouping_rule();
         self.events.push(DocumentEvent::Synchronized { exact: is_exact });
         self.events.extend(user.map(DocumentEvent::Joined));
     }
 
-    fn own_edits_from(&mut self, from: u32) -> Option<Vec<Edit>> {
+    pub(super) fn own_edits_from(&mut self, from: u32) -> Option<Vec<Edit>> {
         let Some(user) = self.user else { return Some(Vec::new()) };
         own_edits(self.session_mut().adopted_mut().algorithm_mut(), user, from)
     }
@@ -145,13 +150,15 @@ impl<B: TextBuffer> Replica<B> {
         });
         let counted = same_user
             .map_or(0, |own| arrival.session.adopted().algorithm().current().get(own.id()));
-        let unsure = match (self.executed..=self.requests()).contains(&counted) {
-            true => self.own_edits_from(counted),
+        let counted = counted.checked_sub(self.first_index);
+        let unsure = match counted.filter(|counted| (self.executed..=self.sent()).contains(counted))
+        {
+            Some(counted) => self.own_edits_from(counted),
             // A server that died may have lost what it had passed on, but not stored.
-            false if self.stored < self.executed => {
+            None if self.stored < self.executed => {
                 Some(self.since_stored.iter().map(|(_, edit)| edit.clone()).collect())
             }
-            false => self.own_edits_from(self.executed),
+            None => self.own_edits_from(self.executed),
         };
         let undone = unsure.map(|edits| edits.iter().rev().map(Edit::inverse).collect::<Vec<_>>());
         // Without an ancestor all our text counts as added, which doubles some rather than losing any.
@@ -166,8 +173,10 @@ impl<B: TextBuffer> Replica<B> {
         // Each missed edit of others, with how many of our requests the server had executed before it.
         let (mut executed, mut missed) = (self.executed, Vec::new());
         for change in &history.changes {
-            if let Some((_, index)) = change.source {
-                executed = executed.max(index.checked_add(1)?);
+            // Own changes that were made after a draft are news, like those of others.
+            let own = change.source.filter(|(_, index)| *index < self.server_index(self.sent()));
+            if let Some((_, index)) = own {
+                executed = executed.max((index + 1).saturating_sub(self.first_index));
             } else {
                 let unseen =
                     change.edits.iter().skip(seen.0.saturating_sub(change.parent().0) as usize);
@@ -192,6 +201,21 @@ impl<B: TextBuffer> Replica<B> {
             }
             theirs.push((by, operation));
         }
+
+        // A draft has its undos as plain edits, which the server may have placed a little differently.
+        let undone: Vec<Edit> = own.iter().rev().map(Edit::inverse).collect();
+        let news: Vec<Edit> = theirs.iter().flat_map(|(_, operation)| operation.edits()).collect();
+        let reached = applied(ours, undone.iter().chain(&news))?;
+        let is_exact = same_text(&reached, arrival.session.buffer());
+        if !is_exact {
+            if !self.is_restored || executed == self.executed {
+                return None;
+            }
+            for edit in edits_between(&reached, arrival.session.buffer()) {
+                theirs.push((UserId::NOBODY, edit.into()));
+            }
+        }
+
         let mut own: Vec<TextOperation> = own.into_iter().map(TextOperation::from).collect();
         for (by, other) in &mut theirs {
             own.iter_mut().for_each(|own| own.transform_both(other, ConcurrencyId::of(user, *by)));
@@ -202,6 +226,7 @@ impl<B: TextBuffer> Replica<B> {
                 .flat_map(|(by, operation)| operation.edits().map(|edit| (*by, edit)))
                 .collect(),
             for_server: own.iter().flat_map(TextOperation::edits).collect(),
+            is_exact,
         };
         let merged = applied(ours, plan.for_us.iter().map(|(_, edit)| edit))?;
         same_text(&merged, &applied(arrival.session.buffer(), &plan.for_server)?).then_some(plan)
