@@ -2,29 +2,42 @@
 
 mod buffer;
 mod chat;
+mod connection;
+mod context;
 mod delta;
 mod file;
+mod history;
+mod leftovers;
+mod line_ends;
 mod methods;
+mod opening;
 mod place;
 mod race;
+mod recent;
 mod rpc;
+mod tree;
+mod undo;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use infinote_client::{Browser, Client, ClientBuilder, NetError, Url};
+use infinote_client::{Fingerprint, Url};
 use infinote_text::Unit;
 use serde_json::{Value, json};
-use tokio::sync::{OnceCell, mpsc, watch};
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::JoinHandle;
 
-use self::methods::{BufferMethod, Method};
+use self::buffer::Opening;
+use self::connection::Connection;
+use self::context::Context;
+use self::methods::{BufferMethod, Method, NodeMethod};
 use self::place::Place;
+use self::recent::Recent;
 use self::rpc::{Call, Output, Reply};
 use crate::folder::Folder;
-use crate::remote::{Remote, is_passing};
+use crate::remote::Remote;
 
 /// How long unsaved edits may hold up the exit, before they are kept in files instead.
 const GRACE: Duration = Duration::from_secs(3);
@@ -37,74 +50,59 @@ pub struct Flags {
     remote: Remote,
 }
 
-/// What the tasks of all buffers have in common.
-struct Context {
-    url: Url,
-    name: String,
-    folder: Folder,
-    output: Output,
-    builder: ClientBuilder,
-    client: OnceCell<Client>,
-    is_exiting: watch::Sender<bool>,
-}
-
-impl Context {
-    /// Waits for a server that is away. Afterwards the client reconnects by itself.
-    async fn client(&self) -> Result<&Client, NetError> {
-        let connect = async || {
-            const FIRST_PAUSE: Duration = Duration::from_millis(100);
-            let mut pause = FIRST_PAUSE;
-            loop {
-                match self.builder.clone().connect().await {
-                    Err(error) if is_passing(&error) => {
-                        if pause == FIRST_PAUSE {
-                            eprintln!("infinote: waiting for the server: {error}");
-                        }
-                    }
-                    result => return result,
-                }
-                tokio::time::sleep(pause).await;
-                pause = (pause * 2).min(Duration::from_secs(5));
-            }
-        };
-        self.client.get_or_try_init(connect).await
-    }
-
-    async fn out_of_time(&self) {
-        _ = self.is_exiting.subscribe().wait_for(|is_exiting| *is_exiting).await;
-    }
-}
-
 /// What a plugin has asked for with `infinote/configure`.
 #[derive(Clone, Copy)]
 struct Options {
     unit: Unit,
     /// Whether it takes the notifications under `infinote/`.
     is_extended: bool,
+    /// Whether it wants to see a text with CRLF as one with LF.
+    wants_lf: bool,
+    /// Counts the buffers that have been opened, so that their users' ids differ.
+    serial: u32,
 }
 
 struct Dispatcher {
     context: Arc<Context>,
     options: Options,
     inboxes: HashMap<String, mpsc::UnboundedSender<(BufferMethod, Reply)>>,
-    /// A buffer's task outlives its `close` until its edits are safe.
-    tasks: HashMap<String, JoinHandle<()>>,
+    /// A buffer's task outlives its `close` until its edits are safe. It gives its last texts.
+    tasks: HashMap<String, JoinHandle<Recent>>,
+    watching: Option<JoinHandle<()>>,
     chat: Option<mpsc::UnboundedSender<(Option<String>, Reply)>>,
 }
 
 impl Dispatcher {
-    fn dispatch(&mut self, Call { method, params, reply }: Call) {
-        let method = match Method::read(&method, params) {
+    fn dispatch(&mut self, Call { method, params, is_mangled, reply }: Call) {
+        let method = match Method::read(&method, params, is_mangled) {
             Ok(method) => method,
             Err(fault) => return reply.fail(fault),
         };
         let context = self.context.clone();
         match method {
-            Method::Configure(unit) => {
-                self.options = Options { unit, is_extended: true };
-                reply.send(Ok(json!({"version": env!("CARGO_PKG_VERSION")})));
+            Method::Login { password, fingerprint } => {
+                tokio::spawn(
+                    async move { reply.send(log_in(&context, password, fingerprint).await) },
+                );
             }
-            Method::Open { uri, content } => self.open(uri, content, reply),
+            Method::Node(uri, method) => {
+                tokio::spawn(async move { reply.send(call_on_node(context, uri, method).await) });
+            }
+            Method::Watch => {
+                if let Some(former) = self.watching.replace(tokio::spawn(tree::watch(context))) {
+                    former.abort();
+                }
+                reply.send(Ok(json!({})));
+            }
+            Method::Configure { unit, wants_lf, asks_about_certificates } => {
+                self.options = Options { unit, is_extended: true, wants_lf, ..self.options };
+                let mut result = Ok(());
+                if asks_about_certificates {
+                    result = context.connection.ask_about_certificates(None);
+                }
+                reply.send(result.map(|()| json!({"version": env!("CARGO_PKG_VERSION")})));
+            }
+            Method::Open { uri, content, creates } => self.open(uri, content, creates, reply),
             Method::Close { uri } => {
                 self.inboxes.remove(&uri);
                 reply.send(Ok(json!({})));
@@ -114,35 +112,43 @@ impl Dispatcher {
                 Some(inbox) => _ = inbox.send((method, reply)),
                 None => reply.send(Err(anyhow::anyhow!("{uri} is not open"))),
             },
-            Method::List { uri } => {
-                drop(tokio::spawn(async move { reply.send(list(&context, &uri).await) }))
-            }
             Method::Chat(text) => {
                 _ = self.chat.get_or_insert_with(|| chat::start(context)).send((text, reply))
             }
         }
     }
 
-    fn open(&mut self, uri: String, content: String, reply: Reply) {
+    fn open(&mut self, uri: String, content: String, creates: bool, reply: Reply) {
         let place = match Place::new(self.context.clone(), uri.clone()) {
             Ok(place) => place,
             Err(error) => return reply.send(Err(error)),
         };
         let (sender, inbox) = mpsc::unbounded_channel();
         self.inboxes.insert(uri.clone(), sender);
+        let former = self.tasks.remove(&uri);
         self.tasks.retain(|_, task| !task.is_finished());
-        let (former, options) = (self.tasks.remove(&uri), self.options);
+        let options = self.options;
+        self.options.serial += 1;
         let task = async move {
+            let mut recent = Recent::default();
             if let Some(former) = former {
-                _ = former.await;
+                recent = former.await.unwrap_or_default();
             }
-            buffer::run(place, options, content, reply, inbox).await;
+            let context = place.context.clone();
+            context.has_leftovers.notify_one();
+            let opening = Opening { content, creates, recent, reply };
+            let recent = buffer::run(place, options, opening, inbox).await;
+            context.has_leftovers.notify_one();
+            recent
         };
         self.tasks.insert(uri, tokio::spawn(task));
     }
 
     async fn finish(self) {
         drop((self.inboxes, self.chat));
+        if let Some(watching) = self.watching {
+            watching.abort();
+        }
         let context = self.context.clone();
         tokio::spawn(async move {
             tokio::time::sleep(GRACE).await;
@@ -151,24 +157,36 @@ impl Dispatcher {
         for task in self.tasks.into_values() {
             _ = task.await;
         }
-        if let Some(client) = self.context.client.get() {
-            _ = tokio::time::timeout(GRACE, client.close()).await;
-        }
+        _ = tokio::time::timeout(GRACE, self.context.connection.close()).await;
     }
 }
 
-async fn list(context: &Arc<Context>, uri: &str) -> Result<Value> {
-    let (path, client) =
-        (Place::new(context.clone(), uri.into())?.on_server().clone(), context.client().await?);
-    let mut nodes = client.explore(client.find(&path).await?.id()).await?;
-    nodes.sort_by_cached_key(|node| (!node.is_folder(), node.name().to_lowercase()));
-    let describe = |node: &infinote_common::directory::Node| {
-        let uri = context.url.with_path(path.join(node.name())?).to_string();
-        Ok(
-            json!({"name": node.name(), "uri": uri, "type": node.node_type().to_string(), "folder": node.is_folder()}),
-        )
-    };
-    nodes.iter().map(describe).collect()
+async fn log_in(
+    context: &Context,
+    password: Option<String>,
+    fingerprint: Option<Fingerprint>,
+) -> Result<Value> {
+    if let Some(password) = password {
+        context.connection.set_password(&password).await?;
+    }
+    if fingerprint.is_some() {
+        context.connection.ask_about_certificates(fingerprint)?;
+    }
+    context.connection.client().await?;
+    context.has_leftovers.notify_one();
+    Ok(json!({}))
+}
+
+async fn call_on_node(context: Arc<Context>, uri: String, method: NodeMethod) -> Result<Value> {
+    let place = Place::new(context, uri)?;
+    match method {
+        NodeMethod::List => tree::list(place).await,
+        NodeMethod::Create { content } => tree::create(place, content).await,
+        NodeMethod::Rename { to } => tree::rename(place, to).await,
+        NodeMethod::Remove => tree::remove(place).await,
+        NodeMethod::History => history::list(place).await,
+        NodeMethod::Version { revision } => history::text_at(place, revision).await,
+    }
 }
 
 impl Flags {
@@ -179,19 +197,21 @@ impl Flags {
         let context = Context {
             name: self.remote.name(&self.url),
             folder: Folder::new(std::env::current_dir()?.canonicalize()?, &self.url),
-            builder: self.remote.builder(&self.url)?,
+            connection: Connection::new(self.remote, &self.url)?,
             url: self.url,
             output: output.clone(),
-            client: OnceCell::new(),
+            has_leftovers: Notify::new(),
             is_exiting: watch::Sender::new(false),
         };
         let mut dispatcher = Dispatcher {
             context: Arc::new(context),
-            options: Options { unit: Unit::Chars, is_extended: false },
+            options: Options { unit: Unit::Chars, is_extended: false, wants_lf: false, serial: 0 },
             inboxes: HashMap::new(),
             tasks: HashMap::new(),
+            watching: None,
             chat: None,
         };
+        tokio::spawn(leftovers::send_forever(dispatcher.context.clone()));
         // Editors end their helpers with a signal, which must not overtake the last edits.
         while let Some(call) =
             tokio::select! { biased; call = calls.recv() => call, _ = signals.next() => None }

@@ -104,6 +104,14 @@ impl Remote {
             .or(std::env::var("INFINOTE_PASSWORD").ok()))
     }
 
+    /// The trust of one who is asked about a new certificate; `None` if a flag settles the matter.
+    pub fn asking_trust(&self, confirmed: Option<Fingerprint>) -> Result<Option<Trust>> {
+        if self.ca.is_some() || self.fingerprint.is_some() {
+            return Ok(None);
+        }
+        Ok(Some(Trust::confirmed_first_use(known_servers()?, confirmed)))
+    }
+
     pub fn builder(&self, url: &Url) -> Result<ClientBuilder> {
         let trust = match (&self.ca, self.fingerprint) {
             (Some(file), _) => Trust::authorities(

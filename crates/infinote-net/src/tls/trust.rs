@@ -35,7 +35,14 @@ enum Rule {
     SystemRoots,
     Authorities(Vec<Certificate>),
     Pinned(Fingerprint),
-    FirstUse(PathBuf),
+    FirstUse(PathBuf, Newcomers),
+}
+
+/// Which certificate is believed of a host that is not known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Newcomers {
+    Any,
+    Only(Option<Fingerprint>),
 }
 
 impl Trust {
@@ -58,7 +65,13 @@ impl Trust {
     /// Those of the system's authorities, or else the one that the host showed first. That is noted
     /// in `file`, as SSH does. A host that once had a publicly signed one must go on having one.
     pub fn first_use(file: impl Into<PathBuf>) -> Self {
-        Self(Rule::FirstUse(file.into()))
+        Self(Rule::FirstUse(file.into(), Newcomers::Any))
+    }
+
+    /// Like [`first_use`](Self::first_use), for a program that asks its user first. A new host's own
+    /// certificate is [`CertificateError::Untrusted`], unless it is the `confirmed` one.
+    pub fn confirmed_first_use(file: impl Into<PathBuf>, confirmed: Option<Fingerprint>) -> Self {
+        Self(Rule::FirstUse(file.into(), Newcomers::Only(confirmed)))
     }
 }
 
@@ -100,12 +113,15 @@ impl Verifier {
             Rule::Pinned(_) => {
                 Err(CertificateError::Changed { found, remedy: "pin that one instead".into() })
             }
-            Rule::FirstUse(file) => match pins::look_up(file, &self.server)? {
+            Rule::FirstUse(file, newcomers) => match pins::look_up(file, &self.server)? {
                 Some(pins::Pin::Exactly(pinned)) if pinned == found => Ok(None),
                 known if signed_by(&SYSTEM_ROOTS).is_ok() => {
                     Ok(known.is_none().then_some(pins::Pin::Public))
                 }
-                None => Ok(Some(pins::Pin::Exactly(found))),
+                None if [Newcomers::Any, Newcomers::Only(Some(found))].contains(newcomers) => {
+                    Ok(Some(pins::Pin::Exactly(found)))
+                }
+                None => Err(CertificateError::Untrusted { cause: "it is new".into(), found }),
                 Some(_) => {
                     let remedy =
                         format!("remove the line for {} from {}", self.server, file.display());
@@ -157,7 +173,7 @@ pub(crate) async fn connect(
     let stream = tokio_rustls::TlsConnector::from(Arc::new(config)).connect(host, transport).await;
     let pin = verifier.verdict.get().cloned().transpose()?.flatten();
     let stream = stream?;
-    if let (Some(pin), Rule::FirstUse(file)) = (pin, &verifier.rule) {
+    if let (Some(pin), Rule::FirstUse(file, _)) = (pin, &verifier.rule) {
         pins::add(file, &verifier.server, pin)?;
     }
     Ok(stream)

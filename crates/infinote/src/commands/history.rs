@@ -4,12 +4,12 @@ use std::io::{self, IsTerminal, Write};
 use std::str::FromStr;
 
 use anyhow::{Context, Result, ensure};
-use infinote_client::{Browser, Client, Edit, NodeType, Rope, Url};
+use infinote_client::{Browser, Client, Edit, NodeType, Rope, TextHistory, Url};
 use infinote_common::directory::Since;
 use infinote_common::{NodePath, Timestamp, UserTable};
 use infinote_text::{Change, Revision};
 use jiff::tz::TimeZone;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::nodes::walk;
 use crate::exit::Failures;
@@ -94,6 +94,55 @@ pub async fn version(
     ))
 }
 
+/// A stretch in which one user typed without a minute's pause.
+pub struct Entry {
+    from: Revision,
+    revision: Revision,
+    time: Timestamp,
+    user: String,
+    added: u64,
+    removed: u64,
+}
+
+impl Entry {
+    pub fn to_json(&self) -> Value {
+        json!({
+            "from": self.from.0, "revision": self.revision.0, "time": time(self.time).to_string(),
+            "user": self.user, "added": self.added, "removed": self.removed,
+        })
+    }
+}
+
+/// Newest first.
+pub fn entries(found: &TextHistory) -> Vec<Entry> {
+    let continues =
+        |a: &Change, b: &Change| a.user == b.user && b.time.since(a.time).as_secs() < 60;
+    let mut entries = Vec::new();
+    for stretch in found.history.changes.chunk_by(continues).rev() {
+        let last = &stretch[stretch.len() - 1];
+        let user = match found.users.get(last.user) {
+            Some(user) => user.name().into(),
+            None => format!("user {}", last.user),
+        };
+        let mut entry = Entry {
+            from: stretch[0].parent(),
+            revision: last.revision,
+            time: last.time,
+            user,
+            added: 0,
+            removed: 0,
+        };
+        for edit in stretch.iter().flat_map(|change| &change.edits) {
+            match edit {
+                Edit::Insert { text, .. } => entry.added += u64::from(text.len().0),
+                Edit::Delete { text, .. } => entry.removed += u64::from(text.len().0),
+            }
+        }
+        entries.push(entry);
+    }
+    entries
+}
+
 #[derive(clap::Args)]
 pub struct Log {
     /// Only the changes after this
@@ -109,7 +158,6 @@ pub struct Log {
 }
 
 impl Log {
-    /// One line for each stretch in which one user typed without a minute's pause, newest first.
     pub async fn run(self) -> Result<()> {
         let found = self
             .remote
@@ -117,42 +165,20 @@ impl Log {
             .await?
             .history(&self.url.path, self.since.into())
             .await?;
-        let continues =
-            |a: &Change, b: &Change| a.user == b.user && b.time.since(a.time).as_secs() < 60;
-        let mut entries = Vec::new();
-        for stretch in found.history.changes.chunk_by(continues).rev() {
-            let (first, last) = (&stretch[0], &stretch[stretch.len() - 1]);
-            let [added, removed] = [true, false].map(|inserts| {
-                let edits = stretch
-                    .iter()
-                    .flat_map(|change| &change.edits)
-                    .filter(|edit| matches!(edit, Edit::Insert { .. }) == inserts);
-                edits.map(|edit| u64::from(edit.text().len().0)).sum::<u64>()
-            });
-            let name = found
-                .users
-                .get(last.user)
-                .map_or_else(|| format!("user {}", last.user), |user| user.name().into());
-            if self.json {
-                let (from, to, time) =
-                    (first.parent().0, last.revision.0, time(last.time).to_string());
-                entries.push(json!({"from": from, "revision": to, "time": time, "user": name, "added": added, "removed": removed}));
-            } else {
-                let when = time(last.time)
-                    .to_zoned_datetime(TimeZone::system())
-                    .strftime("%F %T")
-                    .to_string();
-                print_line(format!(
-                    "{:>8}  {when}  {:>7} {:>7}  {}",
-                    last.revision,
-                    format!("+{added}"),
-                    format!("-{removed}"),
-                    visible(&name)
-                ))?;
-            }
-        }
+        let entries = entries(&found);
         if self.json {
-            return Ok(print_line(json!(entries))?);
+            return Ok(print_line(entries.iter().map(Entry::to_json).collect::<Value>())?);
+        }
+        for entry in entries {
+            let when = time(entry.time).to_zoned_datetime(TimeZone::system());
+            print_line(format!(
+                "{:>8}  {}  {:>7} {:>7}  {}",
+                entry.revision,
+                when.strftime("%F %T"),
+                format!("+{}", entry.added),
+                format!("-{}", entry.removed),
+                visible(&entry.user)
+            ))?;
         }
         if matches!(self.since, Point::Revision(Revision(0))) {
             // A note's first text is no change, so it has neither a time nor a user.

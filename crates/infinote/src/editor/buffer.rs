@@ -4,22 +4,25 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
+use infinote_adopted::Direction;
 use infinote_client::merge::Merged;
-use infinote_client::{
-    Browser, Client, Document, DocumentEvent, DocumentStatus, Edit, ErrorCode, UserId,
-};
+use infinote_client::{Document, DocumentEvent, DocumentStatus, Edit, ErrorCode, UserId};
 use infinote_common::User;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
-use super::Options;
 use super::delta::Range;
 use super::file::{BufferFile, Busy, Lineage};
+use super::line_ends::{has_crlf, to_crlf};
 use super::methods::BufferMethod;
+use super::opening::{Opened, open};
 use super::place::Place;
 use super::race::Race;
+use super::recent::Recent;
 use super::rpc::Reply;
+use super::undo::UndoHistory;
+use super::{GRACE, Options};
 use crate::folder::save;
 
 const WRITE_DELAY: Duration = Duration::from_millis(200);
@@ -32,97 +35,86 @@ struct Buffer {
     document: Document,
     file: Option<BufferFile>,
     race: Race,
+    undo: UndoHistory,
+    recent: Recent,
     /// The selections that the editor has been told.
     cursors: BTreeMap<UserId, Range>,
     are_cursors_stale: bool,
     write_at: Option<Instant>,
     has_kept_refused_text: bool,
+    /// Whether unsent edits are safe in a draft.
+    has_draft: bool,
 }
 
-struct Opened {
-    document: Document,
-    file: Option<BufferFile>,
-    lineage: Lineage,
+/// A call of `open`, with the last texts of the buffer that had its URI before.
+pub struct Opening {
+    pub content: String,
+    /// Whether a missing document is made of it.
+    pub creates: bool,
+    pub recent: Recent,
+    pub reply: Reply,
 }
 
-async fn open(place: &Place, content: &str) -> Result<Opened> {
-    let client = place.context.client().await?;
-    loop {
-        client.connected().await?;
-        let is_lost = |error: &anyhow::Error| {
-            error
-                .downcast_ref::<infinote_client::Error>()
-                .is_some_and(|error| error.is(ErrorCode::DISCONNECTED))
-        };
-        match try_to_open(place, client, content).await {
-            Err(error) if is_lost(&error) => {}
-            opened => return opened,
+/// Takes the edits that the editor has made in a buffer that could not be opened.
+async fn keep_typing(place: &Place, mut race: Race, mut inbox: Inbox) {
+    inbox.close();
+    while let Some((method, _)) = inbox.recv().await {
+        if let BufferMethod::Edit { revision, delta, .. } = method {
+            _ = race.receive(revision, &delta);
         }
     }
-}
-
-async fn try_to_open(place: &Place, client: &Client, content: &str) -> Result<Opened> {
-    let path = place.on_server();
-    let mut file = None;
-    if let Some(local) = &place.local {
-        file = BufferFile::open(&place.context.folder, local, client, content).await?;
-    }
-    if place.is_ignored()
-        && client.find(path).await.is_err_and(|error| error.is(ErrorCode::NO_SUCH_NODE))
+    if race.revision() > 0
+        && let Err(error) = place.keep(&race.editor_text().to_string())
     {
-        bail!("{} is ignored by the folder's rules, so it is not shared", place.uri);
-    }
-    let is_new = client.create_if_missing(path, content).await?;
-    let lineage = match &mut file {
-        Some(file) if !is_new => file.lineage(client, content).await?,
-        _ => Lineage::Unknown,
-    };
-    let mut document = client.open(path).await?;
-    match document.join(place.context.name.as_str()).await {
-        Err(error) if !error.is(ErrorCode::PERMISSION_DENIED) => Err(error.into()),
-        _ => Ok(Opened { document, file, lineage }),
+        crate::exit::print(&error);
     }
 }
 
-pub async fn run(place: Place, options: Options, content: String, reply: Reply, mut inbox: Inbox) {
-    let (context, mut race) = (place.context.clone(), Race::new(&content, options.unit));
-    let opening = open(&place, &content);
-    let opened = tokio::select! { opened = opening => opened, () = context.out_of_time() => Err(anyhow!("the server is away")) };
+pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: Inbox) -> Recent {
+    let Opening { mut content, creates, recent, reply } = opening;
+    let context = place.context.clone();
+    let mut race = Race::new(&content, options.unit);
+    let opened = tokio::select! {
+        opened = open(&place, &content, creates, &recent) => opened,
+        () = context.out_of_time() => Err(anyhow!("the server is away")),
+    };
     let Opened { document, file, lineage } = match opened {
         Ok(opened) => opened,
         Err(error) => {
             reply.send(Err(error));
-            inbox.close();
-            while let Some((method, _)) = inbox.recv().await {
-                if let BufferMethod::Edit { revision, delta } = method {
-                    _ = race.receive(revision, &delta);
-                }
-            }
-            let typed = (race.revision() > 0).then(|| place.keep(&race.editor_text().to_string()));
-            return typed.into_iter().for_each(|kept| _ = kept.inspect_err(crate::exit::print));
+            keep_typing(&place, race, inbox).await;
+            return recent;
         }
     };
+    // A `content` with CRLF shows that the editor has them as they are.
+    let hides_cr = options.wants_lf && has_crlf(document.buffer()) && !content.contains("\r\n");
+    if hides_cr {
+        content = to_crlf(&content);
+        race = Race::hiding_cr(&content, options.unit);
+    }
     let mut buffer = Buffer {
+        has_draft: place.local.is_none(),
         place,
         options,
         document,
         file,
         race,
+        undo: UndoHistory::default(),
+        recent: Recent::default(),
         cursors: BTreeMap::new(),
         are_cursors_stale: false,
         write_at: None,
         has_kept_refused_text: false,
     };
-    reply.send(Ok(json!({"writable": buffer.document.user().is_some()})));
+    let mut answer = json!({"writable": buffer.document.user().is_some()});
+    if options.wants_lf {
+        answer["crlf"] = hides_cr.into();
+    }
+    reply.send(Ok(answer));
     buffer.start(lineage, &content);
     buffer.serve(&mut inbox).await;
-    let flush = async {
-        while buffer.document.flush().await.is_err_and(|error| error.is(ErrorCode::TIMED_OUT)) {}
-    };
-    tokio::select! { () = flush => {}, () = context.out_of_time() => {} }
-    if !buffer.write() && buffer.document.has_unsaved_edits() {
-        buffer.keep(&buffer.document.buffer().to_string());
-    }
+    buffer.finish().await;
+    buffer.recent
 }
 
 impl Buffer {
@@ -143,12 +135,39 @@ impl Buffer {
                 }
             }
         }
-        self.document.take_events();
+        let mut events = self.document.take_events();
+        events.retain(|event| matches!(event, DocumentEvent::DraftFailed(_)));
+        self.hear(events);
+        self.recent.push(self.race.editor_text());
+        self.recent.push(self.document.buffer());
         self.race.lead_to(self.document.buffer());
         self.notify("infinote/status", self.status());
         self.notify("infinote/users", self.users());
         self.write();
         self.update_editor();
+    }
+
+    /// Brings the last edits to the server, or else into the draft, the file or a copy.
+    async fn finish(&mut self) {
+        let document = &mut self.document;
+        if !self.has_draft {
+            let flush = async {
+                while document.flush().await.is_err_and(|error| error.is(ErrorCode::TIMED_OUT)) {}
+            };
+            tokio::select! { () = flush => {}, () = self.place.context.out_of_time() => {} }
+        } else if document.status() == DocumentStatus::Saving {
+            _ = tokio::time::timeout(GRACE, document.flush()).await;
+        }
+        let events = self.document.take_events();
+        self.hear(events);
+        self.document.save_draft();
+        let events = self.document.take_events();
+        self.hear(events);
+        // A document that closes hands over its text by itself.
+        let is_safe = self.has_draft || self.document.closed_by().is_some();
+        if !self.write() && self.document.has_unsaved_edits() && !is_safe {
+            self.keep(&self.document.buffer().to_string());
+        }
     }
 
     async fn serve(&mut self, inbox: &mut Inbox) {
@@ -163,6 +182,7 @@ impl Buffer {
                 }
                 Some(events) = self.document.next_events() => {
                     self.hear(events);
+                    self.recent.push(self.document.buffer());
                     self.update_editor();
                 }
                 () = tokio::time::sleep_until(write_at.unwrap_or_else(Instant::now)), if write_at.is_some() => {
@@ -174,9 +194,16 @@ impl Buffer {
 
     fn call(&mut self, method: BufferMethod) -> Result<Value> {
         Ok(match method {
-            BufferMethod::Edit { revision, delta } => {
+            BufferMethod::Edit { revision, delta, continues, is_mangled } => {
                 let edits = self.race.receive(revision, &delta)?;
-                self.edit(&edits).map(|()| json!({}))?
+                self.recent.push(self.race.editor_text());
+                if is_mangled {
+                    self.race.lead_to(self.document.buffer());
+                    bail!("the edit has half a character, so it is taken back");
+                }
+                self.edit(&edits)?;
+                self.undo.record(&edits, continues);
+                json!({})
             }
             BufferMethod::Cursor { revision, ranges } => {
                 let selection = ranges
@@ -190,20 +217,11 @@ impl Buffer {
                 }
                 json!({})
             }
-            BufferMethod::Undo | BufferMethod::Redo => {
-                let changed = if matches!(method, BufferMethod::Undo) {
-                    self.document.undo()?
-                } else {
-                    self.document.redo()?
-                };
-                let events = self.document.take_events();
-                self.hear(events);
-                let caret = self.document.user().and_then(|own| self.document.selection(own.id()));
-                json!({"changed": changed, "range": caret.map(|own| self.range(own.caret..own.caret))})
-            }
+            BufferMethod::Undo => self.revert(Direction::Undo)?,
+            BufferMethod::Redo => self.revert(Direction::Redo)?,
             BufferMethod::Authors => {
                 let runs = self.document.buffer().author_runs().map(
-                    |run| json!({"userid": run.author.to_string(), "range": self.range(run.range())}),
+                    |run| json!({"userid": self.id_of(run.author), "range": self.range(run.range())}),
                 );
                 json!({"revision": self.race.revision(), "runs": runs.collect::<Value>()})
             }
@@ -212,16 +230,35 @@ impl Buffer {
         })
     }
 
-    /// If the document refuses the edits, the editor's text is kept in a copy and then put back.
-    fn edit(&mut self, edits: &[Edit]) -> Result<()> {
+    fn revert(&mut self, direction: Direction) -> Result<Value> {
+        if let Some(cause) = self.document.closed_by() {
+            return Err(cause.clone().into());
+        }
+        let edits = self.undo.take(direction);
+        self.make(&edits)?;
+        // The caret follows the last edit, as when one types.
+        let caret = self.document.user().and_then(|own| self.document.selection(own.id()));
+        let first = edits.iter().map(Edit::at).min();
+        let answer = json!({
+            "changed": !edits.is_empty(),
+            "range": caret.map(|own| self.range(own.caret..own.caret)),
+            "first": first.map(|at| self.range(at..at).start),
+        });
+        for edit in edits {
+            self.race.push(edit);
+        }
+        self.recent.push(self.document.buffer());
+        Ok(answer)
+    }
+
+    /// Makes edits in the document. The editor is not told of them.
+    fn make(&mut self, edits: &[Edit]) -> Result<()> {
         self.note_own_edit();
         let document = &mut self.document;
-        let is_group = edits.len() > 1 && document.start_group().is_ok();
         let result = edits.iter().try_for_each(|edit| match edit {
             Edit::Insert { at, text } => document.insert(*at, &text.to_string()),
             Edit::Delete { .. } => document.delete(edit.replaced()),
         });
-        _ = is_group.then(|| document.end_group());
         let mut events = document.take_events();
         events.retain(|event| !matches!(event, DocumentEvent::Edited(..)));
         if document.status() == DocumentStatus::Saved {
@@ -232,7 +269,14 @@ impl Buffer {
         // The editor may have placed the latest cursors in a text that lacked some edits.
         self.are_cursors_stale = true;
         self.write_soon();
+        Ok(result?)
+    }
+
+    /// If the document refuses the edits, the editor's text is kept in a copy and then put back.
+    fn edit(&mut self, edits: &[Edit]) -> Result<()> {
+        let result = self.make(edits);
         if result.is_err() {
+            self.undo = UndoHistory::default();
             // A single refused key is not worth a file each time.
             let is_long = edits
                 .iter()
@@ -242,7 +286,7 @@ impl Buffer {
             }
             self.race.lead_to(self.document.buffer());
         }
-        Ok(result?)
+        result
     }
 
     fn hear(&mut self, events: Vec<DocumentEvent>) {
@@ -250,6 +294,7 @@ impl Buffer {
         for event in events {
             match event {
                 DocumentEvent::Edited(_, edit) => {
+                    self.undo.follow(&edit);
                     self.race.push(edit);
                     self.write_soon();
                 }
@@ -260,7 +305,15 @@ impl Buffer {
                 DocumentEvent::UserChanged(_) | DocumentEvent::Synchronized { .. } => {
                     have_users_changed = true
                 }
+                DocumentEvent::Moved(path) => {
+                    let to = self.place.context.url.with_path(path).to_string();
+                    self.notify("infinote/moved", json!({"to": to}));
+                }
                 DocumentEvent::Unplaced(text) => self.keep(&text.to_string()),
+                DocumentEvent::DraftFailed(error) => {
+                    self.has_draft = false;
+                    crate::exit::print(&error.into());
+                }
                 DocumentEvent::Mismatch(error) => {
                     crate::exit::print(&anyhow!(error).context("synchronising again"))
                 }
@@ -296,9 +349,17 @@ impl Buffer {
             .chain(gone)
         {
             let name = self.document.users().get(*user).map_or("", User::name);
-            output.notify("cursor", json!({"uri": uri, "userid": user.to_string(), "name": name, "ranges": Vec::from_iter(cursors.get(user))}));
+            output.notify("cursor", json!({"uri": uri, "userid": self.id_of(*user), "name": name, "ranges": Vec::from_iter(cursors.get(user))}));
         }
         (self.cursors, self.are_cursors_stale) = (cursors, false);
+    }
+
+    /// Plugins tell cursors apart by this alone, whichever document they are in.
+    fn id_of(&self, user: UserId) -> String {
+        match self.options.serial {
+            serial if serial > 0 && user != UserId::NOBODY => format!("{user}.{serial}"),
+            _ => user.to_string(),
+        }
     }
 
     fn range(&self, range: std::ops::Range<infinote_text::Chars>) -> Range {
@@ -318,7 +379,7 @@ impl Buffer {
                 .map(|hue| hue.to_rgb(0.35, 1.0))
                 .map(|[red, green, blue]| format!("#{red:02x}{green:02x}{blue:02x}"));
             json!({
-                "userid": user.id().to_string(), "name": user.name(), "status": user.status().as_str(),
+                "userid": self.id_of(user.id()), "name": user.name(), "status": user.status().as_str(),
                 "local": user.is_local(), "hue": hue.map(|hue| hue.get()), "color": color,
             })
         };
@@ -367,7 +428,7 @@ impl Buffer {
     fn write(&mut self) -> bool {
         self.write_at = None;
         let Some(file) = &mut self.file else { return false };
-        match file.write(&self.document) {
+        match file.write(&self.document, &self.recent) {
             Ok(None) => return true,
             Ok(Some(copy)) => {
                 eprintln!(

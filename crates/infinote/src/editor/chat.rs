@@ -9,7 +9,7 @@ use infinote_common::chat::ChatMessage;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::{self, UnboundedSender};
 
-use super::Context;
+use super::context::Context;
 use super::rpc::Reply;
 
 fn describe(message: &ChatMessage, chat: &Chat) -> Value {
@@ -18,8 +18,7 @@ fn describe(message: &ChatMessage, chat: &Chat) -> Value {
 }
 
 async fn join(context: &Context) -> Result<Chat> {
-    let client = context.client().await?;
-    client.connected().await?;
+    let client = context.connection.online().await?;
     let mut chat = client.chat().await?;
     chat.join(context.name.as_str()).await?;
     Ok(chat)

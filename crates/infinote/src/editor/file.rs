@@ -8,6 +8,7 @@ use infinote_client::{Browser, Client, Document, DocumentStatus, ErrorCode, Sinc
 use infinote_common::NodePath;
 use infinote_common::encoding::FileEncoding;
 
+use super::recent::Recent;
 use crate::files;
 use crate::folder::agreement::{Agreement, Fingerprint, Sighting, Stamp};
 use crate::folder::pairing::Pairing;
@@ -74,7 +75,12 @@ impl BufferFile {
     }
 
     /// It has to be asked before the note is opened.
-    pub async fn lineage(&mut self, client: &Client, content: &str) -> Result<Lineage> {
+    pub async fn lineage(
+        &mut self,
+        client: &Client,
+        content: &str,
+        recent: &Recent,
+    ) -> Result<Lineage> {
         let Some(agreed) = self.memory.agreed(&self.path).cloned() else {
             return Ok(Lineage::Unknown);
         };
@@ -99,7 +105,8 @@ impl BufferFile {
         }
         // The editor had loaded the file before it was last written, and has not saved since.
         let on_disk = files::read_text(&place, None).ok().map(|(text, _)| Fingerprint::of(&text));
-        let is_behind = on_disk == Some(agreed.base.text) && versions.include(content);
+        let is_behind = on_disk == Some(agreed.base.text)
+            && (versions.include(content) || recent.contains(content));
         if loaded == agreed.base.text || is_behind {
             return Ok(Lineage::Outdated);
         }
@@ -126,7 +133,7 @@ impl BufferFile {
     }
 
     /// Writes the document's text. It gives the place of a copy, if the file had a change from elsewhere.
-    pub fn write(&mut self, document: &Document) -> Result<Option<PathBuf>> {
+    pub fn write(&mut self, document: &Document, recent: &Recent) -> Result<Option<PathBuf>> {
         let place = self.folder.file(&self.path)?;
         let text = document.buffer().to_string();
         let stamp = text_file::inspect(&place)?.map(|found| Stamp::of(&found));
@@ -134,9 +141,11 @@ impl BufferFile {
         let found = bytes.as_ref().and_then(|bytes| files::decode(bytes, None).ok());
         let mut copy = None;
         if found.as_ref().is_none_or(|(found, _)| *found != text) {
-            if let Some(bytes) =
-                bytes.filter(|_| found.as_ref().is_none_or(|(found, _)| *found != self.written))
-            {
+            if let Some(bytes) = bytes.filter(|_| {
+                found
+                    .as_ref()
+                    .is_none_or(|(found, _)| *found != self.written && !recent.contains(found))
+            }) {
                 copy = Some(kept::copy(&self.folder.kept(), &self.path, &bytes, Some(&place))?);
             }
             let bytes = text_file::encode(

@@ -1,5 +1,6 @@
 //! The methods that a plugin can call, with their parameters.
 
+use infinote_client::Fingerprint;
 use infinote_text::Unit;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, Error};
@@ -9,25 +10,53 @@ use super::delta::{Change, Range};
 use super::rpc::Fault;
 
 pub enum Method {
-    Configure(Unit),
+    Configure {
+        unit: Unit,
+        wants_lf: bool,
+        asks_about_certificates: bool,
+    },
+    Login {
+        password: Option<String>,
+        fingerprint: Option<Fingerprint>,
+    },
+    Watch,
     Open {
         uri: String,
         content: String,
+        creates: bool,
     },
     Close {
         uri: String,
     },
-    List {
-        uri: String,
-    },
     /// Joins the chat, and perhaps says something.
     Chat(Option<String>),
+    Node(String, NodeMethod),
     Buffer(String, BufferMethod),
 }
 
+/// These need no open buffer.
+pub enum NodeMethod {
+    List,
+    Create { content: Option<String> },
+    Rename { to: String },
+    Remove,
+    History,
+    Version { revision: u64 },
+}
+
 pub enum BufferMethod {
-    Edit { revision: u64, delta: Vec<Change> },
-    Cursor { revision: Option<u64>, ranges: Vec<Range> },
+    Edit {
+        revision: u64,
+        delta: Vec<Change>,
+        /// Whether it belongs to the same undo step as the one before.
+        continues: Option<bool>,
+        /// Its text was not Unicode, so it is counted and taken back.
+        is_mangled: bool,
+    },
+    Cursor {
+        revision: Option<u64>,
+        ranges: Vec<Range>,
+    },
     Undo,
     Redo,
     Authors,
@@ -50,41 +79,90 @@ fn field<T: DeserializeOwned>(params: &mut Value, name: &str) -> serde_json::Res
         .map_err(|error| Error::custom(format!("{name}: {error}")))
 }
 
+fn flag(params: &mut Value, name: &str) -> serde_json::Result<bool> {
+    Ok(field::<Option<bool>>(params, name)?.unwrap_or(false))
+}
+
 impl Method {
-    pub fn read(method: &str, mut params: Value) -> Result<Self, Fault> {
+    pub fn read(method: &str, mut params: Value, is_mangled: bool) -> Result<Self, Fault> {
+        if is_mangled && method != "edit" {
+            return Err(Fault::unreadable("a message must be Unicode, in UTF-8"));
+        }
         let params = &mut params;
-        let method = match method {
-            "open" => {
-                return Ok(Self::Open {
-                    uri: field(params, "uri")?,
-                    content: field(params, "content")?,
-                });
-            }
-            "close" => return Ok(Self::Close { uri: field(params, "uri")? }),
-            "infinote/list" => return Ok(Self::List { uri: field(params, "uri")? }),
-            "infinote/chat" => return Ok(Self::Chat(field(params, "text")?)),
-            "infinote/configure" => {
-                return Ok(Self::Configure(match field(params, "columns")? {
+        if let Some(method) = BufferMethod::read(method, params, is_mangled)? {
+            return Ok(Self::Buffer(field(params, "uri")?, method));
+        }
+        if let Some(method) = NodeMethod::read(method, params)? {
+            return Ok(Self::Node(field(params, "uri")?, method));
+        }
+        Ok(match method {
+            "open" => Self::Open {
+                uri: field(params, "uri")?,
+                content: field(params, "content")?,
+                creates: field::<Option<bool>>(params, "create")?.unwrap_or(true),
+            },
+            "close" => Self::Close { uri: field(params, "uri")? },
+            "infinote/chat" => Self::Chat(field(params, "text")?),
+            "infinote/watch" => Self::Watch,
+            "infinote/configure" => Self::Configure {
+                unit: match field(params, "columns")? {
                     Some(Columns::Bytes) => Unit::Bytes,
                     Some(Columns::Utf16) => Unit::Utf16,
                     Some(Columns::Chars) | None => Unit::Chars,
-                }));
+                },
+                wants_lf: flag(params, "lf")?,
+                asks_about_certificates: flag(params, "confirm")?,
+            },
+            "infinote/login" => {
+                let fingerprint: Option<String> = field(params, "fingerprint")?;
+                let fingerprint = fingerprint.map(|hex| hex.parse()).transpose();
+                Self::Login {
+                    password: field(params, "password")?,
+                    fingerprint: fingerprint.map_err(serde_json::Error::custom)?,
+                }
             }
-            "edit" => BufferMethod::Edit {
+            _ => return Err(Fault::no_such_method(method)),
+        })
+    }
+}
+
+impl NodeMethod {
+    fn read(method: &str, params: &mut Value) -> serde_json::Result<Option<Self>> {
+        Ok(Some(match method {
+            "infinote/list" => Self::List,
+            "infinote/create" => Self::Create { content: field(params, "content")? },
+            "infinote/rename" => Self::Rename { to: field(params, "to")? },
+            "infinote/remove" => Self::Remove,
+            "infinote/history" => Self::History,
+            "infinote/version" => Self::Version { revision: field(params, "revision")? },
+            _ => return Ok(None),
+        }))
+    }
+}
+
+impl BufferMethod {
+    fn read(
+        method: &str,
+        params: &mut Value,
+        is_mangled: bool,
+    ) -> serde_json::Result<Option<Self>> {
+        Ok(Some(match method {
+            "edit" => Self::Edit {
                 revision: field(params, "revision")?,
                 delta: field(params, "delta")?,
+                continues: field(params, "continues")?,
+                is_mangled,
             },
-            "cursor" => BufferMethod::Cursor {
+            "cursor" => Self::Cursor {
                 revision: field(params, "revision")?,
                 ranges: field(params, "ranges")?,
             },
-            "infinote/undo" => BufferMethod::Undo,
-            "infinote/redo" => BufferMethod::Redo,
-            "infinote/authors" => BufferMethod::Authors,
-            "infinote/users" => BufferMethod::Users,
-            "infinote/status" => BufferMethod::Status,
-            _ => return Err(Fault::no_such_method(method)),
-        };
-        Ok(Self::Buffer(field(params, "uri")?, method))
+            "infinote/undo" => Self::Undo,
+            "infinote/redo" => Self::Redo,
+            "infinote/authors" => Self::Authors,
+            "infinote/users" => Self::Users,
+            "infinote/status" => Self::Status,
+            _ => return Ok(None),
+        }))
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, ensure};
 use infinote_client::Url;
 use infinote_common::NodePath;
 
-use super::Context;
+use super::context::Context;
 use crate::files;
 use crate::folder::kept;
 use crate::folder::rules::Rules;

@@ -11,9 +11,12 @@ use infinote_common::UserId;
 use infinote_text::{Edit, Rope, Selection, TextOperation, Unit};
 
 use super::delta::{Change, Range, edits_between, edits_of};
+use super::line_ends;
 
 pub struct Race {
     unit: Unit,
+    /// Whether the editor sees CRLF as LF. The texts here have it as it is.
+    hides_cr: bool,
     /// The editor's text, with its own edits and with ours up to `confirmed`.
     known: Rope,
     confirmed: u64,
@@ -34,12 +37,18 @@ impl Race {
         let known = Rope::from(content);
         Self {
             unit,
+            hides_cr: false,
             sent: (0, known.clone()),
             known,
             confirmed: 0,
             seen: 0,
             unconfirmed: VecDeque::new(),
         }
+    }
+
+    /// For an editor that sees LF, and has loaded what `content` is with CRLF.
+    pub fn hiding_cr(content: &str, unit: Unit) -> Self {
+        Self { hides_cr: true, ..Self::new(content, unit) }
     }
 
     pub fn revision(&self) -> u64 {
@@ -75,9 +84,20 @@ impl Race {
     /// Takes an edit of the editor, and gives what it means for the shared text.
     pub fn receive(&mut self, revision: u64, delta: &[Change]) -> Result<Vec<Edit>> {
         self.confirm(revision)?;
-        let edits = edits_of(delta, &self.known, self.unit)?;
-        edits.iter().for_each(|edit| apply(edit, &mut self.known));
-        (self.seen, self.sent) = (self.seen + 1, (0, self.known.clone()));
+        let edits = if self.hides_cr {
+            let delta =
+                delta.iter().map(|change| line_ends::from_editor(change, &self.known, self.unit));
+            edits_of(&delta.collect::<Vec<_>>(), &self.known, self.unit)
+        } else {
+            edits_of(delta, &self.known, self.unit)
+        };
+        for edit in edits.iter().flatten() {
+            apply(edit, &mut self.known);
+        }
+        // The editor has counted it even if it makes no sense, and would drop all that follows.
+        self.seen += 1;
+        self.sent = (0, self.known.clone());
+        let edits = edits?;
         let mut theirs: Vec<TextOperation> = self.unconfirmed.drain(..).map(Into::into).collect();
         let mut shared = Vec::new();
         for mut own in edits.into_iter().map(TextOperation::from) {
@@ -108,9 +128,14 @@ impl Race {
     /// The next edit to send, under [`revision`](Self::revision).
     pub fn poll_change(&mut self) -> Option<Change> {
         let edit = self.unconfirmed.get(self.sent.0)?;
+        self.sent.0 += 1;
+        if self.hides_cr {
+            let before = self.sent.1.clone();
+            apply(edit, &mut self.sent.1);
+            return Some(line_ends::for_editor(edit, &before, &self.sent.1, self.unit));
+        }
         let change = Change::new(edit, &self.sent.1, self.unit);
         apply(edit, &mut self.sent.1);
-        self.sent.0 += 1;
         Some(change)
     }
 }

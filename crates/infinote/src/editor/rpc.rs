@@ -2,6 +2,10 @@
 
 use std::io::{self, BufRead, Read, Write};
 
+use std::sync::{Arc, Mutex, PoisonError};
+
+use infinote_client::NetError;
+use infinote_net::tls::CertificateError;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot};
 
@@ -11,21 +15,40 @@ const HEADER_BYTES: u64 = 1 << 16;
 pub struct Fault {
     code: i32,
     message: String,
+    data: Option<Value>,
 }
 
 impl Fault {
-    fn unreadable(message: impl ToString) -> Self {
-        Self { code: -32700, message: message.to_string() }
+    fn new(code: i32, message: impl ToString) -> Self {
+        Self { code, message: message.to_string(), data: None }
+    }
+
+    pub fn unreadable(message: impl ToString) -> Self {
+        Self::new(-32700, message)
     }
 
     pub fn no_such_method(method: &str) -> Self {
-        Self { code: -32601, message: format!("there is no method {method:?}") }
+        Self::new(-32601, format!("there is no method {method:?}"))
     }
 }
 
 impl From<serde_json::Error> for Fault {
     fn from(error: serde_json::Error) -> Self {
-        Self { code: -32602, message: format!("bad parameters: {error}") }
+        Self::new(-32602, format!("bad parameters: {error}"))
+    }
+}
+
+impl From<anyhow::Error> for Fault {
+    fn from(error: anyhow::Error) -> Self {
+        let message = format!("{error:#}");
+        match error.downcast_ref() {
+            Some(NetError::Login(_)) => Self::new(-32001, message),
+            Some(NetError::Certificate(CertificateError::Untrusted { found, .. })) => {
+                let data = Some(json!({"fingerprint": found.to_string()}));
+                Self { code: -32002, message, data }
+            }
+            _ => Self::new(-32000, message),
+        }
     }
 }
 
@@ -59,30 +82,56 @@ impl Output {
     }
 }
 
+/// The answers to a batch, which are sent when its last call is done.
+struct Batch {
+    answers: Mutex<Vec<Value>>,
+    output: Output,
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        let answers =
+            std::mem::take(self.answers.get_mut().unwrap_or_else(PoisonError::into_inner));
+        if !answers.is_empty() {
+            _ = self.output.0.send(Some(answers.into()));
+        }
+    }
+}
+
 /// The duty to answer. A notification has no id, so its failure is only logged.
 pub struct Reply {
     id: Option<Value>,
     output: Output,
+    batch: Option<Arc<Batch>>,
 }
 
 impl Reply {
     pub fn send(mut self, result: anyhow::Result<Value>) {
         match result {
             Ok(result) => self.answer("result", result),
-            Err(error) => self.fail(Fault { code: -32000, message: format!("{error:#}") }),
+            Err(error) => self.fail(Fault::from(error)),
         }
     }
 
-    pub fn fail(mut self, Fault { code, message }: Fault) {
+    pub fn fail(mut self, Fault { code, message, data }: Fault) {
         if self.id.is_none() {
             crate::exit::print(&anyhow::anyhow!("{message}"));
         }
-        self.answer("error", json!({"code": code, "message": message}));
+        let mut error = json!({"code": code, "message": message});
+        if let Some(data) = data {
+            error["data"] = data;
+        }
+        self.answer("error", error);
     }
 
     fn answer(&mut self, key: &str, value: Value) {
-        if let Some(id) = self.id.take() {
-            _ = self.output.0.send(Some(json!({"jsonrpc": "2.0", "id": id, key: value})));
+        let Some(id) = self.id.take() else { return };
+        let answer = json!({"jsonrpc": "2.0", "id": id, key: value});
+        match &self.batch {
+            Some(batch) => {
+                batch.answers.lock().unwrap_or_else(PoisonError::into_inner).push(answer)
+            }
+            None => _ = self.output.0.send(Some(answer)),
         }
     }
 }
@@ -96,6 +145,8 @@ impl Drop for Reply {
 pub struct Call {
     pub method: String,
     pub params: Value,
+    /// Whether it had halves of characters. Each stands as `?` now.
+    pub is_mangled: bool,
     pub reply: Reply,
 }
 
@@ -124,32 +175,88 @@ fn read_frame(input: &mut impl BufRead) -> io::Result<Result<Vec<u8>, Fault>> {
     Ok(Ok(body))
 }
 
+/// JSON with a `?` for each byte that is not UTF-8, and for each escape of half a surrogate pair.
+fn repaired(body: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in body.utf8_chunks() {
+        text += chunk.valid();
+        text += &"?".repeat(chunk.invalid().len());
+    }
+    let unit = |at: usize| {
+        let digits = text.get(at..at + 6)?.strip_prefix("\\u")?;
+        u16::from_str_radix(digits, 16).ok()
+    };
+    let mut whole = String::new();
+    let mut done = 0;
+    let mut at = 0;
+    while at < text.len() {
+        at += match (unit(at), unit(at + 6)) {
+            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => 12,
+            (Some(0xd800..0xe000), _) => {
+                whole += &text[done..at];
+                whole.push('?');
+                done = at + 6;
+                6
+            }
+            _ if text.as_bytes()[at] == b'\\' => 2,
+            _ => 1,
+        };
+    }
+    whole + &text[done..]
+}
+
+/// The message, and whether it had to be repaired.
+fn parse(body: &[u8]) -> Result<(Value, bool), Fault> {
+    match serde_json::from_slice(body) {
+        Ok(message) => Ok((message, false)),
+        Err(error) => match serde_json::from_str(&repaired(body)) {
+            Ok(message) => Ok((message, true)),
+            Err(_) => Err(Fault::unreadable(error)),
+        },
+    }
+}
+
+/// `None` if the message is no call, which has then been answered.
+fn call_of(mut message: Value, is_mangled: bool, mut reply: Reply) -> Option<Call> {
+    let mut take = |key: &str| message.get_mut(key).map(Value::take);
+    reply.id = take("id");
+    if let Some(Value::String(method)) = take("method") {
+        return Some(Call {
+            method,
+            params: take("params").unwrap_or(json!({})),
+            is_mangled,
+            reply,
+        });
+    }
+    reply.id.get_or_insert_default();
+    reply.fail(Fault::new(-32600, "a message must be an object with a method"));
+    None
+}
+
 /// Reads standard input on a thread, and answers what is no call at all.
 pub fn read_calls(output: Output) -> mpsc::Receiver<Call> {
     let (sender, calls) = mpsc::channel(64);
     std::thread::spawn(move || {
-        let reply = |id| Reply { id, output: output.clone() };
+        let reply = |batch| Reply { id: Some(Value::Null), output: output.clone(), batch };
         while let Ok(frame) = read_frame(&mut io::stdin().lock()) {
-            let mut message = match frame
-                .and_then(|body| serde_json::from_slice(&body).map_err(Fault::unreadable))
-            {
-                Ok(Value::Object(message)) => message,
-                Ok(_) => serde_json::Map::new(),
+            let (message, is_mangled) = match frame.and_then(|body| parse(&body)) {
+                Ok(parsed) => parsed,
                 Err(fault) => {
-                    reply(Some(Value::Null)).fail(fault);
+                    reply(None).fail(fault);
                     continue;
                 }
             };
-            let (id, params) =
-                (message.remove("id"), message.remove("params").unwrap_or(json!({})));
-            match message.remove("method") {
-                Some(Value::String(method)) => {
-                    _ = sender.blocking_send(Call { method, params, reply: reply(id) })
+            let (messages, batch) = match message {
+                Value::Array(messages) if !messages.is_empty() => (
+                    messages,
+                    Some(Arc::new(Batch { answers: Mutex::default(), output: output.clone() })),
+                ),
+                single => (vec![single], None),
+            };
+            for message in messages {
+                if let Some(call) = call_of(message, is_mangled, reply(batch.clone())) {
+                    _ = sender.blocking_send(call);
                 }
-                _ => reply(id.or(Some(Value::Null))).fail(Fault {
-                    code: -32600,
-                    message: "a message must be an object with a method".into(),
-                }),
             }
         }
     });

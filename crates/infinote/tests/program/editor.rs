@@ -164,3 +164,180 @@ fn files_follow_the_rules_of_sync_and_share_its_memory() {
     output(&scratch, &["sync", "--once", &url, "work"]);
     assert_eq!(output(&scratch, &["cat", &format!("{url}/conf")]), "timeout = 35\n");
 }
+
+#[test]
+fn a_batch_is_answered_and_half_a_character_is_counted_and_taken_back() {
+    let scratch = Scratch::default();
+    let server = serve(&scratch, &[]);
+    let uri = server.url("/note");
+    let mut helper = Helper::start(&scratch, &server.url("/"));
+    let open = json!({"id": "a", "method": "open", "params": {"uri": uri, "content": "ab"}});
+    helper.send(&json!([open, {"method": "infinote/configure"}, 7]).to_string());
+    let answers = helper.next();
+    assert_eq!((&answers[0]["error"]["code"], &answers[1]["id"]), (&json!(-32600), &json!("a")));
+
+    let at = json!({"line": 0, "character": 1});
+    for (revision, half) in [(0, &b"\xc3"[..]), (1, br"\ud83d")] {
+        let delta = json!([{"range": {"start": at, "end": at}, "replacement": "HALF"}]);
+        let edit =
+            json!({"method": "edit", "params": {"uri": uri, "revision": revision, "delta": delta}});
+        let edit = edit.to_string();
+        let (before, after) = edit.split_once("HALF").unwrap();
+        let body = [before.as_bytes(), half, after.as_bytes()].concat();
+        let mut input = helper.0.stdin.as_ref().unwrap();
+        write!(input, "Content-Length: {}\r\n\r\n", body.len()).unwrap();
+        input.write_all(&body).unwrap();
+        let taken_back = json!([{"range": {"start": at, "end": {"line": 0, "character": 2}}, "replacement": ""}]);
+        assert_eq!(
+            helper.next()["params"],
+            json!({"uri": uri, "revision": revision + 1, "delta": taken_back})
+        );
+    }
+    helper.insert(&uri, 2, 2, "c");
+    helper.finish();
+    assert_eq!(output(&scratch, &["cat", &uri]), "abc");
+}
+
+#[test]
+fn what_the_editor_or_the_helper_wrote_to_a_file_is_no_news() {
+    let scratch = Scratch::default();
+    let server = serve(&scratch, &[]);
+    let uri = format!("file://{}", scratch.path("work/note").display());
+    let mut helper = Helper::start(&scratch, &server.url("/"));
+    helper.call("open", json!({"uri": uri, "content": ""}));
+    let mut text = String::new();
+    for at in 0..100 {
+        // The editor saves after each key, and is a little late.
+        scratch.write("saved", &text);
+        helper.insert(&uri, 0, at, "x");
+        std::fs::rename(scratch.path("saved"), scratch.path("work/note")).unwrap();
+        text.push('x');
+    }
+    wait_for("the typing", || {
+        (output(&scratch, &["cat", &server.url("/note")]) == text).then_some(())
+    });
+    scratch.write("upload", format!("{text} theirs"));
+    output(&scratch, &["put", "upload", &server.url("/note")]);
+    while helper.next()["method"] != "edit" {}
+    helper.call("close", json!({"uri": uri}));
+    helper.call("open", json!({"uri": uri, "content": text}));
+    helper.finish();
+    assert_eq!(output(&scratch, &["cat", &server.url("/note")]), text + " theirs");
+    assert!(!scratch.path("work/.infinote/kept").exists());
+}
+
+#[test]
+fn users_of_two_notes_have_different_ids_and_a_password_can_be_given_later() {
+    let scratch = Scratch::default();
+    let server = scratch.serve(PROGRAM, &["--password", "secret"]);
+    let mut helper = Helper::start(&scratch, &server.url("/"));
+    let open = |name: &str| json!({"uri": server.url(name), "content": ""});
+    assert_eq!(helper.call("open", open("/a"))["error"]["code"], -32001);
+    assert_eq!(
+        helper.call("infinote/login", json!({"password": "wrong"}))["error"]["code"],
+        -32001
+    );
+    assert_eq!(helper.call("infinote/login", json!({"password": "secret"}))["result"], json!({}));
+    let ids = ["/a", "/b"].map(|name| {
+        helper.call("open", open(name));
+        helper.call("infinote/users", open(name))["result"]["users"][0]["userid"].take()
+    });
+    assert!(ids[0].is_string() && ids[0] != ids[1], "{ids:?}");
+    helper.finish();
+}
+
+fn has_draft_with(scratch: &Scratch, text: &str) -> bool {
+    let servers = std::fs::read_dir(scratch.path(".local/share/infinote/drafts")).unwrap();
+    let mut files = servers.flat_map(|server| std::fs::read_dir(server.unwrap().path()).unwrap());
+    files.any(|file| {
+        let file = file.unwrap().path();
+        let bytes = std::fs::read(&file).unwrap_or_default();
+        file.extension().unwrap() == "draft" && String::from_utf8_lossy(&bytes).contains(text)
+    })
+}
+
+#[test]
+fn offline_typing_survives_kills_and_lands_once_even_if_the_note_is_not_opened_again() {
+    let (scratch, port) = (Scratch::default(), free_port().to_string());
+    let mut server = serve(&scratch, &["--port", &port]);
+    let (root, uri) = (server.url("/"), server.url("/folder/note"));
+    let mut helper = Helper::start(&scratch, &root);
+    helper.call("open", json!({"uri": uri, "content": "middle"}));
+    server.process.stop(Signal::KILL);
+    helper.insert(&uri, 0, 0, "first ");
+    wait_for("the draft", || has_draft_with(&scratch, "first ").then_some(()));
+    helper.0.kill().unwrap();
+    helper.0.wait().unwrap();
+
+    let mut helper = Helper::start(&scratch, &root);
+    assert_eq!(helper.call("infinote/list", json!({"uri": root}))["result"][0]["name"], "folder");
+    let opened = helper.call("open", json!({"uri": uri, "content": ""}));
+    assert_eq!(opened["result"]["writable"], true);
+    assert_eq!(helper.next()["params"]["delta"][0]["replacement"], "first middle");
+    helper.insert(&uri, 1, 6, "second ");
+    helper.finish();
+
+    let _server = serve(&scratch, &["--port", &port]);
+    output(&scratch, &["put", scratch.write("upload", "middle end").to_str().unwrap(), &uri]);
+    let expected = "first second middle end";
+    for _ in 0..2 {
+        let mut helper = Helper::start(&scratch, &root);
+        helper.call("open", json!({"uri": format!("{root}other"), "content": ""}));
+        wait_for("the edits", || (output(&scratch, &["cat", &uri]) == expected).then_some(()));
+        helper.0.kill().unwrap();
+        helper.0.wait().unwrap();
+    }
+    let mut helper = Helper::start(&scratch, &root);
+    helper.call("open", json!({"uri": uri, "content": ""}));
+    assert_eq!(helper.next()["params"]["delta"][0]["replacement"], expected);
+    assert!(!scratch.path(".local/share/infinote/kept").exists());
+    helper.finish();
+}
+
+#[test]
+fn offline_typing_in_a_note_that_has_gone_is_kept_in_a_copy() {
+    let (scratch, port) = (Scratch::default(), free_port().to_string());
+    let mut server = serve(&scratch, &["--port", &port]);
+    let (root, uri) = (server.url("/"), server.url("/note"));
+    let mut helper = Helper::start(&scratch, &root);
+    helper.call("open", json!({"uri": uri, "content": "old"}));
+    server.process.stop(Signal::KILL);
+    helper.insert(&uri, 0, 0, "typed ");
+    helper.finish();
+
+    let _server = serve(&scratch, &["--port", &port]);
+    output(&scratch, &["rm", &uri]);
+    let mut helper = Helper::start(&scratch, &root);
+    let refusal = helper.call("open", json!({"uri": uri, "content": ""}));
+    let copy = refusal["error"]["message"].as_str().unwrap().rsplit('"').nth(1).unwrap();
+    assert_eq!(std::fs::read_to_string(copy).unwrap(), "typed old");
+    assert_eq!(helper.call("infinote/list", json!({"uri": root}))["result"], json!([]));
+    helper.finish();
+}
+
+#[test]
+fn a_new_certificate_is_confirmed_and_the_tree_is_changed_and_watched() {
+    let scratch = Scratch::default();
+    let server = scratch.serve(PROGRAM, &[]);
+    let mut helper = Helper::start(&scratch, &server.url("/"));
+    helper.call("infinote/configure", json!({"confirm": true}));
+    let mut refusal = helper.call("infinote/login", json!({"fingerprint": "ab".repeat(32)}));
+    assert_eq!(refusal["error"]["code"], -32002);
+    assert_eq!(scratch.read(".config/infinote/known-servers"), None);
+    assert_eq!(helper.call("infinote/login", refusal["error"]["data"].take())["result"], json!({}));
+    assert!(scratch.read(".config/infinote/known-servers").is_some());
+
+    helper.call("infinote/create", json!({"uri": server.url("/a"), "content": "text"}));
+    helper.call("infinote/create", json!({"uri": server.url("/f")}));
+    helper.call("infinote/rename", json!({"uri": server.url("/a"), "to": server.url("/f/b")}));
+    assert_eq!(output(&scratch, &["cat", &server.url("/f/b")]), "text");
+    helper.send(r#"{"method":"infinote/watch"}"#);
+    assert_eq!(helper.next()["params"], json!({"online": true}));
+    output(&scratch, &["rm", &server.url("/f/b")]);
+    assert_eq!(helper.next()["params"], json!({"uri": server.url("/f/b"), "change": "removed"}));
+    helper.call("infinote/remove", json!({"uri": server.url("/f")}));
+    let missing = json!({"uri": server.url("/f/b"), "content": "", "create": false});
+    assert_eq!(helper.call("open", missing)["error"]["code"], -32000);
+    assert_eq!(output(&scratch, &["ls", &server.url("/")]), "");
+    helper.finish();
+}
