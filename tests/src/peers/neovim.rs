@@ -42,9 +42,18 @@ pub fn arguments(home: &Scratch, program: &str, name: &str) -> Vec<String> {
 }
 
 impl Neovim {
+    /// Debian's, and the current one that `cargo xtask interop` installs.
+    pub fn both() -> [String; 2] {
+        ["nvim".into(), std::env::var("INFINOTE_NEOVIM").expect("run `cargo xtask interop`")]
+    }
+
     pub fn start(program: &str, name: &str) -> Self {
+        Self::start_version("nvim", program, name)
+    }
+
+    pub fn start_version(nvim: &str, program: &str, name: &str) -> Self {
         let home = Scratch::default();
-        let mut command: Command = home.command("nvim");
+        let mut command: Command = home.command(nvim);
         command
             .args(arguments(&home, program, name))
             .args(["--headless", "-S"])
@@ -82,7 +91,7 @@ impl Neovim {
     }
 
     pub fn text(&mut self) -> String {
-        self.lua(r"table.concat(vim.api.nvim_buf_get_lines(0, 0, -1, true), '\n')")
+        self.lua(r"table.concat(vim.api.nvim_buf_get_lines(0, 0, -1, true), '\n') .. (vim.bo.buftype ~= 'nofile' and vim.bo.endofline and '\n' or '')")
             .as_str()
             .unwrap()
             .into()

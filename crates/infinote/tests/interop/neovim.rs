@@ -203,7 +203,7 @@ fn neovim_and_gobby_edit_one_document() {
         "--sync",
         &screen.window(&terminal, "Neovim"),
     ]);
-    gobby.type_text(":sleep 300m\n:InfinoteAuthors\nGANothing typed is lost.\n");
+    gobby.type_text(":sleep 300m\n:InfinoteAuthors\nGoNothing typed is lost.");
     observer.wait_for_text("Neovim's line", |text| text.ends_with("lost.\n"));
     gobby.click(500, 300);
     gobby.type_text("Undo takes back my own words only.");

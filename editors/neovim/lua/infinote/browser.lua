@@ -16,7 +16,18 @@ function M.show(buffer, uri)
   local folder, options, entries = uri:gsub("/*$", "/", 1), vim.bo[buffer], {}
   options.buftype, options.bufhidden, options.modifiable = "nofile", "wipe", false
   options.filetype = "infinote"
-  Helper.of(uri):request("infinote/list", { uri = folder }, function(result)
+  local helper = Helper.of(uri)
+  if not helper then
+    return
+  end
+  local function on_error(message, code)
+    if code ~= Helper.LOGIN_REFUSED then
+      Helper.warn(message)
+    elseif helper:log_in() then
+      M.show(buffer, uri)
+    end
+  end
+  helper:request("infinote/list", { uri = folder }, function(result)
     if api.nvim_buf_is_loaded(buffer) then
       entries, options.modifiable = result, true
       local names = vim.tbl_map(function(entry)
@@ -25,7 +36,7 @@ function M.show(buffer, uri)
       api.nvim_buf_set_lines(buffer, 0, -1, true, names)
       options.modifiable = false
     end
-  end)
+  end, on_error)
   local keys = {
     ["<CR>"] = function()
       local entry = entries[vim.fn.line(".")]

@@ -83,9 +83,12 @@ function M.between(old, new, first_line)
     local after = table.concat(new, "\n", new_from, new_to)
     delta[#delta + 1] = change(before, after, first_line + old_from - 1)
   end
-  local hunks = vim.diff(table.concat(old, "\n") .. "\n", table.concat(new, "\n") .. "\n", {
-    result_type = "indices",
-  })
+  -- A search for moved lines takes seconds where a substitution has changed thousands.
+  local hunks = { { 1, #old, 1, #new } }
+  if #old ~= #new or #old < 2000 then
+    local before, after = table.concat(old, "\n") .. "\n", table.concat(new, "\n") .. "\n"
+    hunks = vim.diff(before, after, { result_type = "indices" })
+  end
   for _, hunk in ipairs(hunks) do
     local old_at, old_count, new_at, new_count = unpack(hunk)
     if old_count == new_count then

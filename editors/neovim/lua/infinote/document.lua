@@ -1,15 +1,26 @@
--- Keeps a buffer and a shared document the same. The text is the lines with "\n" between them.
+-- Keeps a buffer and a shared document the same.
 local api = vim.api
-local delta = require("infinote.delta")
 local Helper = require("infinote.helper")
+local insert = require("infinote.insert")
 local Marks = require("infinote.marks")
+local places = require("infinote.places")
+local state = require("infinote.state")
+local Text = require("infinote.text")
+local undo = require("infinote.undo")
+
+--- How long `:edit` waits for the text. After that it arrives in the background.
+local LOADING_MILLISECONDS = 3000
 
 --- @class infinote.Document
---- @field lines string[] the text as the helper knows it
---- @field dirty { head: integer, tail: integer }|nil unchanged lines around unsent changes
+--- @field buffer integer
+--- @field uri string as it was opened, which is how the helper knows it
+--- @field text infinote.Text
 --- @field made integer how many edits have been sent
 --- @field applied integer how many of the helper's edits are in the buffer
---- @field waiting table[] edits that came while the buffer could not be changed
+--- @field waiting table[] the helper's edits that are not
+--- @field step integer|"typing"|nil the |changenr()| of the undo step that an edit can still join
+--- @field has_typed boolean|nil whether the latest edit is of an Insert mode that still lasts
+--- @field line_steps { line: integer, count: integer, are_undone: boolean|nil }|nil
 local Document = {}
 Document.__index = Document
 
@@ -22,20 +33,16 @@ function Document.of(buffer)
   return by_buffer[(buffer or 0) == 0 and api.nvim_get_current_buf() or buffer]
 end
 
---- @param lines string[]
---- @param from integer the number of lines that stay in front
---- @param count integer
---- @param replacement string[]
-local function splice(lines, from, count, replacement)
-  local rest = count ~= #replacement and vim.list_slice(lines, from + count + 1)
-  for _ = from + 1, rest and #lines or 0 do
-    table.remove(lines)
+-- Typed keys can outrun all callbacks, and would then run several undo steps together.
+vim.on_key(function(key)
+  local document = Document.of()
+  if not (document and document.is_applying) then
+    state.hear_key(key)
+    if document then
+      document:send_edits()
+    end
   end
-  for index, line in ipairs(replacement) do
-    lines[from + index] = line
-  end
-  vim.list_extend(lines, rest or {})
-end
+end, api.nvim_create_namespace("infinote-keys"))
 
 --- @param buffer integer
 --- @param uri string
@@ -43,40 +50,100 @@ function Document.open(buffer, uri)
   if by_buffer[buffer] then
     by_buffer[buffer]:close()
   end
-  local self = setmetatable({ buffer = buffer, uri = uri, helper = Helper.of(uri) }, Document)
-  self.lines, self.made, self.applied, self.waiting = { "" }, 0, 0, {}
+  local self = setmetatable({ buffer = buffer, uri = uri, text = Text.new(buffer) }, Document)
+  self.made, self.applied, self.waiting = 0, 0, {}
   self.status, self.marks = "opening", Marks.new(self)
-  local options = vim.bo[buffer]
-  options.modifiable, options.undolevels = true, -1
-  api.nvim_buf_set_lines(buffer, 0, -1, true, {})
-  options.buftype, options.modifiable, options.modified = "acwrite", false, false
-  options.endofline, options.fixendofline = false, false
-  by_buffer[buffer] = self
-  self.helper:request("open", { uri = uri, content = "" }, function(result)
-    if by_buffer[buffer] == self then
-      self.helper.documents[uri], options.modifiable = self, result.writable
-      self:watch()
-    end
-  end, function(message)
-    if message:find("is a folder", 1, true) and by_buffer[buffer] == self then
-      self:close()
-      require("infinote.browser").show(buffer, uri)
-    else
-      self:set_status("closed", message)
-    end
+  self:change_unnoticed(function()
+    api.nvim_buf_set_lines(buffer, 0, -1, true, {})
   end)
-  api.nvim_exec_autocmds("BufRead", { pattern = uri:match("[^/]*$"), modeline = false })
+  local options = vim.bo[buffer]
+  options.buftype, options.modifiable, options.modified = "acwrite", false, false
+  self.helper = Helper.of(uri)
+  if not self.helper then
+    return
+  end
+  by_buffer[buffer] = self
+  vim.cmd("silent doautocmd <nomodeline> BufReadPre " .. vim.fn.fnameescape(uri:match("[^/]*$")))
+  self:request_text()
+  -- What follows `:edit`, such as `+3`, needs the text, as do modelines and a `#!` line.
+  vim.wait(LOADING_MILLISECONDS, function()
+    return self.is_loaded or self.status == "closed" or self.needs_password or not self:is_open()
+  end, 5)
+  self.is_awaited = false
+  if self.is_loaded then
+    self:finish_reading()
+  elseif self.needs_password then
+    self:log_in()
+  end
+end
+
+--- @return boolean
+function Document:is_open()
+  return by_buffer[self.buffer] == self
+end
+
+function Document:request_text()
+  self.is_awaited = self.is_awaited == nil
+  local function on_open(result)
+    if not self:is_open() then
+      return
+    end
+    self.helper.documents[self.uri] = self
+    self:change_unnoticed(function()
+      local shown = vim.bo[self.buffer]
+      shown.fileformat = result.crlf and "dos" or "unix"
+      shown.endofline, shown.fixendofline = false, false
+    end)
+    -- Its answer comes behind the text.
+    self.helper:request("infinote/status", { uri = self.uri }, function()
+      if self:is_open() then
+        self:apply_waiting(true)
+        vim.bo[self.buffer].modifiable, self.is_loaded = result.writable, true
+        self:watch()
+        if not self.is_awaited then
+          self:finish_reading()
+        end
+      end
+    end)
+  end
+  local function on_error(message, code)
+    if not self:is_open() then
+      return
+    elseif message:find("is a folder", 1, true) then
+      self:close()
+      require("infinote.browser").show(self.buffer, self.uri)
+    elseif code ~= Helper.LOGIN_REFUSED then
+      self:set_status("closed", message)
+    elseif self.is_awaited then
+      self.needs_password = true
+    else
+      self:log_in()
+    end
+  end
+  self.helper:request("open", { uri = self.uri, content = "" }, on_open, on_error)
+end
+
+function Document:log_in()
+  if self.helper:log_in() then
+    self:request_text()
+  else
+    self:set_status("closed", "the server needs a password")
+  end
+end
+
+function Document:finish_reading()
+  api.nvim_buf_call(self.buffer, function()
+    vim.cmd("silent doautocmd BufReadPost " .. vim.fn.fnameescape(self.uri:match("[^/]*$")))
+  end)
 end
 
 function Document:watch()
   api.nvim_buf_attach(self.buffer, false, {
     on_lines = function(_, _, _, first, _, new_last)
-      if by_buffer[self.buffer] ~= self then
+      if not self:is_open() then
         return true
       elseif not self.is_applying then
-        local dirty = self.dirty or { head = math.huge, tail = math.huge }
-        local tail = math.max(api.nvim_buf_line_count(self.buffer) - new_last, 0)
-        self.dirty = { head = math.min(dirty.head, first), tail = math.min(dirty.tail, tail) }
+        self.text:touch(first, new_last)
         self:update_soon()
       end
     end,
@@ -90,15 +157,14 @@ function Document:watch()
   end
   on({ "CursorMoved", "CursorMovedI" }, self.buffer, self.update_soon)
   on("ModeChanged", nil, self.update_soon)
+  on("InsertLeave", self.buffer, self.end_typing)
+  on("InsertLeave", self.buffer, insert.finish)
+  on("CursorMovedI", self.buffer, insert.hear_move)
+  on("ModeChanged", nil, self.note_insert_mode)
+  on("BufFilePost", self.buffer, self.detach_if_renamed)
   on("BufUnload", self.buffer, self.close)
   on("VimLeavePre", nil, self.send_edits)
-  for key, method in pairs({ u = "infinote/undo", ["<C-r>"] = "infinote/redo" }) do
-    vim.keymap.set("n", key, function()
-      for _ = 1, vim.v.count1 do
-        self:revert(method)
-      end
-    end, { buffer = self.buffer })
-  end
+  undo.attach(self, group)
 end
 
 function Document:close()
@@ -108,26 +174,52 @@ function Document:close()
   self.helper:request("close", { uri = self.uri })
 end
 
---- @param method string
-function Document:revert(method)
-  self:send_edits()
-  local made = self.made
-  self.helper:request(method, { uri = self.uri }, function(result)
-    if result.changed and made == self.made and api.nvim_get_current_buf() == self.buffer then
-      local caret = result.range.start
-      pcall(api.nvim_win_set_cursor, 0, { caret.line + 1, caret.character })
-    end
-  end)
+--- After `:saveas` or `:file` with a file's name, the buffer is that file's.
+function Document:detach_if_renamed()
+  if not api.nvim_buf_get_name(self.buffer):match("^infinote://") then
+    self:close()
+    self.marks:clear()
+    undo.detach(self.buffer)
+    local options = vim.bo[self.buffer]
+    options.buftype, options.modifiable, options.modified = "", true, true
+  end
 end
 
---- One command can change many lines. They go as one edit, which is undone as one.
+--- @param uri string
+function Document:follow_rename(uri)
+  local former = api.nvim_buf_get_name(self.buffer)
+  local name = self.uri:match("^infinote://[^/]*") .. uri:match("^infinote://[^/]*(.*)")
+  if pcall(api.nvim_buf_set_name, self.buffer, name) then
+    -- Neovim keeps the old name as another buffer, which would create that note again.
+    for _, other in ipairs(api.nvim_list_bufs()) do
+      if api.nvim_buf_get_name(other) == former and not api.nvim_buf_is_loaded(other) then
+        pcall(api.nvim_buf_delete, other, {})
+      end
+    end
+  end
+  vim.notify("infinote: " .. former .. " has been renamed to " .. name)
+end
+
+function Document:note_insert_mode()
+  local change = vim.v.event
+  if Document.of() == self and change.new_mode == "i" and not change.old_mode:match("^i") then
+    insert.begin()
+  end
+end
+
+function Document:end_typing()
+  self:send_edits()
+  self.has_typed = false
+  self.step = self.step ~= "typing" and self.step or nil
+end
+
 function Document:update_soon()
   if not self.is_scheduled then
     self.is_scheduled = true
     vim.schedule(function()
       self.is_scheduled = false
-      if by_buffer[self.buffer] == self then
-        self:send_edits()
+      if self:is_open() then
+        self:apply_waiting()
         self:send_cursor()
       end
     end)
@@ -135,23 +227,21 @@ function Document:update_soon()
 end
 
 function Document:send_edits()
-  if not self.dirty then
+  local changes = self.text:take_changes()
+  if #changes == 0 then
     return
   end
-  -- A line of context on each side, so that neither list is empty.
-  local shortest = math.min(#self.lines, api.nvim_buf_line_count(self.buffer))
-  local head = math.max(math.min(self.dirty.head, shortest) - 1, 0)
-  local tail = math.max(math.min(self.dirty.tail - 1, shortest - head - 1), 0)
-  local old = vim.list_slice(self.lines, head + 1, #self.lines - tail)
-  local new = vim.tbl_map(delta.valid, api.nvim_buf_get_lines(self.buffer, head, -1 - tail, true))
-  local changes = delta.between(old, new, head)
-  self.dirty = nil
-  if #changes > 0 then
-    splice(self.lines, head, #old, new)
-    self.made, self.waiting = self.made + 1, {}
-    self.status = self.status == "saved" and "saving" or self.status
-    self.helper:request("edit", { uri = self.uri, revision = self.applied, delta = changes })
-  end
+  local is_current = api.nvim_get_current_buf() == self.buffer
+  local number = is_current and vim.fn.changenr() or api.nvim_buf_call(self.buffer, vim.fn.changenr)
+  local continues = self.step == number or self.step == "typing"
+  self.step = number
+  self.has_typed = is_current and vim.fn.mode():match("[iR]") ~= nil
+  undo.count(self, changes, continues)
+  -- The helper sends again what it has sent since, as it applies after this edit.
+  self.made, self.waiting = self.made + 1, {}
+  self.status = self.status == "saved" and "saving" or self.status
+  local params = { uri = self.uri, revision = self.applied, delta = changes, continues = continues }
+  self.helper:request("edit", params)
 end
 
 function Document:send_cursor()
@@ -166,7 +256,7 @@ function Document:send_cursor()
     local is_forward = anchor.line < caret.line
       or (anchor.line == caret.line and anchor.character <= caret.character)
     local first, last = is_forward and anchor or caret, is_forward and caret or anchor
-    local line = self.lines[last.line + 1] or ""
+    local line = self.text.lines[last.line + 1] or ""
     local under = line:match("^.[\128-\191]*", last.character + 1) or ""
     first.character = mode == "V" and 0 or first.character
     last.character = mode == "V" and #line or last.character + #under
@@ -179,70 +269,78 @@ function Document:send_cursor()
   end
 end
 
---- Changes the buffer, and moves the cursors of its windows along.
---- @param change { range: table, replacement: string }
-function Document:apply(change)
-  local from, to = change.range.start, change.range["end"]
-  local added = vim.split(change.replacement, "\n", { plain = true })
-  local end_line = from.line + #added - 1
-  local end_column = (#added == 1 and from.character or 0) + #added[#added]
-  local cursors = {}
-  for _, window in ipairs(vim.fn.win_findbuf(self.buffer)) do
-    local row, column = unpack(api.nvim_win_get_cursor(window))
-    local line = row - 1
-    if line > to.line then
-      line = line + end_line - to.line
-    elseif line == to.line and column > to.character then
-      line, column = end_line, column - to.character + end_column
-    elseif line > from.line or (line == from.line and column > from.character) then
-      line, column = from.line, from.character
-    end
-    cursors[window] = { line + 1, column }
-  end
-  -- Neovim 0.7 reads freed memory below if the first line is its cached one. This replaces that.
-  api.nvim_buf_get_lines(self.buffer, to.line, to.line + 1, true)
-  api.nvim_buf_set_text(self.buffer, from.line, from.character, to.line, to.character, added)
-  added[1] = self.lines[from.line + 1]:sub(1, from.character) .. added[1]
-  added[#added] = added[#added] .. self.lines[to.line + 1]:sub(to.character + 1)
-  splice(self.lines, from.line, to.line - from.line + 1, added)
-  for window, cursor in pairs(cursors) do
-    if not vim.deep_equal(cursor, api.nvim_win_get_cursor(window)) then
-      api.nvim_win_set_cursor(window, cursor)
-    end
-  end
-end
-
-function Document:apply_waiting()
-  self:send_edits()
+--- Makes a change that is not the user's. It also empties Neovim's own undo tree, whose steps would
+--- take others' edits with them.
+--- @param change fun()
+--- @return boolean is_done
+function Document:change_unnoticed(change)
   local options = vim.bo[self.buffer]
   local modifiable, modified = options.modifiable, options.modified
-  options.modifiable, self.is_applying = true, true
-  while self.waiting[1] and pcall(self.apply, self, self.waiting[1]) do
-    table.remove(self.waiting, 1)
-    self.applied = self.applied + 1
-  end
-  options.modifiable, options.modified, self.is_applying = modifiable, modified, false
-  if self.waiting[1] then
-    vim.defer_fn(function()
-      if by_buffer[self.buffer] == self then
-        self:apply_waiting()
+  local levels = vim.fn.getbufvar(self.buffer, "&l:undolevels")
+  options.modifiable, options.undolevels, self.is_applying = true, -1, true
+  local is_done = pcall(change)
+  options.modifiable, options.undolevels, options.modified = modifiable, levels, modified
+  self.is_applying = false
+  return is_done
+end
+
+function Document:apply_now()
+  local kept = places.of(self.buffer)
+  local waiting, done = self.waiting, 0
+  self:change_unnoticed(function()
+    for _, change in ipairs(waiting) do
+      local shift = self.text:apply(change)
+      done = done + 1
+      if self.is_loaded then
+        kept:follow(shift)
       end
-    end, 50)
-  end
+      local steps = self.line_steps
+      if steps and shift.to[1] <= steps.line then
+        steps.line = steps.line + shift.new_end[1] - shift.to[1]
+      end
+    end
+    vim.bo[self.buffer].endofline = self.text.is_ended
+    kept:restore()
+  end)
+  self.waiting, self.applied = vim.list_slice(waiting, done + 1), self.applied + done
+  -- What is typed next belongs to the same step, though Neovim has begun another.
+  self.step = self.has_typed and "typing" or nil
   self.marks:refresh_soon()
-  self:update_soon()
+end
+
+--- Applies the helper's edits, or else tries again when no command is in progress.
+--- @param is_urgent boolean|nil whether the command in progress is waiting for them
+function Document:apply_waiting(is_urgent)
+  self:send_edits()
+  if self.waiting[1] and (is_urgent or not (self.is_loaded and state.is_busy())) then
+    self:apply_now()
+    self:update_soon()
+  end
+  if not self.waiting[1] then
+    self.marks:draw_cursors()
+  elseif not self.is_retrying then
+    self.is_retrying = true
+    vim.defer_fn(function()
+      self.is_retrying = false
+      self:update_soon()
+    end, 30)
+  end
 end
 
 --- @param status string
 --- @param reason string|nil
 function Document:set_status(status, reason)
-  self.status = status
   if status == "closed" then
     Helper.warn(self.uri .. " is closed: " .. tostring(reason))
+  elseif status == "offline" and self.status ~= "offline" then
+    Helper.warn("the server is away; type on, and it is merged later")
+  elseif self.status == "offline" and status ~= "offline" then
+    vim.notify("infinote: the server is back")
   end
-  if by_buffer[self.buffer] == self then
+  self.status = status
+  if self:is_open() then
     local options = vim.bo[self.buffer]
-    options.modified = options.modified and (status ~= "saved" or self.dirty ~= nil)
+    options.modified = options.modified and (status ~= "saved" or self.text.dirty ~= nil)
     options.modifiable = options.modifiable and status ~= "closed"
     self.marks:refresh_soon()
     vim.cmd("redrawstatus!")
@@ -266,11 +364,14 @@ function Document:hear(method, params)
   self:send_edits()
   if method == "edit" and params.revision == self.made then
     vim.list_extend(self.waiting, params.delta)
-    self:apply_waiting()
+    self:update_soon()
   elseif method == "cursor" then
-    self.marks:show_cursor(params.userid, params.name, params.ranges[1])
+    self.marks:set_cursor(params.userid, params.name, params.ranges[1])
+    self:update_soon()
   elseif method == "infinote/users" then
     self.marks:set_users(params.users)
+  elseif method == "infinote/moved" then
+    self:follow_rename(params.to)
   elseif method == "infinote/status" then
     local is_behind = params.status == "saved" and params.revision ~= self.made
     self:set_status(is_behind and "saving" or params.status, params.reason)

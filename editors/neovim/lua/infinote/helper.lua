@@ -9,6 +9,8 @@ Helper.__index = Helper
 --- @type table<string, infinote.Helper>
 Helper.running = {}
 
+Helper.LOGIN_REFUSED = -32001
+
 --- @param message string
 function Helper.warn(message)
   vim.notify("infinote: " .. message:gsub("^infinote: ", ""), vim.log.levels.WARN)
@@ -33,9 +35,15 @@ function Helper.of(uri)
 end
 
 --- @param server string
---- @return infinote.Helper
+--- @return infinote.Helper|nil
 function Helper.start(server)
+  if vim.fn.executable(config.command[1]) ~= 1 then
+    local message = "cannot find the program %q; install it, or name it in setup()"
+    Helper.warn(message:format(config.command[1]))
+    return nil
+  end
   local self = setmetatable({ documents = {}, callbacks = {}, last_id = 0, input = "" }, Helper)
+  self.server = server
   local name = config.name and { "--name", config.name } or {}
   local command = {}
   for _, words in ipairs({ config.command, { "editor" }, name, config.flags, { server } }) do
@@ -54,26 +62,63 @@ function Helper.start(server)
       end
     end,
     on_exit = function()
-      Helper.running[server] = nil
+      self.has_ended = true
+      if Helper.running[server] == self then
+        Helper.running[server] = nil
+      end
       for _, document in pairs(self.documents) do
         document:set_status("closed", "the helper has ended")
       end
     end,
   })
-  self:request("infinote/configure", { columns = "utf-8" })
+  self:request("infinote/configure", { columns = "utf-8", lf = true })
   return self
 end
 
 --- @param method string
 --- @param params table
 --- @param on_result fun(result: table)|nil
---- @param on_error fun(message: string)|nil
+--- @param on_error fun(message: string, code: integer)|nil
 function Helper:request(method, params, on_result, on_error)
   self.last_id = self.last_id + 1
   self.callbacks[self.last_id] = { result = on_result, error = on_error or Helper.warn }
   local message = { jsonrpc = "2.0", id = self.last_id, method = method, params = params }
   local body = vim.json.encode(message)
   pcall(vim.api.nvim_chan_send, self.job, ("Content-Length: %d\r\n\r\n"):format(#body) .. body)
+end
+
+--- Waits for the result. After an error, which it shows, there is none.
+--- @param method string
+--- @param params table
+--- @param on_result fun(result: table)|nil runs before any later message is heard
+--- @return table|nil
+function Helper:call(method, params, on_result)
+  local answer, is_over = nil, false
+  self:request(method, params, function(result)
+    if on_result then
+      on_result(result)
+    end
+    answer, is_over = result, true
+  end, function(message)
+    Helper.warn(message)
+    is_over = true
+  end)
+  vim.wait(30000, function()
+    return is_over or self.has_ended
+  end, 1)
+  return answer
+end
+
+--- Asks for the password. If that fails the helper ends, so that the next one has new settings.
+--- @return boolean
+function Helper:log_in()
+  local password = vim.fn.inputsecret("Password for " .. self.server .. ": ")
+  if password ~= "" and self:call("infinote/login", { password = password }) then
+    return true
+  end
+  Helper.running[self.server] = nil
+  pcall(vim.fn.chanclose, self.job, "stdin")
+  return false
 end
 
 --- @param data string
@@ -106,7 +151,7 @@ function Helper:dispatch(message)
     local callbacks = self.callbacks[message.id] or { error = Helper.warn }
     self.callbacks[message.id] = nil
     if message.error then
-      callbacks.error(message.error.message)
+      callbacks.error(message.error.message, message.error.code)
     elseif callbacks.result then
       callbacks.result(message.result)
     end

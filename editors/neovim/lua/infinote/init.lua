@@ -30,11 +30,26 @@ end
 --- @param target string
 function M.write(buffer, target)
   local document = Document.of(buffer)
-  if not document or target ~= document.uri then
-    error("infinote: to copy a text to the server, :edit the URL and paste it", 0)
+  if not document or target ~= vim.api.nvim_buf_get_name(buffer) then
+    Helper.warn("to copy a text to the server, :edit the URL and paste it")
+    return
   end
-  if not document:wait_until_saved(5000) then
+  local name = vim.fn.fnameescape(target)
+  vim.cmd("silent doautocmd <nomodeline> BufWritePre " .. name)
+  if document:wait_until_saved(5000) then
+    vim.cmd("silent doautocmd <nomodeline> BufWritePost " .. name)
+  else
     Helper.warn("not saved yet; the document is " .. document.status)
+  end
+end
+
+--- @param action fun(document: infinote.Document)
+local function with_document(action)
+  local document = Document.of()
+  if document then
+    action(document)
+  else
+    Helper.warn("this is no infinote document")
   end
 end
 
@@ -47,23 +62,54 @@ function M.status(buffer)
 end
 
 function M.toggle_authors()
-  local document = assert(Document.of(), "this is no infinote document")
-  document.marks:toggle_authors()
+  with_document(function(document)
+    document.marks:toggle_authors()
+  end)
 end
 
 function M.show_users()
-  local marks = assert(Document.of(), "this is no infinote document").marks
-  local chunks = {}
-  for id, user in pairs(marks.users) do
-    table.insert(chunks, { user.name, marks:group(id) })
-    table.insert(chunks, { " " .. user.status .. "\n" })
+  with_document(function(document)
+    local chunks = {}
+    for id, user in pairs(document.marks.users) do
+      table.insert(chunks, { user.name, document.marks:group(id) })
+      table.insert(chunks, { " " .. user.status .. "\n" })
+    end
+    vim.api.nvim_echo(chunks, false, {})
+  end)
+end
+
+--- The names of the others who are in the current document.
+--- @return string[]
+function M.others()
+  local names = {}
+  for _, user in pairs(Document.of() and Document.of().marks.users or {}) do
+    if user.status ~= "unavailable" and not user["local"] then
+      table.insert(names, user.name)
+    end
   end
-  vim.api.nvim_echo(chunks, false, {})
+  return names
+end
+
+--- @param name string whose caret to keep to; if empty, nobody's
+function M.follow(name)
+  with_document(function(document)
+    if not document.marks:follow(name) and name ~= "" then
+      Helper.warn(name .. " is not in this document")
+    end
+  end)
+end
+
+function M.history()
+  with_document(require("infinote.history").list)
 end
 
 --- @param text string what to say; if empty, the chat so far is shown
 function M.chat(text)
-  local helper = assert(Helper.of(vim.api.nvim_buf_get_name(0)), "this is no infinote buffer")
+  local helper = Helper.of(vim.api.nvim_buf_get_name(0))
+  if not helper then
+    Helper.warn("this is no infinote buffer")
+    return
+  end
   helper:request("infinote/chat", { text = text ~= "" and text or vim.NIL }, function(result)
     for _, message in ipairs(result.messages or {}) do
       print(Helper.chat_line(message))

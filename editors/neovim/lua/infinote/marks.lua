@@ -12,9 +12,14 @@ local AUTHORS = api.nvim_create_namespace("infinote-authors")
 --- @param document infinote.Document
 --- @return infinote.Marks
 function Marks.new(document)
-  api.nvim_buf_clear_namespace(document.buffer, CURSORS, 0, -1)
-  api.nvim_buf_clear_namespace(document.buffer, AUTHORS, 0, -1)
-  return setmetatable({ document = document, users = {}, cursors = {} }, Marks)
+  local self = setmetatable({ document = document, users = {}, cursors = {}, moves = {} }, Marks)
+  self:clear()
+  return self
+end
+
+function Marks:clear()
+  api.nvim_buf_clear_namespace(self.document.buffer, CURSORS, 0, -1)
+  api.nvim_buf_clear_namespace(self.document.buffer, AUTHORS, 0, -1)
 end
 
 --- @param users table[]
@@ -54,16 +59,66 @@ end
 --- @param options table
 --- @return integer|nil
 function Marks:mark(namespace, from, to, options)
+  local buffer, text = self.document.buffer, self.document.text
+  -- What lies behind the final line end is shown at the end of the last line.
+  local last = #text.lines - 2
+  if text.is_ended and to.line > last then
+    to = { line = last, character = #text.lines[last + 1] }
+    from = from.line > last and to or from
+  end
   options.end_row, options.end_col = to.line, to.character
-  local buffer = self.document.buffer
   local ok, id =
     pcall(api.nvim_buf_set_extmark, buffer, namespace, from.line, from.character, options)
   return ok and id or nil
 end
 
+--- A cursor is drawn once the buffer has the edits that came before it.
 --- @param id string
 --- @param name string
 --- @param range table|nil nothing once the user has left
+function Marks:set_cursor(id, name, range)
+  self.moves[id] = { name = name, range = range }
+end
+
+function Marks:draw_cursors()
+  for id, move in pairs(self.moves) do
+    self:show_cursor(id, move.name, move.range)
+    if move.range and move.name == self.followed then
+      self:go_to(move.range["end"])
+    end
+  end
+  self.moves = {}
+end
+
+--- @param name string|nil the user whose caret the cursor keeps to
+--- @return boolean is_present
+function Marks:follow(name)
+  self.followed = nil
+  for id, user in pairs(self.users) do
+    local caret = user.name == name and self.cursors[id] and self.cursors[id][2]
+    if caret then
+      self.followed, self.follow_window = name, api.nvim_get_current_win()
+      local at = api.nvim_buf_get_extmark_by_id(self.document.buffer, CURSORS, caret, {})
+      self:go_to({ line = at[1], character = at[2] })
+    end
+  end
+  return self.followed ~= nil
+end
+
+--- @param at { line: integer, character: integer }
+function Marks:go_to(at)
+  local window, buffer = self.follow_window, self.document.buffer
+  local is_shown = api.nvim_win_is_valid(window) and api.nvim_win_get_buf(window) == buffer
+  local is_in_use = window == api.nvim_get_current_win() and api.nvim_get_mode().mode ~= "n"
+  if is_shown and not is_in_use then
+    local row = math.min(at.line + 1, api.nvim_buf_line_count(buffer))
+    api.nvim_win_set_cursor(window, { row, at.character })
+  end
+end
+
+--- @param id string
+--- @param name string
+--- @param range table|nil
 function Marks:show_cursor(id, name, range)
   for _, mark in pairs(self.cursors[id] or {}) do
     api.nvim_buf_del_extmark(self.document.buffer, CURSORS, mark)
@@ -76,7 +131,7 @@ function Marks:show_cursor(id, name, range)
   if to.line < from.line or (to.line == from.line and to.character < from.character) then
     from, to = to, from
   end
-  local line = self.document.lines[caret.line + 1] or ""
+  local line = self.document.text.lines[caret.line + 1] or ""
   local under = line:match("^.[\128-\191]*", caret.character + 1) or ""
   local after = { line = caret.line, character = caret.character + #under }
   local label = { { " " .. name:gsub("%c", " ") .. " ", self:group(id) } }
