@@ -3,6 +3,7 @@
 pub mod editor;
 pub mod gobby;
 pub mod neovim;
+pub mod vscode;
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;

@@ -7,6 +7,7 @@ mod interop;
 mod package;
 mod release;
 mod tables;
+mod vsix;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -38,6 +39,8 @@ enum Task {
     },
     /// Package the last commit, install it, and run each crate's example in a project of its own
     Package,
+    /// Pack the VS Code extension with the program, as target/release/infinote.vsix
+    Vsix,
     /// Fuzz the readers of streams, messages and files
     Fuzz(fuzz::Options),
 }
@@ -49,6 +52,7 @@ fn main() -> Result<()> {
         Task::Interop(options) => interop::run(&options),
         Task::Bench { parts } => bench::run(&parts),
         Task::Package => package::run(),
+        Task::Vsix => vsix::build(vsix::Profile::Release).map(drop),
         Task::Fuzz(options) => fuzz::run(&options),
     }
 }

@@ -9,6 +9,8 @@ mod gobby;
 mod hazards;
 mod logins;
 mod neovim;
+mod neovim_commands;
+mod network;
 mod outage;
 mod records;
 mod releases;
@@ -16,6 +18,7 @@ mod selections;
 mod server;
 mod sync;
 mod trash;
+mod vscode;
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_infinote");
 

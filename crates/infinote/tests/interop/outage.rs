@@ -1,7 +1,5 @@
 //! Real Gobby behind a link that is really cut.
 
-use std::path::PathBuf;
-use std::process::Command;
 use std::time::{Duration, Instant};
 
 use infinote_tests::peers::RefClient;
@@ -11,34 +9,16 @@ use infinote_tests::scale;
 
 use crate::PROGRAM;
 use crate::gobby::wait_until_listed;
-
-const INSIDE: &str = "INFINOTE_IN_OWN_NETWORK";
-
-/// Debian keeps these out of an ordinary user's path.
-fn run_system_tool(name: &str, arguments: &str) {
-    let in_sbin = PathBuf::from("/usr/sbin").join(name);
-    let program = if in_sbin.exists() { in_sbin } else { name.into() };
-    let status = Command::new(program).args(arguments.split(' ')).status();
-    assert!(
-        status.unwrap_or_else(|error| panic!("{name}: {error}")).success(),
-        "{name} {arguments}"
-    );
-}
+use crate::network::{isolated, run_system_tool};
 
 /// A relay would acknowledge what it is sent, and so hide the outage from TCP. This drops packets, on
 /// the loopback of a network that only this test has.
 #[test]
 fn gobby_types_through_a_cut_link_and_loses_nothing() {
-    if std::env::var_os(INSIDE).is_none() {
-        let mut again = Command::new("unshare");
-        again.args(["--net", "--map-root-user"]).arg(std::env::current_exe().unwrap());
-        again.args(["--exact", "outage::gobby_types_through_a_cut_link_and_loses_nothing"]);
-        let output = again.env(INSIDE, "1").output().expect("unshare runs");
-        let report =
-            String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
-        return assert!(output.status.success() && report.contains("1 passed"), "{report}");
-    }
-    run_system_tool("ip", "link set lo up");
+    isolated(type_through_a_cut_link);
+}
+
+fn type_through_a_cut_link() {
     let scratch = Scratch::default();
     let screen = Screen::new(810);
     scratch.write("root/n.InfText", "<inf-text-session/>");
