@@ -10,6 +10,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use crate::shared::lock;
+use crate::system::thread_time;
 
 /// Fills at a steady rate, up to a limit. It can be overdrawn.
 #[derive(Debug)]
@@ -54,6 +55,11 @@ impl Allowance {
     }
 }
 
+/// A message that was taken for cheap should not keep its thread for so long.
+const SUSPECT_TIME: Duration = Duration::from_millis(15);
+/// How long a slow message counts against its sender.
+const PROBATION: Duration = Duration::from_secs(5);
+
 /// The allowances of one connection.
 #[derive(Debug)]
 pub(crate) struct Pace {
@@ -62,12 +68,19 @@ pub(crate) struct Pace {
     own: Mutex<Allowance>,
     /// Until when its messages count as costly, whatever their size.
     suspect_until: Mutex<Option<Instant>>,
+    /// Until when the processor time of each of its messages is measured.
+    watched_until: Mutex<Option<Instant>>,
 }
 
 impl Pace {
     pub fn new(address: Arc<Mutex<Allowance>>) -> Self {
         let own = Allowance { left: 0.0, ..Allowance::full(16e3, 1e6) };
-        Self { address, own: Mutex::new(own), suspect_until: Mutex::new(None) }
+        Self {
+            address,
+            own: Mutex::new(own),
+            suspect_until: Mutex::new(None),
+            watched_until: Mutex::new(None),
+        }
     }
 
     /// Allows any amount unless the address has overdrawn, and else tells when to ask again.
@@ -90,12 +103,48 @@ impl Pace {
         address.left -= bytes as f64;
     }
 
-    /// Hears that a message took long though it looked cheap.
-    pub fn suspect(&self) {
-        *lock(&self.suspect_until) = Some(Instant::now() + Duration::from_secs(5));
+    /// Runs the work of a message that looks cheap, and takes note if it is not.
+    pub fn time(&self, work: impl FnOnce()) {
+        let start = std::time::Instant::now();
+        let is_watched = lock(&self.watched_until).is_some_and(|until| Instant::now() < until);
+        let thread_start = if is_watched { thread_time() } else { None };
+        work();
+        if start.elapsed() <= SUSPECT_TIME {
+            return;
+        }
+        // On a busy machine any message can be slow. Only the thread's own time tells, and asking for
+        // that costs a system call.
+        let until = Some(Instant::now() + PROBATION);
+        *lock(&self.watched_until) = until;
+        let was_kept_waiting = match (thread_start, thread_time()) {
+            (Some(start), Some(end)) => end.saturating_sub(start) <= SUSPECT_TIME,
+            _ => !is_watched,
+        };
+        if !was_kept_waiting {
+            *lock(&self.suspect_until) = until;
+        }
     }
 
     pub fn is_suspect(&self) -> bool {
         lock(&self.suspect_until).is_some_and(|until| Instant::now() < until)
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_that_was_kept_waiting_is_not_held_against_its_sender() {
+        let pace = Pace::new(Allowance::of_address(1));
+        for _ in 0..3 {
+            pace.time(|| std::thread::sleep(2 * SUSPECT_TIME));
+        }
+        assert!(!pace.is_suspect());
+        pace.time(|| {
+            let end = thread_time().unwrap() + 2 * SUSPECT_TIME;
+            while thread_time().unwrap() < end {}
+        });
+        assert!(pace.is_suspect());
     }
 }

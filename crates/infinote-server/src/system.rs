@@ -2,6 +2,18 @@
 
 use std::fs;
 use std::path::Path;
+use std::time::Duration;
+
+/// How long this thread has had a processor, where the system tells.
+pub fn thread_time() -> Option<Duration> {
+    #[cfg(any(target_os = "linux", target_os = "macos", target_os = "freebsd"))]
+    {
+        use rustix::time::{ClockId, clock_gettime};
+        clock_gettime(ClockId::ThreadCPUTime).try_into().ok()
+    }
+    #[cfg(not(any(target_os = "linux", target_os = "macos", target_os = "freebsd")))]
+    None
+}
 
 /// The least of the process's own limits, its control group's and the machine's memory.
 pub fn memory_ceiling() -> Option<u64> {

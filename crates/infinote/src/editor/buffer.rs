@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
-use super::delta::Range;
+use super::delta::{Change, Range};
 use super::file::{BufferFile, Busy, Lineage};
 use super::line_ends::{has_crlf, to_crlf};
 use super::methods::BufferMethod;
@@ -44,6 +44,14 @@ struct Buffer {
     has_kept_refused_text: bool,
     /// Whether unsent edits are safe in a draft.
     has_draft: bool,
+}
+
+/// There can be many thousands at once, and a type is written far quicker than a `Value`.
+#[derive(serde::Serialize)]
+struct EditParams<'a> {
+    uri: &'a str,
+    revision: u64,
+    delta: [Change; 1],
 }
 
 /// A call of `open`, with the last texts of the buffer that had its URI before.
@@ -330,7 +338,7 @@ impl Buffer {
         while let Some(change) = self.race.poll_change() {
             output.notify(
                 "edit",
-                json!({"uri": uri, "revision": self.race.revision(), "delta": [change]}),
+                EditParams { uri, revision: self.race.revision(), delta: [change] },
             );
         }
         let others =

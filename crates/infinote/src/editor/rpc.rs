@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use infinote_client::NetError;
 use infinote_net::tls::CertificateError;
+use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::sync::{mpsc, oneshot};
 
@@ -54,27 +55,51 @@ impl From<anyhow::Error> for Fault {
 
 /// Standard output. A thread writes it, so that a busy editor never stalls the connection.
 #[derive(Clone)]
-pub struct Output(std::sync::mpsc::Sender<Option<Value>>);
+pub struct Output(std::sync::mpsc::Sender<Option<String>>);
+
+#[derive(Serialize)]
+struct Notification<'a, P> {
+    jsonrpc: &'static str,
+    method: &'a str,
+    params: P,
+}
+
+fn write_messages(bodies: &std::sync::mpsc::Receiver<Option<String>>) -> io::Result<()> {
+    let mut out = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    loop {
+        let next = match bodies.try_recv() {
+            Ok(next) => next,
+            Err(_) => {
+                out.flush()?;
+                bodies.recv().unwrap_or(None)
+            }
+        };
+        let Some(body) = next else { return out.flush() };
+        write!(out, "Content-Length: {}\r\n\r\n{body}", body.len())?;
+    }
+}
 
 impl Output {
     /// The receiver completes once all before [`end`](Self::end) is written.
     pub fn start() -> (Self, oneshot::Receiver<()>) {
-        let ((sender, messages), (done, written)) =
-            (std::sync::mpsc::channel::<Option<Value>>(), oneshot::channel());
+        let (sender, bodies) = std::sync::mpsc::channel();
+        let (done, written) = oneshot::channel();
         std::thread::spawn(move || {
-            while let Ok(Some(message)) = messages.recv() {
-                let (body, mut out) = (message.to_string(), io::stdout().lock());
-                _ = out
-                    .write_all(format!("Content-Length: {}\r\n\r\n{body}", body.len()).as_bytes())
-                    .and_then(|()| out.flush());
-            }
+            // It fails only when the editor has gone.
+            _ = write_messages(&bodies);
             done.send(())
         });
         (Self(sender), written)
     }
 
-    pub fn notify(&self, method: &str, params: Value) {
-        _ = self.0.send(Some(json!({"jsonrpc": "2.0", "method": method, "params": params})));
+    fn send(&self, message: &impl Serialize) {
+        if let Ok(body) = serde_json::to_string(message) {
+            _ = self.0.send(Some(body));
+        }
+    }
+
+    pub fn notify(&self, method: &str, params: impl Serialize) {
+        self.send(&Notification { jsonrpc: "2.0", method, params });
     }
 
     pub fn end(&self) {
@@ -93,7 +118,7 @@ impl Drop for Batch {
         let answers =
             std::mem::take(self.answers.get_mut().unwrap_or_else(PoisonError::into_inner));
         if !answers.is_empty() {
-            _ = self.output.0.send(Some(answers.into()));
+            self.output.send(&answers);
         }
     }
 }
@@ -131,7 +156,7 @@ impl Reply {
             Some(batch) => {
                 batch.answers.lock().unwrap_or_else(PoisonError::into_inner).push(answer)
             }
-            None => _ = self.output.0.send(Some(answer)),
+            None => self.output.send(&answer),
         }
     }
 }

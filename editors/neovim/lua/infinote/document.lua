@@ -249,7 +249,9 @@ function Document:send_cursor()
     return
   end
   local function place(mark)
-    return { line = vim.fn.line(mark) - 1, character = vim.fn.col(mark) - 1 }
+    -- They are 0 while a buffer is being read.
+    local line, column = math.max(vim.fn.line(mark), 1), math.max(vim.fn.col(mark), 1)
+    return { line = line - 1, character = column - 1 }
   end
   local anchor, caret, mode = place("v"), place("."), vim.fn.mode()
   if mode:match("[vV\22]") then
@@ -299,6 +301,7 @@ function Document:apply_now()
         steps.line = steps.line + shift.new_end[1] - shift.to[1]
       end
     end
+    self.text:show_changed_line()
     vim.bo[self.buffer].endofline = self.text.is_ended
     kept:restore()
   end)

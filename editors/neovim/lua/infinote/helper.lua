@@ -123,17 +123,18 @@ end
 
 --- @param data string
 function Helper:receive(data)
-  local input, start, messages = self.input .. data, 1, {}
+  local input, start, bodies = self.input .. data, 1, {}
   while true do
     local _, header_end, length = input:find("^Content%-Length: (%d+)\r\n\r\n", start)
     if not length or #input < header_end + length then
       break
     end
     start = header_end + length + 1
-    table.insert(messages, vim.json.decode(input:sub(header_end + 1, start - 1)))
+    table.insert(bodies, input:sub(header_end + 1, start - 1))
   end
   self.input = input:sub(start)
-  for _, message in ipairs(messages) do
+  -- One call for all is much quicker than one for each.
+  for _, message in ipairs(vim.json.decode("[" .. table.concat(bodies, ",") .. "]")) do
     self:dispatch(message)
   end
 end

@@ -7,6 +7,7 @@ local delta = require("infinote.delta")
 --- @field buffer integer
 --- @field lines string[] the text as the helper knows it, cut at each "\n"
 --- @field is_ended boolean whether the last of those is empty, and not in the buffer
+--- @field changed_line integer|nil one that `apply` has yet to put into the buffer
 --- @field dirty { head: integer, tail: integer }|nil unchanged lines around unsent changes
 local Text = {}
 Text.__index = Text
@@ -90,11 +91,45 @@ function Text:replace_lines(first, old, new, is_above)
   end
 end
 
---- Makes one of the helper's changes.
+function Text:show_changed_line()
+  local number = self.changed_line
+  self.changed_line = nil
+  if number then
+    vim.fn.setbufline(self.buffer, number, (self.lines[number]:gsub("%z", "\n")))
+  end
+end
+
+--- The quick way for most changes.
+--- @param from { line: integer, character: integer }
+--- @param to { line: integer, character: integer }
+--- @param replacement string
+--- @return infinote.Shift
+function Text:apply_in_line(from, to, replacement)
+  local number = from.line + 1
+  if self.changed_line ~= number then
+    self:show_changed_line()
+  end
+  local old = self.lines[number]
+  self.lines[number] = old:sub(1, from.character) .. replacement .. old:sub(to.character + 1)
+  self.changed_line = number
+  return {
+    from = { from.line, from.character },
+    to = { to.line, to.character },
+    new_end = { from.line, from.character + #replacement },
+    is_before_text = to.character < #old,
+  }
+end
+
+--- Makes one of the helper's changes. Call `show_changed_line` after the last.
 --- @param change { range: table, replacement: string }
 --- @return infinote.Shift
 function Text:apply(change)
   local from, to = change.range.start, change.range["end"]
+  local is_in_line = from.line == to.line and not change.replacement:find("\n", 1, true)
+  if is_in_line and to.line + 1 < #self.lines then
+    return self:apply_in_line(from, to, change.replacement)
+  end
+  self:show_changed_line()
   local old = vim.list_slice(self.lines, from.line + 1, to.line + 1)
   local new = vim.split(change.replacement, "\n", { plain = true })
   local rest = old[#old]:sub(to.character + 1)

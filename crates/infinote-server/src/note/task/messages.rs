@@ -3,8 +3,6 @@
 //! A costly message is held, with all that its sender has sent after it, while others go on. It
 //! first waits for its sender's pace, and then for a lane in which it runs on another thread.
 
-use std::time::{Duration, Instant};
-
 use infinote_common::Timestamp;
 
 use super::{BATCH_BYTES, Task};
@@ -15,8 +13,6 @@ use crate::proxy::SessionProxy;
 
 /// A message may make the server write this much more than its own size without being paced.
 const FREE_BYTES: usize = 1 << 10;
-/// A message that was taken for cheap should not keep its thread for so long.
-const SUSPECT_TIME: Duration = Duration::from_millis(15);
 /// At a shutdown, so many messages are stored, sent and charged for together.
 const LAST_BATCH_MESSAGES: usize = 32;
 
@@ -28,16 +24,17 @@ fn excess(bytes: usize, message: &Message) -> u64 {
 
 /// Passes the message on, and charges its sender for whatever it writes beyond the `estimate`.
 fn receive(proxy: &mut SessionProxy, message: &Message, estimate: usize, now: Timestamp) {
-    let start = Instant::now();
     let before = proxy.recorded_bytes();
-    proxy.receive(message.peer, &message.element, now);
+    let mut work = || proxy.receive(message.peer, &message.element, now);
+    if estimate < MEDIUM_BYTES {
+        message.usage.pace.time(work);
+    } else {
+        work();
+    }
     let recorded = proxy.recorded_bytes().wrapping_sub(before);
     let unpaid = excess(recorded.saturating_sub(estimate), message);
     if unpaid > 0 {
         message.usage.pace.spend(unpaid);
-    }
-    if estimate < MEDIUM_BYTES && start.elapsed() > SUSPECT_TIME {
-        message.usage.pace.suspect();
     }
 }
 
