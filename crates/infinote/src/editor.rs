@@ -29,12 +29,11 @@ use serde_json::{Value, json};
 use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::JoinHandle;
 
-use self::buffer::Opening;
+use self::buffer::{Opening, Remains};
 use self::connection::Connection;
 use self::context::Context;
-use self::methods::{BufferMethod, Method, NodeMethod};
+use self::methods::{BufferMethod, Method, NodeMethod, OpenWishes};
 use self::place::Place;
-use self::recent::Recent;
 use self::rpc::{Call, Output, Reply};
 use crate::folder::Folder;
 use crate::remote::Remote;
@@ -66,8 +65,8 @@ struct Dispatcher {
     context: Arc<Context>,
     options: Options,
     inboxes: HashMap<String, mpsc::UnboundedSender<(BufferMethod, Reply)>>,
-    /// A buffer's task outlives its `close` until its edits are safe. It gives its last texts.
-    tasks: HashMap<String, JoinHandle<Recent>>,
+    /// A buffer's task outlives its `close` until its edits are safe.
+    tasks: HashMap<String, JoinHandle<Remains>>,
     watching: Option<JoinHandle<()>>,
     chat: Option<mpsc::UnboundedSender<(Option<String>, Reply)>>,
 }
@@ -102,7 +101,7 @@ impl Dispatcher {
                 }
                 reply.send(result.map(|()| json!({"version": env!("CARGO_PKG_VERSION")})));
             }
-            Method::Open { uri, content, creates } => self.open(uri, content, creates, reply),
+            Method::Open { uri, content, wishes } => self.open(uri, content, wishes, reply),
             Method::Close { uri } => {
                 self.inboxes.remove(&uri);
                 reply.send(Ok(json!({})));
@@ -118,7 +117,7 @@ impl Dispatcher {
         }
     }
 
-    fn open(&mut self, uri: String, content: String, creates: bool, reply: Reply) {
+    fn open(&mut self, uri: String, content: String, wishes: OpenWishes, reply: Reply) {
         let place = match Place::new(self.context.clone(), uri.clone()) {
             Ok(place) => place,
             Err(error) => return reply.send(Err(error)),
@@ -130,16 +129,16 @@ impl Dispatcher {
         let options = self.options;
         self.options.serial += 1;
         let task = async move {
-            let mut recent = Recent::default();
+            let mut remains = Remains::default();
             if let Some(former) = former {
-                recent = former.await.unwrap_or_default();
+                remains = former.await.unwrap_or_default();
             }
             let context = place.context.clone();
             context.has_leftovers.notify_one();
-            let opening = Opening { content, creates, recent, reply };
-            let recent = buffer::run(place, options, opening, inbox).await;
+            let opening = Opening { content, wishes, remains, reply };
+            let remains = buffer::run(place, options, opening, inbox).await;
             context.has_leftovers.notify_one();
-            recent
+            remains
         };
         self.tasks.insert(uri, tokio::spawn(task));
     }
@@ -181,6 +180,7 @@ async fn call_on_node(context: Arc<Context>, uri: String, method: NodeMethod) ->
     let place = Place::new(context, uri)?;
     match method {
         NodeMethod::List => tree::list(place).await,
+        NodeMethod::Read => tree::read(place).await,
         NodeMethod::Create { content } => tree::create(place, content).await,
         NodeMethod::Rename { to } => tree::rename(place, to).await,
         NodeMethod::Remove => tree::remove(place).await,
@@ -201,6 +201,7 @@ impl Flags {
             url: self.url,
             output: output.clone(),
             has_leftovers: Notify::new(),
+            listing: tokio::sync::Mutex::default(),
             is_exiting: watch::Sender::new(false),
         };
         let mut dispatcher = Dispatcher {

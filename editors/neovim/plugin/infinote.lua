@@ -12,6 +12,21 @@ vim.api.nvim_create_autocmd("BufReadCmd", {
     require("infinote").read(event.buf)
   end,
 })
+vim.api.nvim_create_autocmd("BufFilePost", {
+  group = group,
+  pattern = "infinote://*",
+  nested = true,
+  callback = function(event)
+    require("infinote").hear_name(event.buf)
+  end,
+})
+vim.api.nvim_create_autocmd("FileReadCmd", {
+  group = group,
+  pattern = "infinote://*",
+  callback = function(event)
+    require("infinote.copies").insert(event.match)
+  end,
+})
 vim.api.nvim_create_autocmd("BufWriteCmd", {
   group = group,
   pattern = "infinote://*",

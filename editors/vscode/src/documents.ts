@@ -49,7 +49,9 @@ function markAsSaved(servers: Servers): void {
 }
 
 export function shareDocuments(servers: Servers, files: Files): vscode.Disposable {
+  const lineEnds = new WeakMap<vscode.TextDocument, vscode.EndOfLine>();
   const attach = (document: vscode.TextDocument): void => {
+    lineEnds.set(document, document.eol);
     if (document.uri.scheme === SCHEME && !servers.noteOf(document)) {
       inBackground(servers.of(document.uri).attach(document));
     }
@@ -73,7 +75,24 @@ export function shareDocuments(servers: Servers, files: Files): vscode.Disposabl
     vscode.workspace.onDidOpenTextDocument(attach),
     vscode.workspace.onDidCloseTextDocument(detach),
     vscode.workspace.onDidChangeTextDocument((event) => {
-      servers.noteOf(event.document)?.hearChanges(event);
+      const note = servers.noteOf(event.document);
+      note?.hearChanges(event);
+      if (note && lineEnds.get(event.document) !== event.document.eol) {
+        lineEnds.set(event.document, event.document.eol);
+        void inform("A shared note keeps its line ends. This changes only how they are shown here.");
+      }
+    }),
+    vscode.workspace.onWillSaveTextDocument(({ document, reason }) => {
+      const note = servers.noteOf(document);
+      if (note) {
+        note.isSaveWanted = reason === vscode.TextDocumentSaveReason.Manual;
+      }
+    }),
+    vscode.workspace.onDidSaveTextDocument((document) => {
+      const note = servers.noteOf(document);
+      if (note) {
+        note.isSaveWanted = false;
+      }
     }),
     vscode.window.onDidChangeTextEditorSelection(({ textEditor }) => {
       servers.noteOf(textEditor.document)?.select(textEditor.selection);

@@ -44,7 +44,10 @@ export class Files implements vscode.FileSystemProvider {
     if (!entry) {
       throw FileSystemError.FileNotFound(uri);
     }
-    return { type: typeOf(entry), ctime: 0, mtime: 0, size: 0 };
+    const note = this.servers.of(uri).notes.get(uri.path);
+    const isReadOnly = note?.status === "saved" && !note.isWritable;
+    const permissions = isReadOnly ? vscode.FilePermission.Readonly : undefined;
+    return { type: typeOf(entry), ctime: 0, mtime: 0, size: 0, permissions };
   }
 
   async readDirectory(uri: vscode.Uri): Promise<[string, vscode.FileType][]> {
@@ -80,6 +83,9 @@ export class Files implements vscode.FileSystemProvider {
       await open.until(() => open.status !== "saving", SAVING);
       return;
     }
+    if (open?.document && isSave && !open.isSaveWanted) {
+      throw new Error("It is no longer shared, so auto-save leaves it alone. Save it yourself.");
+    }
     if (text === undefined) {
       throw new Error(`${nameOf(uri)} is not text in UTF-8 or UTF-16. Save it in one of those first.`);
     }
@@ -92,7 +98,7 @@ export class Files implements vscode.FileSystemProvider {
       await this.overwrite(uri, text);
     } else {
       await this.call(uri, "infinote/create", { content: text });
-      await open?.open(open.read().replaceAll("\r\n", "\n"));
+      await open?.reopen();
     }
   }
 
@@ -107,6 +113,31 @@ export class Files implements vscode.FileSystemProvider {
     await note.until(() => note.status !== "saving", SAVING);
   }
 
+  /** What VS Code has read is not exact enough for this, as it shows stray CRs. */
+  async copy(from: vscode.Uri, to: vscode.Uri, options: { overwrite: boolean }): Promise<void> {
+    await this.makeRoom(to, options.overwrite);
+    if ((await this.stat(from)).type === FileType.File) {
+      const helper = await this.servers.of(from).helper();
+      const { text } = await helper.call("infinote/read", { uri: urlOf(from) });
+      await this.call(to, "infinote/create", { content: text });
+      return;
+    }
+    const children = await this.readDirectory(from);
+    await this.createDirectory(to);
+    for (const [name] of children) {
+      await this.copy(vscode.Uri.joinPath(from, name), vscode.Uri.joinPath(to, name), options);
+    }
+  }
+
+  private async makeRoom(uri: vscode.Uri, overwrite: boolean): Promise<void> {
+    if (await this.entry(uri)) {
+      if (!overwrite) {
+        throw FileSystemError.FileExists(uri);
+      }
+      await this.delete(uri);
+    }
+  }
+
   createDirectory(uri: vscode.Uri): Promise<void> {
     return this.call(uri, "infinote/create", {});
   }
@@ -119,12 +150,7 @@ export class Files implements vscode.FileSystemProvider {
     if (this.servers.of(from) !== this.servers.of(to)) {
       throw new Error("A note cannot be moved to another server. Copy it instead.");
     }
-    if (await this.entry(to)) {
-      if (!options.overwrite) {
-        throw FileSystemError.FileExists(to);
-      }
-      await this.delete(to);
-    }
+    await this.makeRoom(to, options.overwrite);
     await this.whileClosed(from, () => this.call(from, "infinote/rename", { to: urlOf(to) }));
   }
 

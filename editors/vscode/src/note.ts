@@ -22,6 +22,10 @@ export class Note {
   readonly url: string;
   status: Status = "saving";
   isWritable = false;
+  /** The helper shows such a text with LF. */
+  hasCrlf = false;
+  /** Whether the save that is under way is the user's own wish, and not auto-save. */
+  isSaveWanted = false;
   users = new Map<string, User>();
   readonly selections = new Map<string, Range>();
   document?: vscode.TextDocument;
@@ -41,6 +45,10 @@ export class Note {
   /** Counts the calls of `open`. Until the last is answered, messages are of an earlier one. */
   private opened = 0;
   private isListening = false;
+  /** Whether the editor has text that the server may lack. */
+  private hasOwnText = false;
+  /** Whether the last change was a letter at each of several cursors. */
+  private isInWord = false;
   private isUpdating = false;
   private pausedUntil = 0;
   private timer?: NodeJS.Timeout;
@@ -62,7 +70,7 @@ export class Note {
   }
 
   /** Begins anew from `content`, which the helper then leads to the shared text. */
-  async open(content: string, helper = this.helper): Promise<void> {
+  async open(content: string, helper = this.helper, outdated = false): Promise<void> {
     const attempt = ++this.opened;
     this.helper = helper;
     this.text = new Lines(content);
@@ -71,12 +79,25 @@ export class Note {
     this.waiting = [];
     this.isListening = false;
     this.selections.clear();
-    await helper.call("open", { uri: this.url, content, create: false }, ({ writable }) => {
+    this.status = "saving";
+    const params = { uri: this.url, content, create: false, outdated };
+    const opening = helper.call("open", params, ({ writable, crlf }) => {
       this.isWritable = writable;
+      this.hasCrlf = crlf;
       this.isListening = attempt === this.opened;
+    });
+    await opening.catch((error: unknown) => {
+      this.status = "closed";
+      noteChanged.fire(this);
+      throw error;
     });
     // Its answer comes behind the text.
     await helper.call("infinote/status", { uri: this.url });
+  }
+
+  /** Shares the editor's text again, after the helper or the note had gone. */
+  reopen(helper = this.helper): Promise<void> {
+    return this.open(this.read().replaceAll("\r\n", "\n"), helper, !this.hasOwnText);
   }
 
   close(): void {
@@ -100,7 +121,7 @@ export class Note {
       this.waiting = [];
     }
     this.pausedUntil = Date.now() + LOADING;
-    return this.document?.getText() ?? this.text.toString();
+    return this.document?.getText() ?? this.text.toString().replaceAll("\n", this.hasCrlf ? "\r\n" : "\n");
   }
 
   async attach(document: vscode.TextDocument): Promise<void> {
@@ -148,13 +169,22 @@ export class Note {
 
   private send(changes: Change[]): void {
     // The helper makes a step of each word. What one command does in several places is one step too.
-    let continues = changes.length > 1 ? false : undefined;
+    const isLetter = (change: Change): boolean => /^\S$/u.test(change.replacement);
+    const isTyping = changes.length > 1 && changes.every(isLetter);
+    let continues = changes.length > 1 ? isTyping && this.isInWord : undefined;
+    this.isInWord = isTyping;
     for (const whole of changes) {
       const change = this.text.narrowed(whole);
       if (!change) {
         continue;
       }
       this.text.apply(change);
+      this.hasOwnText = true;
+      // The helper would take it back. It stays in the editor, from where it can be saved.
+      if (this.status === "closed") {
+        this.waiting = [];
+        continue;
+      }
       const params = { uri: this.url, revision: this.applied, delta: [change], continues };
       this.helper.call("edit", params).catch((error: unknown) => this.refused(describe(error)));
       continues = true;
@@ -199,6 +229,8 @@ export class Note {
     } else if (method === "infinote/status") {
       const isBehind = params.status === "saved" && params.revision !== this.made;
       this.status = isBehind ? "saving" : params.status;
+      this.hasOwnText &&= this.status !== "saved";
+      this.isWritable = params.writable;
     }
     noteChanged.fire(this);
   }

@@ -7,6 +7,15 @@ export const CERTIFICATE_UNKNOWN = -32002;
 
 export type Status = "saved" | "saving" | "offline" | "closed";
 
+export interface StatusReport {
+  uri: string;
+  status: Status;
+  revision: number;
+  reason: string | null;
+  writable: boolean;
+  removed: boolean;
+}
+
 export interface User {
   userid: string;
   name: string;
@@ -48,7 +57,7 @@ export interface Authors {
 }
 
 export interface Results {
-  open: { writable: boolean };
+  open: { writable: boolean; crlf: boolean };
   close: object;
   edit: object;
   cursor: object;
@@ -59,6 +68,7 @@ export interface Results {
   "infinote/history": { oldest: number; entries: HistoryEntry[] };
   "infinote/list": Entry[];
   "infinote/login": object;
+  "infinote/read": { text: string };
   "infinote/redo": Reverted;
   "infinote/remove": object;
   "infinote/rename": object;
@@ -75,10 +85,7 @@ export type NoteNotification =
   | { method: "infinote/moved"; params: { uri: string; to: string } }
   | { method: "infinote/kept"; params: { uri: string; file: string } }
   | { method: "infinote/conflict"; params: { uri: string } }
-  | {
-      method: "infinote/status";
-      params: { uri: string; status: Status; revision: number; reason: string | null };
-    };
+  | { method: "infinote/status"; params: StatusReport };
 
 export type Notification =
   | NoteNotification

@@ -79,7 +79,7 @@ export class Server {
       return false;
     }
     for (const note of this.notes.values()) {
-      inBackground(note.open(note.read().replaceAll("\r\n", "\n"), helper));
+      inBackground(note.reopen(helper));
     }
     void vscode.commands.executeCommand("workbench.files.action.refreshFilesExplorer");
     return true;
@@ -156,12 +156,23 @@ export class Server {
     if (known && !this.openings.has(document.uri.path)) {
       // At once, since the next event can be the user's first key.
       await known.attach(document);
+      this.lockIfReadOnly(known);
       return;
     }
     const note = await this.open(document.uri);
     if (!document.isClosed) {
       await note.attach(document);
+      this.lockIfReadOnly(note);
     }
+  }
+
+  private lockIfReadOnly(note: Note): void {
+    // VS Code asks for the permissions again on a change, but not while it is still loading the text.
+    setTimeout(() => {
+      if (!note.isWritable) {
+        treeChanged.fire([{ type: vscode.FileChangeType.Changed, uri: note.uri }]);
+      }
+    }, 200);
   }
 
   private at(url: string): vscode.Uri {
@@ -189,7 +200,12 @@ export class Server {
       note?.hear(notification);
       if (note && method === "infinote/moved") {
         noteMoved.fire({ note, to: this.at(params.to) });
-      } else if (note && method === "infinote/status" && params.status === "closed") {
+      } else if (note && method === "infinote/status" && params.removed) {
+        void warn(`${nameOf(note.uri)} has been removed on the server. Save it to create it again.`);
+      } else if (note && method === "infinote/status" && !params.writable) {
+        this.lockIfReadOnly(note);
+      }
+      if (note && method === "infinote/status" && params.status === "closed" && !params.removed) {
         this.offerToReconnect(`${nameOf(note.uri)} is no longer shared: ${params.reason ?? ""}`);
       }
     }

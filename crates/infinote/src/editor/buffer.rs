@@ -6,16 +6,16 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail};
 use infinote_adopted::Direction;
 use infinote_client::merge::Merged;
-use infinote_client::{Document, DocumentEvent, DocumentStatus, Edit, ErrorCode, UserId};
+use infinote_client::{Document, DocumentEvent, DocumentStatus, Edit, ErrorCode, Rope, UserId};
 use infinote_common::User;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
-use super::delta::{Change, Range};
+use super::delta::{Change, Range, edits_between};
 use super::file::{BufferFile, Busy, Lineage};
 use super::line_ends::{has_crlf, to_crlf};
-use super::methods::BufferMethod;
+use super::methods::{BufferMethod, OpenWishes};
 use super::opening::{Opened, open};
 use super::place::Place;
 use super::race::Race;
@@ -54,12 +54,20 @@ struct EditParams<'a> {
     delta: [Change; 1],
 }
 
-/// A call of `open`, with the last texts of the buffer that had its URI before.
+/// What a closed buffer leaves to the next one with its URI.
+#[derive(Default)]
+pub struct Remains {
+    recent: Recent,
+    undo: UndoHistory,
+    /// The text that `undo` applies to.
+    text: Rope,
+}
+
+/// A call of `open`.
 pub struct Opening {
     pub content: String,
-    /// Whether a missing document is made of it.
-    pub creates: bool,
-    pub recent: Recent,
+    pub wishes: OpenWishes,
+    pub remains: Remains,
     pub reply: Reply,
 }
 
@@ -78,22 +86,25 @@ async fn keep_typing(place: &Place, mut race: Race, mut inbox: Inbox) {
     }
 }
 
-pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: Inbox) -> Recent {
-    let Opening { mut content, creates, recent, reply } = opening;
+pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: Inbox) -> Remains {
+    let Opening { mut content, wishes, remains, reply } = opening;
     let context = place.context.clone();
     let mut race = Race::new(&content, options.unit);
     let opened = tokio::select! {
-        opened = open(&place, &content, creates, &recent) => opened,
+        opened = open(&place, &content, wishes.creates, &remains.recent) => opened,
         () = context.out_of_time() => Err(anyhow!("the server is away")),
     };
-    let Opened { document, file, lineage } = match opened {
+    let Opened { document, file, mut lineage } = match opened {
         Ok(opened) => opened,
         Err(error) => {
             reply.send(Err(error));
             keep_typing(&place, race, inbox).await;
-            return recent;
+            return remains;
         }
     };
+    if wishes.is_outdated {
+        lineage = Lineage::Outdated;
+    }
     // A `content` with CRLF shows that the editor has them as they are.
     let hides_cr = options.wants_lf && has_crlf(document.buffer()) && !content.contains("\r\n");
     if hides_cr {
@@ -102,17 +113,18 @@ pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: In
     }
     let mut buffer = Buffer {
         has_draft: place.local.is_none(),
+        // A key in a text that was never writable is not worth a copy.
+        has_kept_refused_text: document.user().is_none(),
         place,
         options,
         document,
         file,
         race,
-        undo: UndoHistory::default(),
+        undo: remains.undo,
         recent: Recent::default(),
         cursors: BTreeMap::new(),
         are_cursors_stale: false,
         write_at: None,
-        has_kept_refused_text: false,
     };
     let mut answer = json!({"writable": buffer.document.user().is_some()});
     if options.wants_lf {
@@ -120,9 +132,14 @@ pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: In
     }
     reply.send(Ok(answer));
     buffer.start(lineage, &content);
+    if !buffer.undo.is_empty() {
+        for edit in edits_between(&remains.text, buffer.document.buffer()) {
+            buffer.undo.follow(&edit);
+        }
+    }
     buffer.serve(&mut inbox).await;
     buffer.finish().await;
-    buffer.recent
+    Remains { recent: buffer.recent, undo: buffer.undo, text: buffer.document.buffer().clone() }
 }
 
 impl Buffer {
@@ -277,7 +294,12 @@ impl Buffer {
         // The editor may have placed the latest cursors in a text that lacked some edits.
         self.are_cursors_stale = true;
         self.write_soon();
-        Ok(result?)
+        match result {
+            Err(error) if error.is(ErrorCode::USER_NOT_JOINED) => {
+                bail!("you may only read this note")
+            }
+            result => Ok(result?),
+        }
     }
 
     /// If the document refuses the edits, the editor's text is kept in a copy and then put back.
@@ -377,7 +399,12 @@ impl Buffer {
     fn status(&self) -> Value {
         let (status, reason) =
             (self.document.status().as_str(), self.document.closed_by().map(ToString::to_string));
-        json!({"status": status, "revision": self.race.revision(), "reason": reason})
+        let is_gone =
+            self.document.closed_by().is_some_and(|cause| cause.is(ErrorCode::NO_SUCH_NODE));
+        json!({
+            "status": status, "revision": self.race.revision(), "reason": reason,
+            "writable": self.document.user().is_some(), "removed": is_gone,
+        })
     }
 
     fn users(&self) -> Value {

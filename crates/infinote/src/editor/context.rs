@@ -16,6 +16,8 @@ pub struct Context {
     pub connection: Connection,
     /// There may be drafts with unsent edits that no buffer has.
     pub has_leftovers: Notify,
+    /// Held while a folder is listed. The server logs each second request to explore one as a fault.
+    pub listing: tokio::sync::Mutex<()>,
     pub is_exiting: watch::Sender<bool>,
 }
 

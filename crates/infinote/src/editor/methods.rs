@@ -23,7 +23,7 @@ pub enum Method {
     Open {
         uri: String,
         content: String,
-        creates: bool,
+        wishes: OpenWishes,
     },
     Close {
         uri: String,
@@ -34,9 +34,19 @@ pub enum Method {
     Buffer(String, BufferMethod),
 }
 
+/// What `open` is to do with the editor's text.
+#[derive(Clone, Copy)]
+pub struct OpenWishes {
+    /// Whether a missing document is made of it.
+    pub creates: bool,
+    /// Whether it is known to have no changes of its own.
+    pub is_outdated: bool,
+}
+
 /// These need no open buffer.
 pub enum NodeMethod {
     List,
+    Read,
     Create { content: Option<String> },
     Rename { to: String },
     Remove,
@@ -99,7 +109,10 @@ impl Method {
             "open" => Self::Open {
                 uri: field(params, "uri")?,
                 content: field(params, "content")?,
-                creates: field::<Option<bool>>(params, "create")?.unwrap_or(true),
+                wishes: OpenWishes {
+                    creates: field::<Option<bool>>(params, "create")?.unwrap_or(true),
+                    is_outdated: flag(params, "outdated")?,
+                },
             },
             "close" => Self::Close { uri: field(params, "uri")? },
             "infinote/chat" => Self::Chat(field(params, "text")?),
@@ -130,6 +143,7 @@ impl NodeMethod {
     fn read(method: &str, params: &mut Value) -> serde_json::Result<Option<Self>> {
         Ok(Some(match method {
             "infinote/list" => Self::List,
+            "infinote/read" => Self::Read,
             "infinote/create" => Self::Create { content: field(params, "content")? },
             "infinote/rename" => Self::Rename { to: field(params, "to")? },
             "infinote/remove" => Self::Remove,

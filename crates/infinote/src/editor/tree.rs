@@ -38,6 +38,7 @@ pub async fn list(place: Place) -> Result<Value> {
     }
     if children.is_empty() {
         let client = context.connection.online().await?;
+        let _turn = context.listing.lock().await;
         for node in client.explore(client.find(path).await?.id()).await? {
             children.insert(node.name().into(), node.node_type().clone());
         }
@@ -52,6 +53,13 @@ pub async fn list(place: Place) -> Result<Value> {
             .push(json!({"name": name, "uri": uri, "type": kind.to_string(), "folder": is_folder}));
     }
     Ok(entries.into())
+}
+
+/// The text as it is, whether or not a buffer has it open.
+pub async fn read(place: Place) -> Result<Value> {
+    let client = place.context.connection.second().await?;
+    let document = client.open(place.on_server()).await?;
+    Ok(json!({"text": document.buffer().to_string()}))
 }
 
 async fn connected(place: &Place) -> Result<Client> {

@@ -34,6 +34,10 @@ fn reverting(edits: &[Edit]) -> impl Iterator<Item = TextOperation> {
 }
 
 impl UndoHistory {
+    pub fn is_empty(&self) -> bool {
+        self.undo.is_empty() && self.redo.is_empty()
+    }
+
     /// Takes the user's edits of one delta. Unless `continues` says, a step is a word or a delta.
     pub fn record(&mut self, edits: &[Edit], continues: Option<bool>) {
         let continues = self.is_open && continues.unwrap_or_else(|| self.continues_word(edits));

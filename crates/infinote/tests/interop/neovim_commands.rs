@@ -159,11 +159,30 @@ fn reading_and_writing_are_as_for_a_file() {
             .lua("vim.cmd('autocmd BufWritePre <buffer> ++once call setline(1, \"formatted\")')");
         desk.neovim.lua("vim.cmd('write')");
         desk.expect("formatted\n");
-        desk.neovim.lua(&format!("vim.cmd('write {}')", desk.server.url("/new")));
-        assert_eq!(
-            desk.neovim.lua("table.remove(warnings)"),
-            "infinote: to copy a text to the server, :edit the URL and paste it"
-        );
+        desk.neovim.lua("vim.cmd('set fileformat=dos | write')");
+        assert!(desk.neovim.lua("table.remove(warnings)").to_string().contains("keeps its"));
+
+        // Undo outlives `:edit`, and a session opens the note again.
+        desk.neovim.keys("A!<Esc>");
+        desk.expect("formatted!\n");
+        desk.neovim.keys(":edit!<CR>u");
+        desk.expect("formatted\n");
+        desk.neovim
+            .lua("vim.cmd('silent! mksession! s.vim | silent! %bwipeout! | silent source s.vim')");
+        desk.neovim.wait_for_status("saved");
+        desk.expect("formatted\n");
+
+        // A copy is a note of its own, and replaces none.
+        let copy = desk.server.url("/copy");
+        desk.neovim.lua(&format!("vim.cmd('silent saveas {copy}')"));
+        desk.neovim.lua(&format!("vim.cmd('read {}')", desk.url()));
+        desk.neovim.lua(&format!("vim.cmd('write | write! {}')", desk.url()));
+        assert!(desk.neovim.lua("table.remove(warnings)").to_string().contains("exists"));
+        assert_eq!(desk.peer.text(), "formatted\n");
+        desk.peer = RefClient::join(desk.server.port, &[], "/copy", "peer");
+        desk.expect("formatted\nformatted\n");
+        desk.neovim.keys("dd");
+        desk.expect("formatted\n");
         desk.neovim.lua("vim.cmd('silent saveas local.txt')");
         assert_eq!(desk.neovim.home.read("local.txt").unwrap(), "formatted\n");
         assert_eq!(desk.neovim.lua("require('infinote').status()"), "");
@@ -314,6 +333,7 @@ fn offline_typing_is_sent_after_the_helper_has_been_killed() {
         wait_for("the draft", || is_on_disk().then_some(()));
         neovim.lua(&format!("vim.loop.kill(vim.fn.jobpid({DOCUMENT}.helper.job), 9)"));
         neovim.wait_for_status("closed");
+        wait_for("the remedy", || neovim.lua("table.concat(warnings):find(':edit!')").as_u64());
         neovim.lua("vim.cmd('silent edit!')");
         assert_eq!(neovim.text(), "online, offline!");
 

@@ -144,7 +144,7 @@ impl Desk {
 
     #[track_caller]
     fn expect(&mut self, expected: &str) {
-        self.code.expect(&expected.replace("\r\n", "\n").replace('\r', "␍"));
+        self.code.expect(&expected.replace('\r', "␍").replace("␍\n", "\r\n"));
         self.peer.wait_for_text(expected, |text| text == expected);
     }
 
@@ -159,6 +159,9 @@ fn the_editors_features_give_the_text_that_the_user_meant() {
     isolated(|| {
         let (scratch, home) = (Scratch::default(), Scratch::default());
         home.write("project/file.txt", "local\n");
+        scratch.write("root/read-only.txt.InfText", "<inf-text-session/>");
+        let sheet = r#"<inf-acl><sheet account="default" can-join-user="no"/></inf-acl>"#;
+        scratch.write("root/read-only.txt.xml.acl", sheet);
         let server = scratch.serve(PROGRAM, &PLAIN);
         let peer = RefClient::connect(server.port, &[]);
         let code = VsCode::start(home, Some("project"));
@@ -175,6 +178,12 @@ fn the_editors_features_give_the_text_that_the_user_meant() {
         desk.expect("theirs 🎉😀a\r\nb\rc\r\n");
         desk.code.host("vscode.commands.executeCommand('redo')");
         desk.expect("theirs 🎉😀a!\r\nb\rc!\r\n");
+
+        let [from, to] = ["/1.txt", "/copy.txt"].map(|path| desk.server.url(path));
+        desk.code.host(&format!(
+            "vscode.workspace.fs.copy(...['{from}', '{to}'].map((url) => vscode.Uri.parse(url)))"
+        ));
+        assert_eq!(run(&desk.scratch, &["cat", &to]), desk.peer.text());
 
         // Two who type at one place do not interleave, within the text or at its end.
         for (text, expected) in [("\n", "abc123\n"), ("", "abc123")] {
@@ -221,6 +230,25 @@ fn the_editors_features_give_the_text_that_the_user_meant() {
         }
         desk.code.result();
         desk.expect(&format!("{}\n{typed}end\n", "x".repeat(400)));
+
+        // A removed note keeps what is typed into it, and comes back only on purpose.
+        desk.open("base\n");
+        let url = desk.server.url(&format!("/{}.txt", desk.notes));
+        run(&desk.scratch, &["rm", &url]);
+        desk.code.call("see", &[MESSAGE, "has been removed"]);
+        desk.code.call("type", &["typed "]);
+        desk.code.call("see", &[MESSAGE, "auto-save leaves it alone"]);
+        assert_eq!(run(&desk.scratch, &["cat", &url]), "");
+        desk.code.press("Control+s");
+        desk.code.call("see", &[STATUS, "Saved"]);
+        assert_eq!(run(&desk.scratch, &["cat", &url]), "typed base\n");
+
+        let url = desk.server.url("/read-only.txt");
+        desk.code.host(&format!(
+            "vscode.window.showTextDocument(vscode.Uri.parse('{url}')).then(() => 0)"
+        ));
+        desk.code.call("see", &[STATUS, "Read-only"]);
+        desk.code.call("see", &[".tab.active .monaco-decoration-iconBadge", ""]);
 
         desk.code.call("command", &["infinote: Share Folder"]);
         desk.code.call("answer", &["Where on a server", &desk.server.url("/project")]);

@@ -1,5 +1,6 @@
 -- Keeps a buffer and a shared document the same.
 local api = vim.api
+local copies = require("infinote.copies")
 local Helper = require("infinote.helper")
 local insert = require("infinote.insert")
 local Marks = require("infinote.marks")
@@ -14,6 +15,7 @@ local LOADING_MILLISECONDS = 3000
 --- @class infinote.Document
 --- @field buffer integer
 --- @field uri string as it was opened, which is how the helper knows it
+--- @field name string the buffer's, which follows renames
 --- @field text infinote.Text
 --- @field made integer how many edits have been sent
 --- @field applied integer how many of the helper's edits are in the buffer
@@ -51,7 +53,7 @@ function Document.open(buffer, uri)
     by_buffer[buffer]:close()
   end
   local self = setmetatable({ buffer = buffer, uri = uri, text = Text.new(buffer) }, Document)
-  self.made, self.applied, self.waiting = 0, 0, {}
+  self.name, self.made, self.applied, self.waiting = uri, 0, 0, {}
   self.status, self.marks = "opening", Marks.new(self)
   self:change_unnoticed(function()
     api.nvim_buf_set_lines(buffer, 0, -1, true, {})
@@ -92,6 +94,7 @@ function Document:request_text()
     self:change_unnoticed(function()
       local shown = vim.bo[self.buffer]
       shown.fileformat = result.crlf and "dos" or "unix"
+      self.fileformat = shown.fileformat
       shown.endofline, shown.fixendofline = false, false
     end)
     -- Its answer comes behind the text.
@@ -99,6 +102,7 @@ function Document:request_text()
       if self:is_open() then
         self:apply_waiting(true)
         vim.bo[self.buffer].modifiable, self.is_loaded = result.writable, true
+        self.is_writable = result.writable
         self:watch()
         if not self.is_awaited then
           self:finish_reading()
@@ -174,14 +178,16 @@ function Document:close()
   self.helper:request("close", { uri = self.uri })
 end
 
---- After `:saveas` or `:file` with a file's name, the buffer is that file's.
+--- After `:saveas` or `:file` the buffer is no longer this note's.
 function Document:detach_if_renamed()
-  if not api.nvim_buf_get_name(self.buffer):match("^infinote://") then
+  local name = api.nvim_buf_get_name(self.buffer)
+  if name ~= self.name then
     self:close()
     self.marks:clear()
     undo.detach(self.buffer)
     local options = vim.bo[self.buffer]
-    options.buftype, options.modifiable, options.modified = "", true, true
+    options.buftype = name:match("^infinote://") and "acwrite" or ""
+    options.modifiable, options.modified = true, true
   end
 end
 
@@ -189,7 +195,10 @@ end
 function Document:follow_rename(uri)
   local former = api.nvim_buf_get_name(self.buffer)
   local name = self.uri:match("^infinote://[^/]*") .. uri:match("^infinote://[^/]*(.*)")
-  if pcall(api.nvim_buf_set_name, self.buffer, name) then
+  self.name = name
+  local is_renamed = pcall(api.nvim_buf_set_name, self.buffer, name)
+  self.name = api.nvim_buf_get_name(self.buffer)
+  if is_renamed then
     -- Neovim keeps the old name as another buffer, which would create that note again.
     for _, other in ipairs(api.nvim_list_bufs()) do
       if api.nvim_buf_get_name(other) == former and not api.nvim_buf_is_loaded(other) then
@@ -241,7 +250,9 @@ function Document:send_edits()
   self.made, self.waiting = self.made + 1, {}
   self.status = self.status == "saved" and "saving" or self.status
   local params = { uri = self.uri, revision = self.applied, delta = changes, continues = continues }
-  self.helper:request("edit", params)
+  self.helper:request("edit", params, nil, function(message)
+    self:interrupt(message)
+  end)
 end
 
 function Document:send_cursor()
@@ -330,11 +341,43 @@ function Document:apply_waiting(is_urgent)
   end
 end
 
+--- Ends Insert mode, which would hide the message and go on taking keys.
+--- @param message string
+function Document:interrupt(message)
+  if Document.of() == self and vim.fn.mode():match("[iR]") then
+    vim.cmd("stopinsert")
+    vim.defer_fn(function()
+      Helper.warn(message)
+    end, 50)
+  else
+    Helper.warn(message)
+  end
+end
+
+function Document:lose_helper()
+  local reason = "the helper has ended; :edit! opens it again"
+  if self.status ~= "saved" or self.text.dirty then
+    reason = reason .. ". Its text is also in " .. copies.keep(self.buffer)
+  end
+  self:set_status("closed", reason)
+end
+
+--- Others' editors could not follow a change of these.
+function Document:keep_line_ends()
+  local options = vim.bo[self.buffer]
+  if options.fileformat ~= self.fileformat or options.endofline ~= self.text.is_ended then
+    self:change_unnoticed(function()
+      options.fileformat, options.endofline = self.fileformat, self.text.is_ended
+    end)
+    Helper.warn("a shared note keeps its 'fileformat' and 'endofline'")
+  end
+end
+
 --- @param status string
 --- @param reason string|nil
 function Document:set_status(status, reason)
   if status == "closed" then
-    Helper.warn(self.uri .. " is closed: " .. tostring(reason))
+    self:interrupt(self.name .. " is closed: " .. tostring(reason))
   elseif status == "offline" and self.status ~= "offline" then
     Helper.warn("the server is away; type on, and it is merged later")
   elseif self.status == "offline" and status ~= "offline" then
@@ -344,21 +387,29 @@ function Document:set_status(status, reason)
   if self:is_open() then
     local options = vim.bo[self.buffer]
     options.modified = options.modified and (status ~= "saved" or self.text.dirty ~= nil)
-    options.modifiable = options.modifiable and status ~= "closed"
+    options.modifiable = options.modifiable and status ~= "closed" and self.is_writable ~= false
     self.marks:refresh_soon()
     vim.cmd("redrawstatus!")
   end
 end
 
+--- Waits until the server has all edits, unless it is away.
 --- @param milliseconds integer
---- @return boolean
-function Document:wait_until_saved(milliseconds)
+--- @return boolean is_safe
+function Document:save(milliseconds)
+  self:keep_line_ends()
   self:send_edits()
-  local is_saved = vim.wait(milliseconds, function()
-    return self.status == "saved"
+  vim.wait(milliseconds, function()
+    return self.status ~= "saving"
   end, 10)
-  vim.bo[self.buffer].modified = not is_saved
-  return is_saved
+  if self.status == "closed" then
+    Helper.warn("this note is closed; :write FILE keeps its text, and :edit! opens it again")
+    return false
+  elseif self.status ~= "saved" then
+    Helper.warn("the server does not answer; your edits are kept here, and sent when it does")
+  end
+  vim.bo[self.buffer].modified = false
+  return true
 end
 
 --- @param method string
@@ -377,6 +428,7 @@ function Document:hear(method, params)
     self:follow_rename(params.to)
   elseif method == "infinote/status" then
     local is_behind = params.status == "saved" and params.revision ~= self.made
+    self.is_writable = params.writable
     self:set_status(is_behind and "saving" or params.status, params.reason)
   end
 end

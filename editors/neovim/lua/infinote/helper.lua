@@ -56,9 +56,10 @@ function Helper.start(server)
       self:receive(table.concat(lines, "\n"))
     end,
     on_stderr = function(_, lines)
-      local message = vim.trim(table.concat(lines, "\n"))
-      if message ~= "" then
-        Helper.warn(message)
+      lines[1] = (self.unfinished_line or "") .. lines[1]
+      self.unfinished_line = table.remove(lines)
+      if #lines > 0 then
+        Helper.warn(table.concat(lines, "\n"))
       end
     end,
     on_exit = function()
@@ -67,7 +68,7 @@ function Helper.start(server)
         Helper.running[server] = nil
       end
       for _, document in pairs(self.documents) do
-        document:set_status("closed", "the helper has ended")
+        document:lose_helper()
       end
     end,
   })

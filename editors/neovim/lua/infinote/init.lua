@@ -1,6 +1,7 @@
 -- What users and their configurations call.
 local browser = require("infinote.browser")
 local config = require("infinote.config")
+local copies = require("infinote.copies")
 local Document = require("infinote.document")
 local Helper = require("infinote.helper")
 
@@ -25,22 +26,34 @@ function M.read(buffer)
   end
 end
 
---- `:write` waits until the server has stored everything.
+--- A session names its buffers, and does not read those that are not files.
+--- @param buffer integer
+function M.hear_name(buffer)
+  if vim.g.SessionLoad and not Document.of(buffer) then
+    M.read(buffer)
+  end
+end
+
+--- `:write` waits until the server has stored everything. To any other URL it makes a new note.
 --- @param buffer integer
 --- @param target string
 function M.write(buffer, target)
   local document = Document.of(buffer)
-  if not document or target ~= vim.api.nvim_buf_get_name(buffer) then
-    Helper.warn("to copy a text to the server, :edit the URL and paste it")
-    return
-  end
+  local is_own = target == vim.api.nvim_buf_get_name(buffer)
   local name = vim.fn.fnameescape(target)
   vim.cmd("silent doautocmd <nomodeline> BufWritePre " .. name)
-  if document:wait_until_saved(5000) then
-    vim.cmd("silent doautocmd <nomodeline> BufWritePost " .. name)
-  else
-    Helper.warn("not saved yet; the document is " .. document.status)
+  if document and is_own then
+    if not document:save(5000) then
+      return
+    end
+  elseif not copies.create(buffer, target) then
+    return
+  elseif is_own then
+    local view = vim.fn.winsaveview()
+    M.read(buffer)
+    vim.fn.winrestview(view)
   end
+  vim.cmd("silent doautocmd <nomodeline> BufWritePost " .. name)
 end
 
 --- @param action fun(document: infinote.Document)
@@ -53,11 +66,14 @@ local function with_document(action)
   end
 end
 
---- "saved", "saving", "offline", "closed" or "opening"; "" in any other buffer.
+--- "saved", "saving", "offline", "read-only", "closed" or "opening"; "" in any other buffer.
 --- @param buffer integer|nil
 --- @return string
 function M.status(buffer)
   local document = Document.of(buffer)
+  if document and document.status == "saved" and document.is_writable == false then
+    return "read-only"
+  end
   return document and document.status or ""
 end
 
