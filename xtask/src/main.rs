@@ -7,6 +7,7 @@ mod interop;
 mod package;
 mod release;
 mod tables;
+mod tidy;
 mod vsix;
 
 use std::path::{Path, PathBuf};
@@ -30,6 +31,8 @@ enum Task {
         /// The parts to run [default: all]
         parts: Vec<release::Part>,
     },
+    /// Check for circles of imports, unused dependencies and unwanted licences
+    Tidy,
     /// Test against libinfinity, infinoted, Gobby, the public corpus and each release
     Interop(interop::Options),
     /// Measure speed and memory beside libinfinity, infinoted and diamond-types
@@ -49,6 +52,7 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Codegen { check } => codegen::run(check),
         Task::ReleaseCheck { parts } => release::run(&parts),
+        Task::Tidy => tidy::run(),
         Task::Interop(options) => interop::run(&options),
         Task::Bench { parts } => bench::run(&parts),
         Task::Package => package::run(),

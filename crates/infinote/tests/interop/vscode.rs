@@ -248,7 +248,10 @@ fn the_editors_features_give_the_text_that_the_user_meant() {
             "vscode.window.showTextDocument(vscode.Uri.parse('{url}')).then(() => 0)"
         ));
         desk.code.call("see", &[STATUS, "Read-only"]);
-        desk.code.call("see", &[".tab.active .monaco-decoration-iconBadge", ""]);
+        let is_locked = "getComputedStyle(document.querySelector('.tab.active .tab-label'), ':after').content !== 'none'";
+        desk.code.call("page.waitForFunction", &[is_locked]);
+        desk.code.press("x");
+        desk.code.call("see", &[".monaco-editor-overlaymessage", "read-only"]);
 
         desk.code.call("command", &["infinote: Share Folder"]);
         desk.code.call("answer", &["Where on a server", &desk.server.url("/project")]);
