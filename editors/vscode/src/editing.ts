@@ -40,6 +40,30 @@ export function needsPause(document: vscode.TextDocument, text: Lines, changes: 
   return !!editor && !!last && pushesCaret(editor, last) && !text.after(last.range.end);
 }
 
+/** Puts the caret in front of `added`, with which the document ends. */
+function putCaretBefore(editor: vscode.TextEditor, added: string): void {
+  const document = editor.document;
+  const end = (): vscode.Position => document.lineAt(document.lineCount - 1).range.end;
+  const formerEnd = end();
+  const crs = document.eol === vscode.EndOfLine.CRLF ? added.split("\n").length - 1 : 0;
+  const caret = document.positionAt(document.offsetAt(formerEnd) - added.length - crs);
+  editor.selection = new vscode.Selection(caret, caret);
+
+  // A key can overtake that, and land at the end. The next ones then belong behind it.
+  const listener = vscode.workspace.onDidChangeTextDocument((event) => {
+    const first = event.contentChanges[0];
+    if (event.document === document && first) {
+      listener.dispose();
+      if (first.range.start.isEqual(formerEnd)) {
+        editor.selection = new vscode.Selection(end(), end());
+      }
+    }
+  });
+  // Its answer comes behind the events of all such keys.
+  const stop = (): void => void listener.dispose();
+  vscode.commands.executeCommand("noop").then(stop, stop);
+}
+
 /**
  * Makes changes that are all measured in `text`, the document's.
  *
@@ -77,11 +101,7 @@ export async function applyChanges(
   };
   const isApplied = await editor.edit(build, { undoStopBefore: false, undoStopAfter: false });
   if (isApplied && putsCaretBack && document.version === version + 1) {
-    const end = document.offsetAt(document.lineAt(document.lineCount - 1).range.end);
-    const added = changes.at(-1)?.replacement ?? "";
-    const crs = document.eol === vscode.EndOfLine.CRLF ? added.split("\n").length - 1 : 0;
-    const caret = document.positionAt(end - added.length - crs);
-    editor.selection = new vscode.Selection(caret, caret);
+    putCaretBefore(editor, changes.at(-1)?.replacement ?? "");
   }
   return isApplied;
 }

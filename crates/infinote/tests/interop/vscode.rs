@@ -148,6 +148,16 @@ impl Desk {
         self.peer.wait_for_text(expected, |text| text == expected);
     }
 
+    #[track_caller]
+    fn expect_caret(&mut self, column: u32) {
+        let caret = "vscode.window.activeTextEditor.selection.active.character";
+        let what = format!("the caret in column {column} of {:?}", self.code.text());
+        // Extensions know of a caret that they set before the window does, which gets the keys.
+        let round_trip = "vscode.commands.executeCommand('noop')";
+        let settled = format!("{round_trip}.then(() => {round_trip}).then(() => {caret})");
+        wait_for(&what, || (self.code.host(&settled) == column).then_some(()));
+    }
+
     fn peer_inserts(&mut self, at: u32, text: &str) {
         self.peer.run(&format!("insert {at} {}", json!(text)));
         wait_for(text, || self.code.text().contains(text).then_some(()));
@@ -190,11 +200,12 @@ fn the_editors_features_give_the_text_that_the_user_meant() {
             desk.open(text);
             desk.peer_inserts(0, "1");
             for (typed, at, theirs) in [("a", 2, "2"), ("b", 4, "3")] {
-                desk.code.call("see", &[STATUS, "Saved"]);
+                desk.expect_caret(at / 2 - 1);
                 desk.code.press(typed);
                 desk.peer.wait_for_text(typed, |text| text.contains(typed));
                 desk.peer_inserts(at, theirs);
             }
+            desk.expect_caret(2);
             desk.code.press("c");
             desk.expect(expected);
         }
