@@ -5,8 +5,9 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::vsix::{self, Profile, npm};
-use crate::{cargo, workspace_root};
+use crate::program::Profile;
+use crate::vsix::{self, npm};
+use crate::{cargo, deb, workspace_root};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -85,6 +86,7 @@ pub fn run(options: &Options) -> Result<()> {
         .env("INFINOTE_NEOVIM", current_neovim()?)
         .env("INFINOTE_VSCODE", vscode()?)
         .env("INFINOTE_VSIX", vsix::build(Profile::Debug)?)
+        .env("INFINOTE_DEB", deb::build(Profile::Debug)?)
         .env("INFINOTE_RELEASES", std::env::join_paths(crate::release::programs()?)?);
     if options.full {
         tests.env("INFINOTE_FULL", "1");

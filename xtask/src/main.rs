@@ -2,19 +2,23 @@
 
 mod bench;
 mod codegen;
+mod deb;
 mod fuzz;
 mod interop;
 mod package;
+mod program;
 mod release;
 mod tables;
 mod tidy;
 mod vsix;
 
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
+
+use crate::program::Profile;
 
 const LIBRARIES: [&str; 6] = ["common", "adopted", "text", "net", "server", "client"];
 
@@ -44,6 +48,8 @@ enum Task {
     Package,
     /// Pack the VS Code extension with the program, as target/release/infinote.vsix
     Vsix,
+    /// Pack the program for Debian, with PAM and D-Bus, as target/release/infinote.deb
+    Deb,
     /// Fuzz the readers of streams, messages and files
     Fuzz(fuzz::Options),
 }
@@ -56,7 +62,8 @@ fn main() -> Result<()> {
         Task::Interop(options) => interop::run(&options),
         Task::Bench { parts } => bench::run(&parts),
         Task::Package => package::run(),
-        Task::Vsix => vsix::build(vsix::Profile::Release).map(drop),
+        Task::Vsix => vsix::build(Profile::Release { features: "" }).map(drop),
+        Task::Deb => deb::build(Profile::Release { features: "pam,dbus" }).map(drop),
         Task::Fuzz(options) => fuzz::run(&options),
     }
 }
@@ -76,4 +83,12 @@ fn run(command: &mut Command) -> Result<()> {
     let status = command.status().with_context(|| format!("cannot start {command:?}"))?;
     ensure!(status.success(), "{command:?} ended with {status}");
     Ok(())
+}
+
+/// Runs a command, and gives what it has printed.
+fn output(command: &mut Command) -> Result<String> {
+    let output = command.stderr(Stdio::inherit()).output();
+    let output = output.with_context(|| format!("cannot start {command:?}"))?;
+    ensure!(output.status.success(), "{command:?} ended with {}", output.status);
+    Ok(String::from_utf8(output.stdout)?)
 }

@@ -7,14 +7,8 @@ use std::process::Command;
 
 use anyhow::{Result, bail};
 
-use crate::{cargo, workspace_root};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Profile {
-    Release,
-    /// With the program that the tests have, which saves a build.
-    Debug,
-}
+use crate::program::{self, Profile};
+use crate::workspace_root;
 
 pub fn npm(folder: &Path) -> Command {
     let mut command = Command::new(if cfg!(windows) { "npm.cmd" } else { "npm" });
@@ -38,25 +32,11 @@ fn platform() -> Result<String> {
     Ok(format!("{system}-{processor}"))
 }
 
-fn build_program(profile: Profile) -> Result<PathBuf> {
-    let target = workspace_root().join("target");
-    let mut build = cargo();
-    let folder = if profile == Profile::Release {
-        build.args(["build", "--release", "--locked", "-p", "infinote"]);
-        "release"
-    } else {
-        build.args(["test", "--workspace", "--all-features", "--test", "interop", "--no-run"]);
-        "debug"
-    };
-    crate::run(build.arg("--target-dir").arg(&target))?;
-    Ok(target.join(folder).join(format!("infinote{EXE_SUFFIX}")))
-}
-
 /// Gives the file.
 pub fn build(profile: Profile) -> Result<PathBuf> {
     let root = workspace_root();
     let extension = root.join("editors/vscode");
-    let program = build_program(profile)?;
+    let program = program::build(profile)?;
     fs::create_dir_all(extension.join("bin"))?;
     fs::copy(&program, extension.join(format!("bin/infinote{EXE_SUFFIX}")))?;
     for licence in ["LICENSE-APACHE", "LICENSE-MIT"] {

@@ -12,6 +12,7 @@ mod neovim;
 mod neovim_commands;
 mod network;
 mod outage;
+mod package;
 mod records;
 mod releases;
 mod selections;
