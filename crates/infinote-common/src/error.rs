@@ -5,8 +5,6 @@ mod codes;
 use std::borrow::Cow;
 use std::fmt;
 
-use crate::xml::{Element, Writer};
-
 /// A domain and a number. The set is open: peers may send any, so compare with the constants.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct ErrorCode {
@@ -78,21 +76,6 @@ impl Error {
     /// The message as it was given.
     pub fn message(&self) -> &str {
         &self.0.1
-    }
-
-    /// Reads an element with `domain`, `code` and a text, such as `request-failed`.
-    pub fn read(element: &Element) -> Result<Self, Self> {
-        let code = ErrorCode::new(element.get::<String>("domain")?, element.get("code")?);
-        Ok(match element.text().unwrap_or_default() {
-            "" => code.into(),
-            text => Self::new(code, text),
-        })
-    }
-
-    /// Writes the error as an element called `name`.
-    pub fn write(&self, name: &'static str, seq: Option<crate::Seq>, out: &mut Writer) {
-        out.open(name).attr("code", self.code().number).attr("domain", self.code().domain());
-        out.attr_if_some("seq", seq).text(self.message()).close();
     }
 }
 

@@ -6,6 +6,7 @@ pub mod chat;
 pub mod directory;
 pub mod encoding;
 mod error;
+mod error_xml;
 mod ids;
 mod path;
 mod progress;

@@ -9,13 +9,17 @@
 //! 3. [`Session::poll_session_event`], and the type's own events, until they are empty.
 
 mod core;
+mod event;
 mod join;
 mod snapshot;
 mod sync;
+mod transmit;
 
-pub use self::core::{Recipient, SessionCore, SessionEvent, SessionStatus, SyncStatus, Transmit};
+pub use self::core::SessionCore;
+pub use event::{SessionEvent, SessionStatus, SyncStatus};
 pub use join::JoinRequest;
 pub use snapshot::Snapshot;
+pub use transmit::{Recipient, Transmit};
 
 use crate::xml::{Element, Writer};
 use crate::{

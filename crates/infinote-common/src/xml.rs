@@ -4,7 +4,9 @@
 //! as `<uchar codepoint="N"/>`; the reader and the writer hide that.
 
 mod attribute;
+mod characters;
 mod element;
+mod error;
 mod file;
 mod parser;
 mod plain;
@@ -13,16 +15,7 @@ mod writer;
 
 pub use attribute::{FromAttribute, ToAttribute};
 pub use element::Element;
+pub use error::XmlError;
 pub use file::{FileError, FileReader};
-pub use parser::{Item, Parser, XmlError, XmlLimits, parse};
+pub use parser::{Item, Parser, XmlLimits, parse};
 pub use writer::Writer;
-
-/// Whether XML 1.0 can carry `c`.
-fn is_xml_char(c: char) -> bool {
-    matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
-}
-
-/// Whether `byte` can start a character that XML 1.0 cannot carry.
-fn may_be_forbidden(byte: u8) -> bool {
-    (byte < b' ' && byte != b'\n' && byte != b'\t') || byte == 0xef
-}

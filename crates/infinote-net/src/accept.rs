@@ -7,7 +7,7 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use infinote_common::Error;
 use infinote_common::xml::{Element, Writer, XmlLimits};
 
-use crate::stream::{Opening, SASL_NAMESPACE, TLS_NAMESPACE, unexpected};
+use crate::opening::{Opening, TLS_NAMESPACE, open_sasl, unexpected};
 use crate::tls::{Certificate, ServerTls};
 use crate::{Connection, NetError, Role, Transport};
 
@@ -141,7 +141,7 @@ async fn negotiate<'a, G: Gatekeeper>(
         let result = match element.attr("mechanism").filter(|name| mechanisms.contains(name)) {
             None => Err(("invalid-mechanism", None)),
             Some(mechanism) => {
-                stream.send(sasl(&mut Writer::new(), "challenge").close()).await?;
+                stream.send(open_sasl(&mut Writer::new(), "challenge").close()).await?;
                 match read_response(&stream.element().await?, mechanism, client)? {
                     Ok(login) => {
                         gatekeeper.admit(login).await.map_err(|why| ("not-authorized", Some(why)))
@@ -152,7 +152,7 @@ async fn negotiate<'a, G: Gatekeeper>(
         };
         match result {
             Ok(admitted) => {
-                stream.send(sasl(&mut Writer::new(), "success").close()).await?;
+                stream.send(open_sasl(&mut Writer::new(), "success").close()).await?;
                 stream.restart();
                 stream.header().await?;
                 stream.send_header(Role::Server, HOST, "<stream:features/>").await?;
@@ -160,16 +160,12 @@ async fn negotiate<'a, G: Gatekeeper>(
             }
             Err((condition, why)) => {
                 let mut failure = Writer::new();
-                sasl(&mut failure, "failure").open(condition);
+                open_sasl(&mut failure, "failure").open(condition);
                 why.into_iter().for_each(|why| why.write("error", None, &mut failure));
                 stream.send(failure.close().close()).await?;
             }
         }
     }
-}
-
-pub(crate) fn sasl<'a>(out: &'a mut Writer, name: &'static str) -> &'a mut Writer {
-    out.open(name).attr("xmlns", SASL_NAMESPACE)
 }
 
 fn features(tls: Option<&ServerTls>, mechanisms: &[&str]) -> Writer {
@@ -182,7 +178,7 @@ fn features(tls: Option<&ServerTls>, mechanisms: &[&str]) -> Writer {
         }
         out.close();
     }
-    sasl(&mut out, "mechanisms");
+    open_sasl(&mut out, "mechanisms");
     for mechanism in mechanisms {
         out.open("mechanism").text(mechanism).close();
     }

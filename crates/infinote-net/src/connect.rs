@@ -7,9 +7,8 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use infinote_common::xml::{Element, Writer, XmlLimits};
 use infinote_common::{Error, ErrorCode};
 
-use crate::accept::sasl;
-use crate::stream::{Opening, TLS_NAMESPACE, unexpected};
-use crate::tls::{Identity, Trust};
+use crate::opening::{Opening, TLS_NAMESPACE, open_sasl, unexpected};
+use crate::tls::{ClientTls, Identity, Trust};
 use crate::{Connection, Incompatibility, NetError, Role, Transport};
 
 /// Whether a client encrypts.
@@ -92,7 +91,13 @@ pub async fn connect(
         stream.send(Writer::new().open("starttls").attr("xmlns", TLS_NAMESPACE).close()).await?;
         expect(stream.element().await?, "proceed")?;
         stream.check_quiet()?;
-        stream = Opening::new(crate::tls::connect(stream.into_transport(), options).await?);
+        let tls = ClientTls {
+            host: &options.host,
+            port: options.port,
+            trust: &options.trust,
+            identity: options.identity.as_ref(),
+        };
+        stream = Opening::new(tls.connect(stream.into_transport()).await?);
         features = exchange_headers(&mut stream, options).await?;
     }
     log_in(&mut stream, &features, options, encrypt).await?;
@@ -139,11 +144,11 @@ async fn log_in(
         }
         None => return Err(Incompatibility::NoMechanism.into()),
     };
-    stream.send(sasl(&mut Writer::new(), "auth").attr("mechanism", mechanism).close()).await?;
+    stream.send(open_sasl(&mut Writer::new(), "auth").attr("mechanism", mechanism).close()).await?;
     let mut answer = stream.element().await?;
     if answer.name() == "challenge" {
         stream
-            .send(sasl(&mut Writer::new(), "response").text(&BASE64.encode(token)).close())
+            .send(open_sasl(&mut Writer::new(), "response").text(&BASE64.encode(token)).close())
             .await?;
         answer = stream.element().await?;
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use infinote_common::xml::XmlError;
 use infinote_common::{Error, ErrorCode};
 
-use crate::tls::CertificateError;
+use crate::tls::{CertificateError, HandshakeError};
 
 /// Why a connection could not be made, or has ended.
 #[derive(Debug, thiserror::Error)]
@@ -53,6 +53,15 @@ pub enum NetError {
     /// Memory ran short, and this connection used the most.
     #[error("the memory budget is used up, and this connection takes the most")]
     OverBudget,
+}
+
+impl From<HandshakeError> for NetError {
+    fn from(error: HandshakeError) -> Self {
+        match error {
+            HandshakeError::Io(cause) => Self::Io(cause),
+            HandshakeError::Certificate(cause) => Self::Certificate(cause),
+        }
+    }
 }
 
 /// For programs that want one error type. Only a refused login keeps a code of its own.

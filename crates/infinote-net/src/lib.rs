@@ -7,6 +7,7 @@ mod crypto;
 mod error;
 mod events;
 mod messages;
+mod opening;
 mod outbox;
 mod stream;
 pub mod tls;

@@ -3,26 +3,34 @@
 mod authority;
 mod certificate;
 mod chain;
+mod client;
 mod error;
+mod fingerprint;
 mod identity;
+mod key;
+mod name;
 mod pem;
 mod pins;
 mod server;
+mod signing;
 mod trust;
 mod version_one;
 
 use std::sync::{Arc, LazyLock};
 
-pub use certificate::{Certificate, Fingerprint};
+pub use certificate::Certificate;
+pub(crate) use client::ClientTls;
 pub use error::CertificateError;
+pub(crate) use error::HandshakeError;
 use error::invalid;
-pub use identity::{Identity, PrivateKey};
+pub use fingerprint::Fingerprint;
+pub use identity::Identity;
+pub use key::PrivateKey;
 use pem::{pem_text, to_pem};
 use rustls::SignatureScheme;
 use rustls::crypto::CryptoProvider;
 pub use server::{ClientCertificates, ServerTls};
 pub use trust::Trust;
-pub(crate) use trust::connect;
 
 pub use self::authority::SigningRequest;
 

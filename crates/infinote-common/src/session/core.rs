@@ -2,71 +2,9 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::Snapshot;
+use super::{Recipient, SessionEvent, SessionStatus, Snapshot, SyncStatus, Transmit};
 use crate::xml::{Element, Writer};
 use crate::{Error, ErrorCode, PeerId, Progress, UserId, UserStatus, UserTable};
-
-/// The stages of a session, in order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum SessionStatus {
-    /// It will be synchronised, but not yet.
-    Presync,
-    /// Its content is arriving.
-    Synchronizing,
-    /// It can be edited.
-    Running,
-    /// It is over; its content can still be read.
-    Closed,
-}
-
-/// How a synchronisation stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SyncStatus {
-    /// Elements are being sent or received.
-    InProgress(Progress),
-    /// Everything is sent, and the receiver has not answered yet.
-    AwaitingAck,
-}
-
-/// Something that happened to a session of any type.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SessionEvent {
-    /// A synchronisation with this peer began or went on.
-    SyncProgress(PeerId, Progress),
-    /// It succeeded.
-    SyncComplete(PeerId),
-    /// It failed or was cancelled.
-    SyncFailed(PeerId, Error),
-    /// A user joined, or came back.
-    UserJoined(UserId),
-    /// A user's status changed.
-    UserStatusChanged(UserId, UserStatus),
-    /// The host answered the request to join that has this number.
-    JoinAnswered(u32, Result<UserId, Error>),
-    /// The session is over.
-    Closed,
-}
-
-/// Whom messages are for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Recipient {
-    /// All subscribers; for a client, the host.
-    All,
-    /// One peer.
-    Peer(PeerId),
-}
-
-/// Messages to send in the session's group.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Transmit {
-    /// Whom they are for.
-    pub to: Recipient,
-    /// One or more messages.
-    pub messages: Writer,
-}
 
 #[derive(Debug)]
 enum Queued {

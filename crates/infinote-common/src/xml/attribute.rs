@@ -1,5 +1,6 @@
 //! Typed attribute values.
 
+use super::characters::{is_xml_char, push_escaped};
 use crate::ErrorCode;
 
 /// A value that can be read from an attribute.
@@ -91,7 +92,7 @@ impl ToAttribute for str {
                 '"' => out.push_str("&quot;"),
                 '\n' => out.push_str("&#10;"),
                 '\t' => out.push_str("&#9;"),
-                c if super::is_xml_char(c) => super::writer::push_escaped(c, out),
+                c if is_xml_char(c) => push_escaped(c, out),
                 _ => out.push(char::REPLACEMENT_CHARACTER),
             }
         }

@@ -1,28 +1,8 @@
 //! Builds messages from a stream that arrives in pieces.
 
-use super::Element;
-use super::tokens::{Token, Tokens, malformed, read_tag, read_text};
-
-/// Why a stream or file is not acceptable XML. The parser cannot go on after it.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum XmlError {
-    /// The input is not well-formed.
-    #[error("malformed XML: {}", .0.escape_debug().to_string().replace("\\\"", "\""))]
-    Malformed(String),
-    /// See [`XmlLimits::message_bytes`].
-    #[error("a message is longer than the limit of {0} bytes")]
-    TooLong(usize),
-    /// See [`XmlLimits::depth`].
-    #[error("elements are nested deeper than the limit of {0}")]
-    TooDeep(usize),
-    /// See [`XmlLimits::attributes`].
-    #[error("an element has more than the limit of {0} attributes")]
-    TooManyAttributes(usize),
-    /// See [`XmlLimits::nodes`].
-    #[error("a message has more than the limit of {0} elements and attributes")]
-    TooManyNodes(usize),
-}
+use super::error::malformed;
+use super::tokens::{Token, Tokens, read_tag, read_text};
+use super::{Element, Writer, XmlError};
 
 /// What one message may cost.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +42,7 @@ pub enum Item {
     Close,
 }
 
-/// Reads whole elements that stand one after the other, as a [`Writer`](super::Writer) leaves them.
+/// Reads whole elements that stand one after the other, as a [`Writer`] leaves them.
 pub fn parse(xml: &str) -> Result<Vec<Element>, XmlError> {
     let mut parser = Parser::new(XmlLimits::for_files(), &[]);
     ["<messages>", xml, "</messages>"].iter().for_each(|part| parser.feed(part.as_bytes()));
@@ -74,6 +54,17 @@ pub fn parse(xml: &str) -> Result<Vec<Element>, XmlError> {
             Some(Item::Close) if parser.pending().is_empty() => return Ok(elements),
             _ => return Err(malformed("an element is not complete")),
         }
+    }
+}
+
+impl Writer {
+    /// Reads the written elements back, for delivery inside one process.
+    ///
+    /// # Errors
+    ///
+    /// As for [`parse`]; for example, if an element is still open.
+    pub fn parse(&self) -> Result<Vec<Element>, XmlError> {
+        parse(self.as_str())
     }
 }
 

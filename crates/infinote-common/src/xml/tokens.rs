@@ -7,6 +7,8 @@ use quick_xml::XmlVersion;
 use quick_xml::events::attributes::Attributes;
 use quick_xml::parser::{ElementParser, Parser as _};
 
+use super::characters::{is_xml_char, may_be_forbidden};
+use super::error::malformed;
 use super::{Element, XmlError, plain};
 
 #[derive(Debug)]
@@ -100,19 +102,15 @@ impl Tokens {
 
 const CDATA: &[u8] = b"<![CDATA[";
 
-pub(super) fn malformed(cause: impl ToString) -> XmlError {
-    XmlError::Malformed(cause.to_string().chars().take(200).collect())
-}
-
 fn utf8(bytes: &[u8]) -> Result<&str, XmlError> {
     str::from_utf8(bytes).map_err(|_| malformed("the bytes are not valid UTF-8"))
 }
 
 fn check_characters(text: &str) -> Result<(), XmlError> {
-    if !text.bytes().fold(false, |any, byte| any | super::may_be_forbidden(byte)) {
+    if !text.bytes().fold(false, |any, byte| any | may_be_forbidden(byte)) {
         return Ok(());
     }
-    match text.chars().find(|c| !super::is_xml_char(*c)) {
+    match text.chars().find(|c| !is_xml_char(*c)) {
         Some(c) => Err(malformed(format!("U+{:04X} is not allowed in XML", u32::from(c)))),
         None => Ok(()),
     }

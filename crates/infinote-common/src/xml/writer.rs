@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Element, ToAttribute, XmlError};
+use super::ToAttribute;
+use super::characters::{may_be_forbidden, push_escaped};
 
 /// A run of elements as text.
 ///
@@ -61,7 +62,7 @@ impl Writer {
         if !text.is_empty() {
             self.end_tag();
         }
-        let special = |byte| matches!(byte, b'<' | b'>' | b'&') || super::may_be_forbidden(byte);
+        let special = |byte| matches!(byte, b'<' | b'>' | b'&') || may_be_forbidden(byte);
         while let Some(at) = text.bytes().position(special) {
             self.out.push_str(&text[..at]);
             let mut rest = text[at..].chars();
@@ -147,26 +148,10 @@ impl Writer {
         self.in_tag = false;
     }
 
-    /// Reads the elements back, for delivery inside one process.
-    pub fn parse(&self) -> Result<Vec<Element>, XmlError> {
-        super::parse(&self.out)
-    }
-
     #[inline]
     fn end_tag(&mut self) {
         if std::mem::take(&mut self.in_tag) {
             self.out.push('>');
         }
-    }
-}
-
-pub(super) fn push_escaped(c: char, out: &mut String) {
-    match c {
-        '<' => out.push_str("&lt;"),
-        '>' => out.push_str("&gt;"),
-        '&' => out.push_str("&amp;"),
-        '\r' => out.push_str("&#13;"),
-        c if super::is_xml_char(c) => out.push(c),
-        c => out.push_str(&format!("<uchar codepoint=\"{}\"/>", u32::from(c))),
     }
 }

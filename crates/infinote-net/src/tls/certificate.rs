@@ -2,46 +2,17 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
-use std::str::FromStr;
 
 use infinote_common::Timestamp;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use x509_parser::oid_registry::OID_PKCS1_RSASSAPSS;
-use x509_parser::prelude::{AttributeTypeAndValue, FromDer, X509Certificate, X509Name};
+use x509_parser::prelude::{FromDer, X509Certificate};
 use x509_parser::public_key::PublicKey;
 
+use super::name::{common_name, distinguished_name};
 use super::pem::{pem_error, without_key_headers};
-use super::{CertificateError, invalid, pem_text, to_pem, version_one};
-
-/// The SHA-256 of a certificate. Its text is pairs of hexadecimal digits with colons between.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Fingerprint([u8; 32]);
-
-impl fmt::Display for Fingerprint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0.map(|byte| format!("{byte:02X}")).join(":"))
-    }
-}
-
-impl fmt::Debug for Fingerprint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
-impl FromStr for Fingerprint {
-    type Err = CertificateError;
-
-    fn from_str(text: &str) -> Result<Self, CertificateError> {
-        let bytes =
-            data_encoding::HEXLOWER_PERMISSIVE.decode(text.trim().replace(':', "").as_bytes());
-        let digest = bytes.ok().and_then(|bytes| bytes.try_into().ok());
-        digest
-            .map(Self)
-            .ok_or_else(|| invalid("not a SHA-256 fingerprint", "expected 64 hexadecimal digits"))
-    }
-}
+use super::{CertificateError, Fingerprint, invalid, pem_text, to_pem, version_one};
 
 /// A certificate that could be parsed. That says nothing of who signed it.
 #[derive(Clone, PartialEq, Eq)]
@@ -90,7 +61,7 @@ impl Certificate {
 
     /// Its SHA-256.
     pub fn fingerprint(&self) -> Fingerprint {
-        Fingerprint(crate::sha256(&[&self.der]))
+        Fingerprint::of(&self.der)
     }
 
     /// Whose it is, as infinoted spells it: `O=Example,CN=user-a`, in the certificate's own order.
@@ -151,45 +122,4 @@ fn date(time: Timestamp) -> String {
     let seconds = i64::try_from(time.as_secs()).unwrap_or(i64::MAX);
     let time = time::OffsetDateTime::from_unix_timestamp(seconds);
     time.map(|time| time.date().to_string()).unwrap_or_default()
-}
-
-pub(super) fn common_name(name: &X509Name<'_>) -> Option<String> {
-    name.iter_common_name().next()?.as_str().ok().map(String::from)
-}
-
-fn distinguished_name(name: &X509Name<'_>) -> String {
-    let parts = name.iter().map(|part| part.iter().map(attribute).collect::<Vec<_>>().join("+"));
-    parts.collect::<Vec<_>>().join(",")
-}
-
-/// One `KEY=value`, with GnuTLS's keys and the escapes of RFC 4514.
-fn attribute(attribute: &AttributeTypeAndValue<'_>) -> String {
-    let oid = attribute.attr_type().to_id_string();
-    let key = match oid.as_str() {
-        "2.5.4.3" => "CN",
-        "2.5.4.4" => "surName",
-        "2.5.4.5" => "serialNumber",
-        "2.5.4.6" => "C",
-        "2.5.4.7" => "L",
-        "2.5.4.8" => "ST",
-        "2.5.4.9" => "street",
-        "2.5.4.10" => "O",
-        "2.5.4.11" => "OU",
-        "2.5.4.12" => "title",
-        "2.5.4.42" => "givenName",
-        "0.9.2342.19200300.100.1.1" => "UID",
-        "0.9.2342.19200300.100.1.25" => "DC",
-        "1.2.840.113549.1.9.1" => "EMAIL",
-        other => other,
-    };
-    let Ok(value) = attribute.as_str() else {
-        return format!("{key}=#{}", data_encoding::HEXLOWER.encode(attribute.as_slice()));
-    };
-    let mut text = format!("{key}=");
-    for (index, c) in value.char_indices() {
-        let at_edge =
-            (index == 0 && matches!(c, ' ' | '#')) || (index + 1 == value.len() && c == ' ');
-        text.extend((at_edge || ",+\"\\<>;".contains(c)).then_some('\\').into_iter().chain([c]));
-    }
-    text
 }

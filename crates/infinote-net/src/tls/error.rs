@@ -1,5 +1,8 @@
 //! Why a certificate or key is refused.
 
+use std::io;
+use std::str::FromStr;
+
 use super::Fingerprint;
 
 /// Why a certificate or key cannot be used or believed.
@@ -42,4 +45,24 @@ pub enum CertificateError {
 
 pub(super) fn invalid(what: &str, cause: impl ToString) -> CertificateError {
     CertificateError::Invalid(format!("{what}: {}", cause.to_string()))
+}
+
+impl FromStr for Fingerprint {
+    type Err = CertificateError;
+
+    fn from_str(text: &str) -> Result<Self, CertificateError> {
+        Self::from_hex(text)
+            .ok_or_else(|| invalid("not a SHA-256 fingerprint", "expected 64 hexadecimal digits"))
+    }
+}
+
+/// Why a TLS handshake failed.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum HandshakeError {
+    /// The socket or the TLS protocol failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// This side refused a certificate, or could not set up TLS.
+    #[error(transparent)]
+    Certificate(#[from] CertificateError),
 }

@@ -10,9 +10,10 @@ use rustls::{DistinguishedName, OtherError, ServerConfig};
 
 use super::chain::{Authorities, Chain, Usage, check_key};
 use super::{
-    Certificate, CertificateError, Identity, PROVIDER, invalid, verify_handshake_signatures,
+    Certificate, CertificateError, HandshakeError, Identity, PROVIDER, invalid,
+    verify_handshake_signatures,
 };
-use crate::{NetError, Transport};
+use crate::Transport;
 
 /// Which client certificates a server takes.
 #[derive(Clone, Debug)]
@@ -76,7 +77,7 @@ impl ServerTls {
     pub(crate) async fn accept(
         &self,
         transport: Box<dyn Transport>,
-    ) -> Result<(impl Transport, Option<Certificate>), NetError> {
+    ) -> Result<(impl Transport, Option<Certificate>), HandshakeError> {
         let acceptor = tokio_rustls::TlsAcceptor::from(self.config.clone());
         let stream = acceptor.accept(transport).await.map_err(handshake_error)?;
         let shown = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
@@ -86,7 +87,7 @@ impl ServerTls {
 }
 
 /// Unwraps a refusal by our [`Verifier`], which rustls would print in its debug form.
-fn handshake_error(error: io::Error) -> NetError {
+fn handshake_error(error: io::Error) -> HandshakeError {
     let cause = error.get_ref().and_then(|cause| cause.downcast_ref::<rustls::Error>());
     if let Some(rustls::Error::InvalidCertificate(rustls::CertificateError::Other(other))) = cause
         && let Some(refusal) = other.0.downcast_ref::<CertificateError>()

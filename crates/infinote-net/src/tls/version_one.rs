@@ -14,7 +14,7 @@ use x509_parser::prelude::{FromDer, X509Certificate};
 use yasna::models::ObjectIdentifier;
 use yasna::{DERWriter, Tag};
 
-use super::certificate::common_name;
+use super::name::common_name;
 
 const DER_INTEGER: u8 = 0x02;
 /// Versions are counted from zero.
