@@ -16,17 +16,24 @@ use crate::{Error, ErrorCode};
 impl Permission {
     /// All permissions, in the order in which they are written.
     pub fn all() -> impl Iterator<Item = Self> {
-        TABLE.iter().map(|row| row.0)
+        TABLE.iter().map(|(permission, ..)| *permission)
     }
 
     /// The name on the wire, such as `can-join-user`.
     pub fn as_str(self) -> &'static str {
-        TABLE[self as usize].1
+        let (_, name, _) = TABLE[self as usize];
+        name
     }
 
     /// What holds when no sheet decides.
     pub fn default_value(self) -> bool {
-        TABLE[self as usize].2
+        let (_, _, default) = TABLE[self as usize];
+        default
+    }
+
+    /// The permission's bit in a [`Sheet`].
+    fn bit(self) -> u32 {
+        1 << self as u32
     }
 }
 
@@ -47,6 +54,7 @@ impl FromStr for Permission {
 }
 
 /// The opaque id of an account. The default is the account `default`, everybody's fallback.
+#[doc(alias = "InfAclAccountId")]
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AccountId(Option<Arc<str>>);
 
@@ -56,7 +64,7 @@ impl AccountId {
 
     /// An id by its text.
     pub fn new(id: &str) -> Self {
-        Self((id != "default").then(|| id.into()))
+        if id == "default" { Self::DEFAULT } else { Self(Some(id.into())) }
     }
 
     /// The id as text.
@@ -89,6 +97,7 @@ impl ToAttribute for AccountId {
 }
 
 /// An account with its name. The default is the nameless account `default`.
+#[doc(alias = "InfAclAccount")]
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Account {
     id: AccountId,
@@ -106,7 +115,7 @@ impl Account {
         &self.id
     }
 
-    /// The name that people use.
+    /// The name that people use, or `None` if the account has none or it was not sent.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
     }
@@ -121,9 +130,12 @@ impl Account {
 }
 
 /// One account's settings on one node. Each permission is granted, denied or left undecided.
+#[doc(alias = "InfAclSheet")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Sheet {
+    /// A bit for each permission that is granted or denied.
     decided: u32,
+    /// Those of them that are granted.
     granted: u32,
 }
 
@@ -135,7 +147,11 @@ impl Sheet {
 
     /// A sheet that grants, or denies, everything.
     pub fn all(granted: bool) -> Self {
-        Permission::all().fold(Self::new(), |sheet, permission| sheet.with(permission, granted))
+        let mut sheet = Self::new();
+        for permission in Permission::all() {
+            sheet.set(permission, Some(granted));
+        }
+        sheet
     }
 
     /// This sheet with one more decision.
@@ -148,25 +164,37 @@ impl Sheet {
     /// This sheet with its gaps filled by the built-in defaults.
     #[must_use]
     pub fn with_defaults(self) -> Self {
-        Permission::all().fold(self, |sheet, permission| {
-            sheet.with(permission, self.get(permission).unwrap_or(permission.default_value()))
-        })
+        let mut sheet = self;
+        for permission in Permission::all() {
+            if self.get(permission).is_none() {
+                sheet.set(permission, Some(permission.default_value()));
+            }
+        }
+        sheet
     }
 
-    /// What the sheet says of `permission`.
+    /// Whether the sheet grants `permission`, or `None` if it leaves that undecided.
     pub fn get(self, permission: Permission) -> Option<bool> {
-        let bit = 1 << permission as u32;
-        (self.decided & bit != 0).then_some(self.granted & bit != 0)
+        if self.decided & permission.bit() == 0 {
+            return None;
+        }
+        Some(self.granted & permission.bit() != 0)
     }
 
     /// Grants, denies or stops deciding `permission`.
     pub fn set(&mut self, permission: Permission, granted: Option<bool>) {
-        let bit = permission as u32;
-        self.decided = self.decided & !(1 << bit) | u32::from(granted.is_some()) << bit;
-        self.granted = self.granted & !(1 << bit) | u32::from(granted == Some(true)) << bit;
+        let bit = permission.bit();
+        self.decided &= !bit;
+        self.granted &= !bit;
+        if granted.is_some() {
+            self.decided |= bit;
+        }
+        if granted == Some(true) {
+            self.granted |= bit;
+        }
     }
 
-    /// The decisions.
+    /// Each permission that the sheet decides, and whether it is granted.
     pub fn iter(self) -> impl Iterator<Item = (Permission, bool)> {
         Permission::all().filter_map(move |permission| Some((permission, self.get(permission)?)))
     }
@@ -177,6 +205,10 @@ impl Sheet {
     }
 
     /// Reads the permission attributes of `element`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::BAD_ATTRIBUTE`] if one is neither `yes` nor `no`.
     pub fn read(element: &Element) -> Result<Self, Error> {
         let mut sheet = Self::new();
         for permission in Permission::all() {
@@ -194,6 +226,19 @@ impl Sheet {
 }
 
 /// The sheets of one node, or a change to them, in which an empty sheet means "delete".
+///
+/// ```
+/// use infinote_common::acl::{AccountId, Acl, Permission, Sheet};
+///
+/// let editor = AccountId::new("editor");
+/// let acl = Acl::new()
+///     .with(AccountId::DEFAULT, Sheet::new().with(Permission::JoinUser, false))
+///     .with(editor.clone(), Sheet::new().with(Permission::JoinUser, true));
+/// assert_eq!(acl.decide(&editor, Permission::JoinUser), Some(true));
+/// assert_eq!(acl.decide(&AccountId::new("other"), Permission::JoinUser), Some(false));
+/// assert_eq!(acl.decide(&editor, Permission::SetAcl), None);
+/// ```
+#[doc(alias = "InfAclSheetSet")]
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Acl(BTreeMap<AccountId, Sheet>);
 
@@ -239,16 +284,20 @@ impl Acl {
     }
 
     /// What this node says of `permission`: the account's sheet first, then the default one.
+    ///
+    /// `None` if neither decides, which leaves it to the node's parent.
     pub fn decide(&self, account: &AccountId, permission: Permission) -> Option<bool> {
         let own = self.sheet(account).get(permission);
         own.or_else(|| self.sheet(&AccountId::DEFAULT).get(permission))
     }
 
     /// Adds a `<sheet>`, whose account stands in the attribute `key`.
+    // For infinote-server, which reads files of sheets.
     #[doc(hidden)]
     pub fn read_sheet(&mut self, element: &Element, key: &str) -> Result<(), Error> {
         let account: AccountId = element.get(key)?;
-        if self.0.insert(account.clone(), Sheet::read(element)?).is_some() {
+        let former = self.0.insert(account.clone(), Sheet::read(element)?);
+        if former.is_some() {
             let message = format!("the account {:?} has two sheets", account.as_str());
             return Err(Error::new(ErrorCode::BAD_ATTRIBUTE, message));
         }
@@ -258,9 +307,11 @@ impl Acl {
     /// Reads the `<acl>` child of `parent`, which may be missing.
     pub(crate) fn read(parent: &Element) -> Result<Self, Error> {
         let mut acl = Self::new();
-        let mut sheets =
-            parent.child("acl").into_iter().flat_map(|acl| acl.children_named("sheet"));
-        sheets.try_for_each(|sheet| acl.read_sheet(sheet, "id"))?;
+        if let Some(sheets) = parent.child("acl") {
+            for sheet in sheets.children_named("sheet") {
+                acl.read_sheet(sheet, "id")?;
+            }
+        }
         Ok(acl)
     }
 
@@ -270,7 +321,8 @@ impl Acl {
         }
         out.open("acl");
         for (account, sheet) in self.iter() {
-            sheet.write(out.open("sheet").attr("id", account));
+            out.open("sheet").attr("id", account);
+            sheet.write(out);
             out.close();
         }
         out.close();

@@ -73,6 +73,15 @@ pub enum Answer {
 }
 
 /// A node that is to be added.
+///
+/// ```
+/// use infinote_common::acl::{AccountId, Acl, Permission, Sheet};
+/// use infinote_common::browser::NewNode;
+///
+/// let read_only = Sheet::new().with(Permission::JoinUser, false);
+/// let note = NewNode::text("rules.txt").with_acl(Acl::new().with(AccountId::DEFAULT, read_only));
+/// assert_eq!(note.name, "rules.txt");
+/// ```
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct NewNode {
@@ -103,14 +112,14 @@ impl NewNode {
     }
 
     /// The request that asks for it.
+    // For infinote-client and infinote-server, which implement `Browser::add`.
     #[doc(hidden)]
     pub fn request(&self, parent: NodeId) -> Request {
-        let (name, node_type, acl) = (self.name.clone(), self.node_type.clone(), self.acl.clone());
         Request::Add {
             parent,
-            name,
-            node_type,
-            acl,
+            name: self.name.clone(),
+            node_type: self.node_type.clone(),
+            acl: self.acl.clone(),
             subscribe: false,
             upload: self.content.is_some(),
         }
@@ -135,11 +144,10 @@ pub trait Pending<T>: Future<Output = Result<T, Error>> + Send {}
 
 impl<T, F: Future<Output = Result<T, Error>> + Send> Pending<T> for F {}
 
-fn accounts(answer: Answer) -> Result<Vec<Account>, Error> {
-    if let Answer::Accounts(accounts) = answer {
-        Ok(accounts)
-    } else {
-        Err(ErrorCode::BAD_REPLY.into())
+fn expect_accounts(answer: Answer) -> Result<Vec<Account>, Error> {
+    match answer {
+        Answer::Accounts(accounts) => Ok(accounts),
+        _ => Err(ErrorCode::BAD_REPLY.into()),
     }
 }
 
@@ -147,6 +155,30 @@ fn accounts(answer: Answer) -> Result<Vec<Account>, Error> {
 ///
 /// A path is a string or a [`NodePath`].
 /// Calls explore folders and query sheets by themselves where they need to.
+///
+/// ```
+/// use infinote_common::Error;
+/// use infinote_common::browser::{Browser, NewNode};
+///
+/// async fn add_plan(browser: &impl Browser) -> Result<(), Error> {
+///     let folder = browser.ensure_folder("/notes").await?;
+///     browser.add(folder.id(), NewNode::text("plan.txt")).await?;
+///     Ok(())
+/// }
+/// ```
+///
+/// # Errors
+///
+/// Any call that waits fails if the browser is closed, and with the directory's own error if that
+/// refuses the request: most often [`ErrorCode::PERMISSION_DENIED`], or [`ErrorCode::NO_SUCH_NODE`]
+/// for an id that is not known. The calls name only what they add to this.
+///
+/// # Cancel safety
+///
+/// Dropping a call's future does not take back a request that has been sent, so the change may
+/// still be made. A call of several steps, such as [`ensure_folder`](Self::ensure_folder), may stop
+/// between two of them.
+#[doc(alias = "InfBrowser")]
 pub trait Browser: Sync {
     /// An open note.
     type Subscription: Send;
@@ -161,9 +193,11 @@ pub trait Browser: Sync {
 
     /// The account that the browser acts as. A server's own browser may do anything, and gives the
     /// default account.
+    #[doc(alias = "inf_browser_get_acl_local_account")]
     fn account(&self) -> Account;
 
     /// This browser's requests that have not been answered yet, oldest first.
+    #[doc(alias = "inf_browser_list_pending_requests")]
     fn pending_requests(&self) -> Vec<Request>;
 
     /// Looks at the nodes that are known now. The browser waits meanwhile, so `look` must be quick
@@ -178,15 +212,22 @@ pub trait Browser: Sync {
     fn request(&self, request: Request) -> impl Pending<Answer>;
 
     /// Creates a folder or a note.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::NAME_TAKEN`] or [`ErrorCode::INVALID_NAME`] for the name.
+    #[doc(alias = "inf_browser_add_note", alias = "inf_browser_add_subdirectory")]
     fn add(&self, parent: NodeId, node: NewNode) -> impl Pending<Node>;
 
     /// Opens a note.
+    #[doc(alias = "inf_browser_subscribe")]
     fn subscribe(&self, note: NodeId) -> impl Pending<Self::Subscription>;
 
     /// Whether the note is open.
     fn is_subscribed(&self, note: NodeId) -> impl Pending<bool>;
 
     /// Whether all sheets of the node are known, and not just those that concern this account.
+    #[doc(alias = "inf_browser_has_acl")]
     fn has_full_acl(&self, node: NodeId) -> impl Pending<bool>;
 
     /// A known node.
@@ -195,11 +236,13 @@ pub trait Browser: Sync {
     }
 
     /// The path of a known node.
+    #[doc(alias = "inf_browser_get_path")]
     fn path(&self, id: NodeId) -> impl Pending<NodePath> {
         async move { self.with_tree(move |tree| tree.path(id)).await? }
     }
 
     /// The children of a folder, ordered by name. From now on its changes are reported.
+    #[doc(alias = "inf_browser_explore")]
     fn explore(&self, folder: NodeId) -> impl Pending<Vec<Node>> {
         async move {
             self.request(Request::Explore(folder)).await?;
@@ -208,10 +251,16 @@ pub trait Browser: Sync {
     }
 
     /// The node at a path such as `/notes/plan.txt`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::INVALID_NAME`] if `path` is not one, and [`ErrorCode::NO_SUCH_NODE`] if nothing
+    /// is there.
     fn find(&self, path: impl AsRef<str>) -> impl Pending<Node> {
         let path = path.as_ref().parse::<NodePath>();
         async move {
-            let (path, mut node) = (path?, self.node(NodeId::ROOT).await?);
+            let path = path?;
+            let mut node = self.node(NodeId::ROOT).await?;
             for name in path.names().map(String::from).collect::<Vec<_>>() {
                 let folder = node.id();
                 self.request(Request::Explore(folder)).await?;
@@ -225,10 +274,16 @@ pub trait Browser: Sync {
     }
 
     /// The folder at `path`, which is created with its parents if it is missing.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::INVALID_NAME`] if `path` is not one, and [`ErrorCode::NOT_A_FOLDER`] if a note
+    /// is there.
     fn ensure_folder(&self, path: impl AsRef<str>) -> impl Pending<Node> {
         let path = path.as_ref().parse::<NodePath>();
         async move {
-            let (mut reached, mut folder) = (NodePath::root(), self.node(NodeId::ROOT).await?);
+            let mut reached = NodePath::root();
+            let mut folder = self.node(NodeId::ROOT).await?;
             for name in path?.names().map(String::from).collect::<Vec<_>>() {
                 reached = reached.join(&name)?;
                 folder = match self.find(reached.as_str()).await {
@@ -262,6 +317,7 @@ pub trait Browser: Sync {
 
     /// Removes a node with everything below it. An infinote server keeps it in its
     /// [`trash`](Self::trash).
+    #[doc(alias = "inf_browser_remove_node")]
     fn remove(&self, id: NodeId) -> impl Pending<()> {
         async move { self.request(Request::Remove(id)).await.map(drop) }
     }
@@ -305,8 +361,11 @@ pub trait Browser: Sync {
         async move { self.request(Request::PurgeTrashEntry(entry)).await.map(drop) }
     }
 
-    /// Which root the server has, whatever its address. It fails with [`ErrorCode::UNSUPPORTED`] on
-    /// infinoted, and if the server's storage keeps no identity.
+    /// Which root the server has, whatever its address.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::UNSUPPORTED`] on infinoted, and if the server's storage keeps no identity.
     fn root_info(&self) -> impl Pending<RootInfo> {
         async move {
             match self.request(Request::QueryRoot).await? {
@@ -335,7 +394,10 @@ pub trait Browser: Sync {
 
     /// Gives a node another parent or name. Open notes stay open. infinoted cannot do this.
     fn rename(&self, id: NodeId, parent: NodeId, name: &str) -> impl Pending<()> {
-        async move { self.request(Request::Move { id, parent, name: name.into() }).await.map(drop) }
+        async move {
+            let request = Request::Move { id, parent, name: name.into() };
+            self.request(request).await.map(drop)
+        }
     }
 
     /// Has an open note written to its file now.
@@ -344,6 +406,7 @@ pub trait Browser: Sync {
     }
 
     /// Whether `account` has a permission on a node, by the sheets that are known.
+    #[doc(alias = "inf_browser_check_acl")]
     fn allows(
         &self,
         id: NodeId,
@@ -351,13 +414,16 @@ pub trait Browser: Sync {
         permission: Permission,
     ) -> impl Pending<bool> {
         let account = account.clone();
-        async move {
-            self.with_tree(move |tree| tree.get(id).map(|_| tree.allows(id, &account, permission)))
-                .await?
-        }
+        let decide = move |tree: &NodeTree| {
+            // The tree would answer for an unknown node with the built-in default.
+            tree.get(id)?;
+            Ok(tree.allows(id, &account, permission))
+        };
+        async move { self.with_tree(decide).await? }
     }
 
     /// All sheets of a node. From now on all their changes are reported.
+    #[doc(alias = "inf_browser_query_acl")]
     fn query_acl(&self, id: NodeId) -> impl Pending<Acl> {
         async move {
             self.request(Request::QueryAcl(id)).await?;
@@ -366,35 +432,43 @@ pub trait Browser: Sync {
     }
 
     /// Replaces the sheets that `change` mentions, and deletes those that it leaves empty.
+    #[doc(alias = "inf_browser_set_acl")]
     fn set_acl(&self, id: NodeId, change: Acl) -> impl Pending<()> {
         async move { self.request(Request::SetAcl(id, change)).await.map(drop) }
     }
 
     /// All accounts but the default one. From now on their changes are reported.
+    #[doc(alias = "inf_browser_query_acl_account_list")]
     fn accounts(&self) -> impl Pending<Vec<Account>> {
-        async move { accounts(self.request(Request::ListAccounts).await?) }
+        async move { expect_accounts(self.request(Request::ListAccounts).await?) }
     }
 
     /// The accounts that have these ids. Unknown ones are left out.
+    #[doc(alias = "inf_browser_lookup_acl_accounts")]
     fn accounts_by_id(&self, ids: Vec<AccountId>) -> impl Pending<Vec<Account>> {
-        async move { accounts(self.request(Request::LookUpAccounts { ids, names: Vec::new() }).await?) }
+        let request = Request::LookUpAccounts { ids, names: Vec::new() };
+        async move { expect_accounts(self.request(request).await?) }
     }
 
-    /// The account of this name, if there is one.
+    /// An account of this name, or `None` if there is none.
     fn account_by_name(&self, name: &str) -> impl Pending<Option<Account>> {
         let request = Request::LookUpAccounts { ids: Vec::new(), names: vec![name.into()] };
-        async move { Ok(accounts(self.request(request).await?)?.pop()) }
+        async move {
+            let mut accounts = expect_accounts(self.request(request).await?)?;
+            Ok(accounts.pop())
+        }
     }
 
     /// All accounts of this name. Those of an authenticator can share one.
-    #[doc(alias = "lookup_acl_account_by_name")]
+    #[doc(alias = "inf_browser_lookup_acl_account_by_name")]
     fn accounts_by_name(&self, name: &str) -> impl Pending<Vec<Account>> {
         let request = Request::LookUpAccounts { ids: Vec::new(), names: vec![name.into()] };
-        async move { accounts(self.request(request).await?) }
+        async move { expect_accounts(self.request(request).await?) }
     }
 
     /// Creates an account, or gives an existing one new credentials. For a certificate request it
     /// also gives the certificate chain in PEM.
+    #[doc(alias = "inf_browser_create_acl_account")]
     fn create_account(&self, credentials: Credentials) -> impl Pending<(Account, Option<String>)> {
         async move {
             match self.request(Request::CreateAccount(credentials)).await? {
@@ -405,6 +479,7 @@ pub trait Browser: Sync {
     }
 
     /// Removes an account and its sheets. This would hang infinoted, and is refused there.
+    #[doc(alias = "inf_browser_remove_acl_account")]
     fn remove_account(&self, id: AccountId) -> impl Pending<()> {
         async move { self.request(Request::RemoveAccount(id)).await.map(drop) }
     }

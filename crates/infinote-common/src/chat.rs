@@ -46,6 +46,7 @@ impl FromAttribute for ChatKind {
 }
 
 /// A line of the chat.
+#[doc(alias = "InfChatBufferMessage")]
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ChatMessage {
     kind: ChatKind,
@@ -82,29 +83,53 @@ impl ChatMessage {
     }
 
     /// Writes the line: with its time as in a snapshot, or without as it is passed on.
+    // For infinote-server, which stores and relays lines.
     #[doc(hidden)]
     pub fn write(&self, with_time: bool, out: &mut Writer) {
-        let kind = (self.kind != ChatKind::Normal).then(|| self.kind.as_str());
-        out.open("message").attr_if_some("type", kind).attr("user", self.user);
-        out.attr_if_some("time", with_time.then(|| self.time.as_secs()));
+        out.open("message");
+        if self.kind != ChatKind::Normal {
+            out.attr("type", self.kind.as_str());
+        }
+        out.attr("user", self.user);
+        if with_time {
+            out.attr("time", self.time.as_secs());
+        }
         out.text(&self.text).close();
     }
 
+    /// Checks a line that is said now, as opposed to one of a snapshot.
     fn check_live(&self) -> Result<(), Error> {
+        // Each peer makes the lines for joins and parts by itself.
         if !matches!(self.kind, ChatKind::Normal | ChatKind::Emote) {
-            Err(ErrorCode::BAD_CHAT_TYPE.into())
-        } else if self.text.len() > MAX_MESSAGE_BYTES {
-            let message = format!("a chat message is limited to {MAX_MESSAGE_BYTES} bytes");
-            Err(Error::new(ErrorCode::LIMIT_EXCEEDED, message))
-        } else if self.text.contains('\0') {
-            Err(Error::new(ErrorCode::BAD_ATTRIBUTE, "a chat message cannot hold U+0000"))
-        } else {
-            Ok(())
+            return Err(ErrorCode::BAD_CHAT_TYPE.into());
         }
+        if self.text.len() > MAX_MESSAGE_BYTES {
+            let message = format!("a chat message is limited to {MAX_MESSAGE_BYTES} bytes");
+            return Err(Error::new(ErrorCode::LIMIT_EXCEEDED, message));
+        }
+        if self.text.contains('\0') {
+            return Err(Error::new(ErrorCode::BAD_ATTRIBUTE, "a chat message cannot hold U+0000"));
+        }
+        Ok(())
     }
 }
 
 /// A chat with a backlog of 256 lines.
+///
+/// ```
+/// use infinote_common::Timestamp;
+/// use infinote_common::chat::{ChatKind, ChatSession};
+/// use infinote_common::session::{Session, SessionCore};
+///
+/// let now = Timestamp::from_secs(1_700_000_000);
+/// let mut chat = ChatSession::new(SessionCore::running());
+/// let user = chat.join_local("user-a", now)?;
+/// chat.say(user, ChatKind::Normal, "hello", now)?;
+/// let kinds: Vec<_> = chat.messages().map(|line| line.kind()).collect();
+/// assert_eq!(kinds, [ChatKind::Join, ChatKind::Normal]);
+/// # Ok::<(), infinote_common::Error>(())
+/// ```
+#[doc(alias = "InfChatSession")]
 #[derive(Debug)]
 pub struct ChatSession {
     core: SessionCore,
@@ -124,7 +149,8 @@ impl ChatSession {
         self.backlog.iter()
     }
 
-    /// The next line that was added since the session began to run.
+    /// The next line that was added since the session began to run, or `None` if all have been
+    /// polled.
     pub fn poll_message(&mut self) -> Option<ChatMessage> {
         let message = self.backlog.get(self.backlog.len() - self.unread)?.clone();
         self.unread -= 1;
@@ -132,6 +158,11 @@ impl ChatSession {
     }
 
     /// Says something as the local `user`.
+    ///
+    /// # Errors
+    ///
+    /// If the session is not running, `user` has not joined from this process, `kind` is a join or
+    /// a part, or `text` is longer than 64 KiB or holds U+0000.
     pub fn say(
         &mut self,
         user: UserId,
@@ -192,7 +223,10 @@ impl SessionType for ChatSession {
             return Err(ErrorCode::SYNC_UNEXPECTED_ELEMENT.into());
         }
         let mut message = ChatMessage::read(element, element.get("time")?)?;
-        self.core.users().get(message.user).ok_or(ErrorCode::NO_SUCH_USER)?;
+        if self.core.users().get(message.user).is_none() {
+            return Err(ErrorCode::NO_SUCH_USER.into());
+        }
+        // What would be refused in a live line is mended here, or one line would spoil the whole chat.
         let kept = &message.text[..message.text.floor_char_boundary(MAX_MESSAGE_BYTES)];
         message.text = kept.replace('\0', "\u{fffd}").into();
         self.push(message);

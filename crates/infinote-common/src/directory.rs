@@ -1,4 +1,7 @@
 //! The tree of folders and notes, and the messages about it.
+//!
+//! A client sends a [`Request`], and the server answers with one or more [`Notice`]s that carry its
+//! sequence number. Each type has a `read` and a `write`, and a new message needs an arm in both.
 
 mod extension;
 mod mirror;
@@ -7,14 +10,16 @@ mod notice;
 mod request;
 mod trash;
 mod tree;
+mod welcome;
 
 pub use extension::{Extension, Extensions, Resume, Since, Token};
 pub use mirror::{RootInfo, TextDigest, TextState};
 pub use node::Node;
-pub use notice::{Notice, Welcome};
+pub use notice::Notice;
 pub use request::{Credentials, Request};
 pub use trash::TrashEntry;
 pub use tree::NodeTree;
+pub use welcome::Welcome;
 
 /// The name of the group in which the directory's messages travel.
 pub const GROUP: &str = "InfDirectory";

@@ -25,6 +25,16 @@ pub enum EncodingError {
 }
 
 /// How a text file is encoded, so that it can be written back the same way.
+///
+/// ```
+/// use infinote_common::encoding::FileEncoding;
+///
+/// let file = b"\xff\xfeh\0i\0";
+/// let encoding = FileEncoding::marked(file).unwrap_or(FileEncoding::UTF_8);
+/// assert_eq!(encoding.decode(file)?, "hi");
+/// assert_eq!(encoding.encode("hi")?, file);
+/// # Ok::<(), infinote_common::encoding::EncodingError>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FileEncoding {
     encoding: &'static Encoding,
@@ -36,27 +46,30 @@ impl FileEncoding {
     pub const UTF_8: Self = Self { encoding: UTF_8, bom: false };
 
     /// An encoding by one of its WHATWG labels, such as `latin1` or `shift_jis`.
+    ///
+    /// # Errors
+    ///
+    /// [`EncodingError::Unknown`] if no encoding has this label.
     pub fn named(label: &str) -> Result<Self, EncodingError> {
-        let encoding = Encoding::for_label_no_replacement(label.as_bytes());
-        let encoding = encoding.ok_or_else(|| EncodingError::Unknown(label.to_owned()))?;
-        Ok(Self { encoding, bom: false })
+        match Encoding::for_label_no_replacement(label.as_bytes()) {
+            Some(encoding) => Ok(Self { encoding, bom: false }),
+            None => Err(EncodingError::Unknown(label.to_owned())),
+        }
     }
 
-    /// The encoding that `bytes` mark, if any: by a byte-order mark, or by the zero bytes that
-    /// UTF-16 puts beside ASCII.
+    /// The encoding that `bytes` mark: by a byte-order mark, or by the zero bytes that UTF-16 puts
+    /// beside ASCII. `None` if they have neither.
     pub fn marked(bytes: &[u8]) -> Option<Self> {
         if let Some((encoding, _)) = Encoding::for_bom(bytes) {
             return Some(Self { encoding, bom: true });
         }
-        let units = || bytes.chunks_exact(2).take(512);
-        let mostly_ascii = |low: usize| {
-            let ascii = units().filter(|unit| unit[1 - low] == 0 && (9..127).contains(&unit[low]));
-            ascii.count() * 2 > units().count() && units().all(|unit| unit != [0, 0])
-        };
-        let (_, encoding) = [(0, UTF_16LE), (1, UTF_16BE)]
-            .into_iter()
-            .find(|(low, _)| bytes.len().is_multiple_of(2) && mostly_ascii(*low))?;
-        Some(Self { encoding, bom: false })
+        if looks_like_utf16(bytes, u16::from_le_bytes) {
+            return Some(Self { encoding: UTF_16LE, bom: false });
+        }
+        if looks_like_utf16(bytes, u16::from_be_bytes) {
+            return Some(Self { encoding: UTF_16BE, bom: false });
+        }
+        None
     }
 
     /// The encoding's name.
@@ -65,6 +78,10 @@ impl FileEncoding {
     }
 
     /// The text of `bytes`, without a byte-order mark.
+    ///
+    /// # Errors
+    ///
+    /// [`EncodingError::Malformed`] if some bytes are not valid in this encoding.
     pub fn decode(self, bytes: &[u8]) -> Result<Cow<'_, str>, EncodingError> {
         let bytes = match Encoding::for_bom(bytes) {
             Some((encoding, length)) if encoding == self.encoding => &bytes[length..],
@@ -77,7 +94,8 @@ impl FileEncoding {
 
     fn first_bad_line(self, mut bytes: &[u8]) -> usize {
         let mut decoder = self.encoding.new_decoder_without_bom_handling();
-        let (mut line, mut out) = (1, [0; 4096]);
+        let mut line = 1;
+        let mut out = [0; 4096];
         loop {
             let (result, read, written) =
                 decoder.decode_to_utf8_without_replacement(bytes, &mut out, true);
@@ -90,19 +108,46 @@ impl FileEncoding {
     }
 
     /// The bytes of a file that holds `text`.
+    ///
+    /// # Errors
+    ///
+    /// [`EncodingError::Unmappable`] if this encoding lacks a character of the text.
     pub fn encode(self, text: &str) -> Result<Vec<u8>, EncodingError> {
         let bom = if self.bom { "\u{feff}" } else { "" };
+        // encoding_rs writes no UTF-16.
         let units = || bom.encode_utf16().chain(text.encode_utf16());
         if self.encoding == UTF_16LE {
             return Ok(units().flat_map(u16::to_le_bytes).collect());
-        } else if self.encoding == UTF_16BE {
+        }
+        if self.encoding == UTF_16BE {
             return Ok(units().flat_map(u16::to_be_bytes).collect());
         }
-        match self.encoding.encode(text) {
-            (bytes, _, false) => Ok([bom.as_bytes(), &bytes].concat()),
-            _ => Err(EncodingError::Unmappable(self.name())),
+        let (bytes, _, has_unmappable) = self.encoding.encode(text);
+        if has_unmappable {
+            return Err(EncodingError::Unmappable(self.name()));
         }
+        Ok([bom.as_bytes(), &bytes].concat())
     }
+}
+
+/// Whether the start of `bytes`, read in this byte order, is mostly ASCII and has no U+0000.
+fn looks_like_utf16(bytes: &[u8], read_unit: fn([u8; 2]) -> u16) -> bool {
+    const SAMPLE_UNITS: usize = 512;
+    if !bytes.len().is_multiple_of(2) {
+        return false;
+    }
+    let mut units = 0;
+    let mut ascii = 0;
+    for pair in bytes.chunks_exact(2).take(SAMPLE_UNITS) {
+        match read_unit([pair[0], pair[1]]) {
+            0 => return false,
+            // From the tab to the tilde.
+            9..127 => ascii += 1,
+            _ => {}
+        }
+        units += 1;
+    }
+    ascii * 2 > units
 }
 
 /// The text of an XML file: in the encoding that it marks or declares, or else UTF-8.
@@ -111,18 +156,23 @@ pub(crate) fn decode_xml(bytes: &[u8]) -> Result<Cow<'_, str>, EncodingError> {
         return marked.decode(bytes);
     }
     // libinfinity reads UTF-8 whatever the declaration says, and so files rely on that.
-    FileEncoding::UTF_8.decode(bytes).or_else(|error| match declared_encoding(bytes) {
-        Some(label) if !label.to_ascii_lowercase().starts_with("utf") => {
-            FileEncoding::named(label)?.decode(bytes)
-        }
-        _ => Err(error),
-    })
+    let as_utf8 = FileEncoding::UTF_8.decode(bytes);
+    if as_utf8.is_err()
+        && let Some(label) = declared_encoding(bytes)
+        && !label.to_ascii_lowercase().starts_with("utf")
+    {
+        return FileEncoding::named(label)?.decode(bytes);
+    }
+    as_utf8
 }
 
 fn declared_encoding(bytes: &[u8]) -> Option<&str> {
     let rest = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
-    let declaration = str::from_utf8(&rest[..memchr::memchr(b'>', rest)?]).ok()?;
-    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+    let end = memchr::memchr(b'>', rest)?;
+    let declaration = str::from_utf8(&rest[..end]).ok()?;
+    let (_, after_key) = declaration.split_once("encoding")?;
+    // The label is what stands between the next two quotes.
+    after_key.split(['"', '\'']).nth(1)
 }
 
 #[cfg(test)]

@@ -54,18 +54,33 @@ impl fmt::Display for ErrorCode {
 /// A protocol error: a code for programs and a message for people.
 ///
 /// The message may come from a peer. `Display` escapes its control characters.
+///
+/// ```
+/// use infinote_common::{Error, ErrorCode};
+///
+/// let error = Error::new(ErrorCode::NO_SUCH_NODE, "/plan.txt does not exist");
+/// assert!(error.is(ErrorCode::NO_SUCH_NODE));
+/// assert_eq!(error.to_string(), "/plan.txt does not exist");
+/// ```
 #[derive(Clone, PartialEq, Eq)]
-pub struct Error(Box<(ErrorCode, String)>);
+pub struct Error(Box<Details>);
+
+/// Boxed, so that a `Result` with an [`Error`] stays small.
+#[derive(Clone, PartialEq, Eq)]
+struct Details {
+    code: ErrorCode,
+    message: String,
+}
 
 impl Error {
     /// An error whose message names the cause.
     pub fn new(code: ErrorCode, message: impl Into<String>) -> Self {
-        Self(Box::new((code, message.into())))
+        Self(Box::new(Details { code, message: message.into() }))
     }
 
     /// What kind of error it is.
     pub fn code(&self) -> &ErrorCode {
-        &self.0.0
+        &self.0.code
     }
 
     /// Whether the error has this code.
@@ -75,7 +90,7 @@ impl Error {
 
     /// The message as it was given.
     pub fn message(&self) -> &str {
-        &self.0.1
+        &self.0.message
     }
 }
 
@@ -94,10 +109,14 @@ impl fmt::Debug for Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.message().chars().try_for_each(|c| match c.is_control() {
-            true => c.escape_debug().fmt(f),
-            false => fmt::Write::write_char(f, c),
-        })
+        for c in self.message().chars() {
+            if c.is_control() {
+                c.escape_debug().fmt(f)?;
+            } else {
+                fmt::Write::write_char(f, c)?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use crate::xml::{FromAttribute, ToAttribute};
+use crate::xml::{Element, FromAttribute, ToAttribute};
 use crate::{Error, ErrorCode};
 
 macro_rules! numeric_id {
@@ -81,8 +81,13 @@ pub struct Seq {
 }
 
 impl Seq {
-    /// The `seq` for the answer to `request`, which came from `peer`.
-    pub fn answering(peer: PeerId, request: &crate::xml::Element) -> Result<Option<Self>, Error> {
+    /// The `seq` for the answer to `request`, which came from `peer`, or `None` if the request has
+    /// no number.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::BAD_NUMBER`] if its number is malformed.
+    pub fn answering(peer: PeerId, request: &Element) -> Result<Option<Self>, Error> {
         Ok(request.optional("seq")?.map(|number| Self { peer, number }))
     }
 }

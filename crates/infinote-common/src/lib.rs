@@ -18,6 +18,7 @@ pub mod xml;
 pub use error::{Error, ErrorCode};
 pub use ids::{NodeId, NodeType, PeerId, Revision, Seq, TrashId, UserId};
 pub use path::NodePath;
+// For infinote-server and the program, which turn names of nodes into names of files.
 #[doc(hidden)]
 pub use path::is_file_name;
 pub use progress::Progress;

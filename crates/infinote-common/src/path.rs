@@ -7,8 +7,22 @@ use std::str::FromStr;
 use crate::{Error, ErrorCode};
 
 /// An absolute path such as `/notes/plan.txt`. No name in it is empty, `.` or `..`.
+///
+/// ```
+/// use infinote_common::NodePath;
+///
+/// let folder: NodePath = "/notes".parse()?;
+/// let note = folder.join("plan.txt")?;
+/// assert_eq!(note.as_str(), "/notes/plan.txt");
+/// assert!(note.starts_with(&folder));
+/// assert!(folder.join("..").is_err());
+/// # Ok::<(), infinote_common::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct NodePath(String);
+pub struct NodePath(
+    /// Each name with a slash before it, so the root is empty.
+    String,
+);
 
 impl NodePath {
     /// The path `/`.
@@ -21,15 +35,17 @@ impl NodePath {
         self.0.is_empty()
     }
 
-    /// The path of the child `name`. It fails if `name` is not exactly one name.
+    /// The path of the child `name`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::INVALID_NAME`] if `name` is empty, `.` or `..`, or has a slash or U+0000 in it.
     pub fn join(&self, name: &str) -> Result<Self, Error> {
-        if matches!(name, "" | "." | "..") || name.contains(['/', '\0']) {
-            return Err(Error::new(ErrorCode::INVALID_NAME, format!("{name:?} cannot be a name")));
-        }
+        check_name(name)?;
         Ok(Self(format!("{}/{name}", self.0)))
     }
 
-    /// The folder and the name; nothing for the root.
+    /// The folder and the name, or `None` for the root.
     pub fn split(&self) -> Option<(Self, &str)> {
         self.0.rsplit_once('/').map(|(parent, name)| (Self(parent.to_owned()), name))
     }
@@ -39,10 +55,15 @@ impl NodePath {
         self.0.split('/').filter(|name| !name.is_empty())
     }
 
-    /// Where this path ends up when `from` moves to `to`; nothing if it is not at or below `from`.
+    /// Where this path ends up when `from` moves to `to`, or `None` if it is not at or below
+    /// `from`.
     pub fn rebased(&self, from: &Self, to: &Self) -> Option<Self> {
         let rest = self.0.strip_prefix(&from.0)?;
-        (rest.is_empty() || rest.starts_with('/')).then(|| Self(format!("{}{rest}", to.0)))
+        // `/ab` is not below `/a`.
+        if !rest.is_empty() && !rest.starts_with('/') {
+            return None;
+        }
+        Some(Self(format!("{}{rest}", to.0)))
     }
 
     /// Whether this is `ancestor` or lies below it.
@@ -56,21 +77,34 @@ impl NodePath {
     }
 }
 
+/// Checks that `name` is exactly one name of a path.
+pub(crate) fn check_name(name: &str) -> Result<(), Error> {
+    if matches!(name, "" | "." | "..") || name.contains(['/', '\0']) {
+        return Err(Error::new(ErrorCode::INVALID_NAME, format!("{name:?} cannot be a name")));
+    }
+    Ok(())
+}
+
 /// Whether `name` stands for one plain entry of a folder on this system.
 pub fn is_file_name(name: &str) -> bool {
-    Path::new(name).components().eq([Component::Normal(name.as_ref())])
-        && (!cfg!(windows) || suits_windows(name))
+    let is_one_entry = Path::new(name).components().eq([Component::Normal(name.as_ref())]);
+    is_one_entry && (!cfg!(windows) || suits_windows(name))
 }
 
 /// Windows takes the others for devices, for streams of a file, or for another name.
 fn suits_windows(name: &str) -> bool {
-    let stem = name.split('.').next().unwrap_or(name).trim_end_matches(' ').to_ascii_uppercase();
-    let is_port = |number: &str| number.chars().count() == 1 && "0123456789¹²³".contains(number);
-    let is_device = ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&stem.as_str())
-        || ["COM", "LPT"].iter().any(|port| stem.strip_prefix(port).is_some_and(is_port));
-    !is_device
-        && !name.ends_with(['.', ' '])
-        && !name.contains(|c| c < ' ' || "<>:\"\\|?*".contains(c))
+    let has_reserved_character = name.contains(|c| c < ' ' || "<>:\"\\|?*".contains(c));
+    !has_reserved_character && !name.ends_with(['.', ' ']) && !is_windows_device(name)
+}
+
+fn is_windows_device(name: &str) -> bool {
+    // A device is one with any extension and in any case.
+    let stem = name.split('.').next().unwrap_or(name);
+    let stem = stem.trim_end_matches(' ').to_ascii_uppercase();
+    if let Some(port) = stem.strip_prefix("COM").or_else(|| stem.strip_prefix("LPT")) {
+        return port.chars().count() == 1 && "0123456789¹²³".contains(port);
+    }
+    ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&stem.as_str())
 }
 
 impl AsRef<str> for NodePath {
@@ -82,9 +116,14 @@ impl AsRef<str> for NodePath {
 impl FromStr for NodePath {
     type Err = Error;
 
-    fn from_str(path: &str) -> Result<Self, Error> {
-        let mut names = path.split('/').filter(|name| !name.is_empty());
-        names.try_fold(Self::root(), |path, name| path.join(name))
+    fn from_str(text: &str) -> Result<Self, Error> {
+        let mut path = Self::root();
+        for name in text.split('/') {
+            if !name.is_empty() {
+                path = path.join(name)?;
+            }
+        }
+        Ok(path)
     }
 }
 

@@ -7,6 +7,7 @@ use crate::xml::{Element, FromAttribute, ToAttribute, Writer};
 use crate::{Error, ErrorCode, PeerId, UserId};
 
 /// Whether a user is there.
+#[doc(alias = "InfUserStatus")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum UserStatus {
     /// Joined, and looking at the note.
@@ -57,6 +58,7 @@ pub enum Origin {
 }
 
 /// A participant of a session.
+#[doc(alias = "InfUser")]
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct User {
     id: UserId,
@@ -72,12 +74,16 @@ impl User {
     }
 
     /// Reads the `id`, `name` and `status` of `sync-user`, `user-join` or `user-rejoin`.
+    ///
+    /// # Errors
+    ///
+    /// If `id` or `name` is missing, or an attribute is malformed.
     pub fn read(element: &Element, origin: Origin) -> Result<Self, Error> {
         let status = element.optional("status")?.unwrap_or(UserStatus::Active);
         Ok(Self::new(element.get("id")?, element.get::<String>("name")?, status, origin))
     }
 
-    /// Writes those attributes.
+    /// Writes `id`, `name` and `status` as attributes of the element that was just opened.
     pub fn write(&self, out: &mut Writer) {
         out.attr("id", self.id).attr("name", self.name()).attr("status", self.status);
     }
@@ -102,7 +108,7 @@ impl User {
         self.status != UserStatus::Unavailable
     }
 
-    /// Where the user has joined from; nothing if they are unavailable.
+    /// Where the user has joined from, or `None` if they are unavailable.
     pub fn origin(&self) -> Option<Origin> {
         self.is_available().then_some(self.origin)
     }
@@ -114,6 +120,17 @@ impl User {
 }
 
 /// Everybody who has ever been in a session. Users leave but are never removed.
+///
+/// ```
+/// use infinote_common::{Origin, User, UserId, UserStatus, UserTable};
+///
+/// let mut users = UserTable::default();
+/// users.insert(User::new(UserId(1), "user-a", UserStatus::Active, Origin::Local))?;
+/// users.set_status(UserId(1), UserStatus::Unavailable);
+/// assert_eq!(users.by_name("user-a").map(User::is_available), Some(false));
+/// # Ok::<(), infinote_common::Error>(())
+/// ```
+#[doc(alias = "InfUserTable")]
 #[derive(Clone, Debug, Default)]
 pub struct UserTable {
     users: BTreeMap<UserId, User>,
@@ -130,12 +147,12 @@ impl<'a> IntoIterator for &'a UserTable {
 }
 
 impl UserTable {
-    /// The user with this id.
+    /// The user with this id, or `None` if there has never been one.
     pub fn get(&self, id: UserId) -> Option<&User> {
         self.users.get(&id)
     }
 
-    /// The user with exactly this name.
+    /// The user with exactly this name, or `None` if there is none.
     pub fn by_name(&self, name: &str) -> Option<&User> {
         self.get(*self.by_name.get(name)?)
     }
@@ -146,6 +163,11 @@ impl UserTable {
     }
 
     /// The user `id`, provided that they are joined from `origin`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::NO_SUCH_USER`] for an unknown id, and [`ErrorCode::USER_NOT_JOINED`] if the
+    /// user has left or has joined from elsewhere.
     pub fn joined_from(&self, id: UserId, origin: Origin) -> Result<&User, Error> {
         match self.get(id) {
             Some(user) if user.origin() == Some(origin) => Ok(user),
@@ -158,14 +180,19 @@ impl UserTable {
     }
 
     /// Checks that `id` may be the author of a text: a known user, or nobody.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::NO_SUCH_USER`] if it is neither.
     pub fn check_author(&self, id: UserId) -> Result<UserId, Error> {
-        match id == UserId::NOBODY || self.users.contains_key(&id) {
-            true => Ok(id),
-            false => Err(Error::new(ErrorCode::NO_SUCH_USER, format!("there is no author {id}"))),
+        if id != UserId::NOBODY && !self.users.contains_key(&id) {
+            return Err(Error::new(ErrorCode::NO_SUCH_USER, format!("there is no author {id}")));
         }
+        Ok(id)
     }
 
     /// The id that a join under `name` gets: the old one if that user has left, else a new one.
+    // For infinote-client, which has to know the id before the server answers.
     #[doc(hidden)]
     pub fn id_for_join(&self, name: &str) -> Result<UserId, Error> {
         match self.by_name(name) {
@@ -182,23 +209,30 @@ impl UserTable {
     }
 
     /// Checks that [`insert`](Self::insert) would take `user`.
-    #[doc(hidden)]
-    pub fn check(&self, user: &User) -> Result<(), Error> {
-        let taken = |code, what: String| Err(Error::new(code, format!("{what} is taken")));
+    pub(crate) fn check(&self, user: &User) -> Result<(), Error> {
         if user.id == UserId::NOBODY {
-            Err(Error::new(ErrorCode::BAD_ATTRIBUTE, "a user cannot have the id 0"))
-        } else if self.get(user.id).is_some_and(User::is_available) {
-            taken(ErrorCode::SYNC_USER_ID_TAKEN, format!("the user id {}", user.id))
-        } else if self.by_name.get(&user.name).is_some_and(|id| *id != user.id) {
-            taken(ErrorCode::SYNC_USER_NAME_TAKEN, format!("the user name {:?}", user.name))
-        } else {
-            Ok(())
+            return Err(Error::new(ErrorCode::BAD_ATTRIBUTE, "a user cannot have the id 0"));
         }
+        if self.get(user.id).is_some_and(User::is_available) {
+            let message = format!("the user id {} is taken", user.id);
+            return Err(Error::new(ErrorCode::SYNC_USER_ID_TAKEN, message));
+        }
+        if self.by_name.get(&user.name).is_some_and(|id| *id != user.id) {
+            let message = format!("the user name {:?} is taken", user.name);
+            return Err(Error::new(ErrorCode::SYNC_USER_NAME_TAKEN, message));
+        }
+        Ok(())
     }
 
     /// Adds a user, or brings back an unavailable one of the same id.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::BAD_ATTRIBUTE`] for the id 0, [`ErrorCode::SYNC_USER_ID_TAKEN`] if an available
+    /// user has the id, and [`ErrorCode::SYNC_USER_NAME_TAKEN`] if another user has the name.
     pub fn insert(&mut self, user: User) -> Result<(), Error> {
         self.check(&user)?;
+        // The user may come back under another name.
         if let Some(former) = self.users.get(&user.id) {
             self.by_name.remove(&former.name);
         }
@@ -207,9 +241,11 @@ impl UserTable {
         Ok(())
     }
 
-    /// Changes a user's status, and tells whether it was another before.
+    /// Sets a user's status, and tells whether that changed it. An unknown id changes nothing.
     pub fn set_status(&mut self, id: UserId, status: UserStatus) -> bool {
-        let user = self.users.get_mut(&id);
-        user.is_some_and(|user| std::mem::replace(&mut user.status, status) != status)
+        let Some(user) = self.users.get_mut(&id) else { return false };
+        let is_change = user.status != status;
+        user.status = status;
+        is_change
     }
 }

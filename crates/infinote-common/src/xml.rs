@@ -2,6 +2,12 @@
 //!
 //! Names are compared literally, without namespaces. A character that XML cannot carry travels
 //! as `<uchar codepoint="N"/>`; the reader and the writer hide that.
+//!
+//! A [`Writer`] makes messages. A [`Parser`] turns a stream into [`Element`]s, and a
+//! [`FileReader`] does so for a file.
+
+// Input passes through `tokens`, which finds tags and text, and then `parser`, which nests them.
+// `plain` has fast paths for `tokens`.
 
 mod attribute;
 mod characters;

@@ -37,6 +37,11 @@ impl Extension {
     pub const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(4);
     /// With [`Heartbeat`](Self::Heartbeat), the silence after which a link counts as dead.
     pub const HEARTBEAT_PATIENCE: Duration = Duration::from_secs(13);
+
+    /// The extension's bit in [`Extensions`].
+    fn bit(self) -> u32 {
+        1 << self as u32
+    }
 }
 
 /// A set of extensions. On the wire it is their names with spaces between.
@@ -51,30 +56,42 @@ impl Extensions {
 
     /// Whether `extension` is in the set.
     pub fn contains(self, extension: Extension) -> bool {
-        self.0 & 1 << extension as u32 != 0
+        self.0 & extension.bit() != 0
     }
 }
 
 impl FromIterator<Extension> for Extensions {
     fn from_iter<I: IntoIterator<Item = Extension>>(extensions: I) -> Self {
-        Self(extensions.into_iter().fold(0, |bits, extension| bits | 1 << extension as u32))
+        let mut bits = 0;
+        for extension in extensions {
+            bits |= extension.bit();
+        }
+        Self(bits)
     }
 }
 
 impl FromAttribute for Extensions {
     fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
-        let named = Extension::NAMES
-            .into_iter()
-            .filter(|(_, name)| value.split(' ').any(|word| word == *name));
-        Ok(named.map(|(extension, _)| extension).collect())
+        // Unknown names are skipped, as a newer peer may have more extensions.
+        let mut bits = 0;
+        for (extension, name) in Extension::NAMES {
+            if value.split(' ').any(|word| word == name) {
+                bits |= extension.bit();
+            }
+        }
+        Ok(Self(bits))
     }
 }
 
 impl ToAttribute for Extensions {
     fn to_attribute(&self, out: &mut String) {
-        let members =
-            Extension::NAMES.into_iter().filter(|(extension, _)| self.contains(*extension));
-        out.push_str(&members.map(|(_, name)| name).collect::<Vec<_>>().join(" "));
+        let mut names = Vec::new();
+        for (extension, name) in Extension::NAMES {
+            if self.contains(extension) {
+                names.push(name);
+            }
+        }
+        out.push_str(&names.join(" "));
     }
 }
 
@@ -124,17 +141,22 @@ impl Resume {
 
     pub(super) fn read(element: &Element) -> Result<Self, Error> {
         let revision = element.optional("since-revision")?.map(Since::Revision);
-        let since = revision.or(element.optional("since-time")?.map(Since::Time));
+        let time = element.optional("since-time")?.map(Since::Time);
+        let since = revision.or(time);
         Ok(Self { token: element.get("token")?, former: element.optional("former")?, since })
     }
 
     pub(super) fn write(&self, out: &mut Writer) {
         out.open("history").attr("token", self.token).attr_if_some("former", self.former);
         match self.since {
-            Some(Since::Revision(revision)) => out.attr("since-revision", revision),
-            Some(Since::Time(time)) => out.attr("since-time", time),
-            None => out,
+            Some(Since::Revision(revision)) => {
+                out.attr("since-revision", revision);
+            }
+            Some(Since::Time(time)) => {
+                out.attr("since-time", time);
+            }
+            None => {}
         }
-        .close();
+        out.close();
     }
 }

@@ -67,7 +67,10 @@ impl TextState {
     pub(super) fn write(&self, out: &mut Writer) {
         out.open("text").attr("id", self.id).attr("digest", self.digest);
         out.attr("len", self.chars).attr("rev", self.revision);
-        out.attr_if_some("executable", self.is_executable.then_some(true)).close();
+        if self.is_executable {
+            out.attr("executable", true);
+        }
+        out.close();
     }
 }
 
@@ -91,7 +94,9 @@ impl RootInfo {
     }
 
     pub(super) fn read(element: &Element) -> Result<Self, Error> {
-        let mut root = Self::new(element.get("id")?, element.get("start")?..=element.get("now")?);
+        let id = element.get("id")?;
+        let run = element.get("start")?..=element.get("now")?;
+        let mut root = Self::new(id, run);
         for run in element.children_named("run") {
             root.clean_runs.push(run.get("start")?..=run.get("end")?);
         }

@@ -32,35 +32,44 @@ impl Node {
         self.id
     }
 
-    /// The folder that holds the node; nothing for the root.
+    /// The folder that holds the node, or `None` for the root.
+    #[doc(alias = "inf_browser_get_parent")]
     pub fn parent(&self) -> Option<NodeId> {
         (self.id != NodeId::ROOT).then_some(self.parent)
     }
 
     /// The name, which is empty for the root.
+    #[doc(alias = "inf_browser_get_node_name")]
     pub fn name(&self) -> &str {
         &self.name
     }
 
     /// Whether it is a folder, or what type of note.
+    #[doc(alias = "inf_browser_get_node_type")]
     pub fn node_type(&self) -> &NodeType {
         &self.node_type
     }
 
     /// Whether it is a folder.
+    #[doc(alias = "inf_browser_is_subdirectory")]
     pub fn is_folder(&self) -> bool {
         self.node_type.is_folder()
     }
 
     /// The node's own sheets, as far as they are known.
+    #[doc(alias = "inf_browser_get_acl")]
     pub fn acl(&self) -> &Acl {
         &self.acl
     }
 
     pub(super) fn read(element: &Element) -> Result<Self, Error> {
-        let (id, parent) = (element.get("id")?, element.get("parent")?);
-        let node = Self::new(id, parent, element.get::<String>("name")?, element.get("type")?);
-        Ok(node.with_acl(Acl::read(element)?))
+        Ok(Self {
+            id: element.get("id")?,
+            parent: element.get("parent")?,
+            name: element.get("name")?,
+            node_type: element.get("type")?,
+            acl: Acl::read(element)?,
+        })
     }
 
     pub(super) fn write_attributes(&self, out: &mut Writer) {

@@ -1,70 +1,12 @@
 //! What the directory tells a client, asked or unasked.
 
-use super::{Extensions, Node, RootInfo, TextState, TrashEntry};
+use super::{Node, RootInfo, TextState, TrashEntry, Welcome};
 use crate::acl::{Account, AccountId, Acl, Sheet};
 use crate::xml::{Element, Writer};
-use crate::{Error, ErrorCode, NodeId, NodeType, PeerId, Seq};
+use crate::{Error, ErrorCode, NodeId, Seq};
 
 /// The only communication method: everything passes through the server.
 const METHOD: &str = "central";
-
-/// The server's first message.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Welcome {
-    /// The id that marks the answers to this connection.
-    pub sequence_id: PeerId,
-    /// The types of note that the server hosts.
-    pub note_types: Vec<NodeType>,
-    /// The connection's account.
-    pub account: Account,
-    /// The root's sheets for that account.
-    pub acl: Acl,
-    /// What the server can do beyond libinfinity's protocol.
-    pub extensions: Extensions,
-}
-
-impl Welcome {
-    /// A welcome that says nothing but the id.
-    pub fn new(sequence_id: PeerId) -> Self {
-        let (note_types, account, acl, extensions) = Default::default();
-        Self { sequence_id, note_types, account, acl, extensions }
-    }
-
-    fn read(element: &Element) -> Result<Self, Error> {
-        let version: String = element.get("protocol-version")?;
-        if version.split('.').next() != Some("1") {
-            let message = format!("the server speaks version {version:?} of the protocol, not 1");
-            return Err(Error::new(ErrorCode::VERSION_MISMATCH, message));
-        }
-        let plugins = element.child("note-plugins").map(Element::children).unwrap_or_default();
-        Ok(Self {
-            sequence_id: element.get("sequence-id")?,
-            note_types: plugins.iter().filter_map(|plugin| plugin.get("type").ok()).collect(),
-            account: element.child("account").map(Account::read).transpose()?.unwrap_or_default(),
-            acl: Acl::read(element)?,
-            extensions: element
-                .child("extensions")
-                .and_then(|list| list.get("names").ok())
-                .unwrap_or_default(),
-        })
-    }
-
-    fn write(&self, out: &mut Writer) {
-        out.attr("protocol-version", "1.1").attr("sequence-id", self.sequence_id);
-        out.open("note-plugins");
-        for note_type in &self.note_types {
-            out.open("note-plugin").attr("type", note_type).close();
-        }
-        out.close();
-        if !self.account.id().is_default() {
-            self.account.write(out.open("account"));
-            out.close();
-        }
-        self.acl.write(out);
-        out.open("extensions").attr("names", self.extensions).close();
-    }
-}
 
 /// A message from the server in the directory's group.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -76,7 +18,7 @@ pub enum Notice {
     Failed(Error),
     /// So many children of the explored folder follow.
     ExploreBegin(usize),
-    /// They have all been sent.
+    /// All children of the explored folder have been sent.
     ExploreEnd,
     /// A node exists. With a group, this offers a subscription to it.
     Added(Node, Option<String>),
@@ -110,7 +52,7 @@ pub enum Notice {
     AclChanged(NodeId, Acl),
     /// So many accounts follow.
     AccountListBegin(usize),
-    /// They have all been sent.
+    /// All accounts have been sent.
     AccountListEnd,
     /// An account exists.
     AccountAdded(Account),
@@ -143,12 +85,25 @@ fn read_group(element: &Element) -> Result<String, Error> {
     }
 }
 
-fn write_group<'a>(group: &str, out: &'a mut Writer) -> &'a mut Writer {
-    out.attr("group", group).attr("method", METHOD)
+fn write_group(group: &str, out: &mut Writer) {
+    out.attr("group", group).attr("method", METHOD);
+}
+
+/// Writes the child that offers a subscription to a new note.
+fn write_subscribe(group: &str, out: &mut Writer) {
+    out.open("subscribe");
+    write_group(group, out);
+    out.close();
 }
 
 impl Notice {
     /// Reads a notice, apart from its `seq`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::UNKNOWN_MESSAGE`] for an unknown element, [`ErrorCode::VERSION_MISMATCH`] or
+    /// [`ErrorCode::METHOD_UNSUPPORTED`] for a server that we cannot talk to, and any error of a
+    /// missing or malformed attribute.
     pub fn read(element: &Element) -> Result<Self, Error> {
         let subscribe = element.child("subscribe");
         Ok(match element.name() {
@@ -156,7 +111,11 @@ impl Notice {
             "request-failed" => Self::Failed(Error::read(element)?),
             "explore-begin" => Self::ExploreBegin(element.get("total")?),
             "explore-end" => Self::ExploreEnd,
-            "add-node" => Self::Added(Node::read(element)?, subscribe.map(read_group).transpose()?),
+            "add-node" => {
+                let node = Node::read(element)?;
+                let group = subscribe.map(read_group).transpose()?;
+                Self::Added(node, group)
+            }
             "sync-in" => Self::UploadOffered {
                 node: Node::read(element)?,
                 group: read_group(element)?,
@@ -177,30 +136,38 @@ impl Notice {
             "trash-end" => Self::TrashEnd,
             "purged" => Self::Purged,
             "root" => Self::Root(RootInfo::read(element)?),
-            "texts" => Self::Texts(
-                element.children_named("text").map(TextState::read).collect::<Result<_, _>>()?,
-            ),
+            "texts" => {
+                let mut states = Vec::new();
+                for text in element.children_named("text") {
+                    states.push(TextState::read(text)?);
+                }
+                Self::Texts(states)
+            }
             "text-changed" => Self::TextChanged(element.get("id")?),
             "reveal-node" => Self::Revealed(element.get("id")?),
             "set-acl" => Self::AclChanged(element.get("id")?, Acl::read(element)?),
             "acl-account-list-begin" => Self::AccountListBegin(element.get("total")?),
             "acl-account-list-end" => Self::AccountListEnd,
             "add-acl-account" => Self::AccountAdded(Account::read(element)?),
-            "lookup-acl-accounts" => Self::AccountsFound(
-                element.children_named("account").map(Account::read).collect::<Result<_, _>>()?,
-            ),
+            "lookup-acl-accounts" => {
+                let mut accounts = Vec::new();
+                for account in element.children_named("account") {
+                    accounts.push(Account::read(account)?);
+                }
+                Self::AccountsFound(accounts)
+            }
             "create-acl-account" => {
                 let chain = element.child("certificate").map(Element::text).transpose()?;
                 Self::AccountCreated(Account::read(element)?, chain.map(String::from))
             }
             "remove-acl-account" => Self::AccountRemoved(element.get("id")?),
             "change-acl-account" => {
-                let sheet = |acl: &Element| Ok((acl.get("node-id")?, Sheet::read(acl)?));
-                let sheets = element.children_named("acl").map(sheet);
-                Self::AccountSwitched(
-                    Account::read(element)?,
-                    sheets.collect::<Result<_, Error>>()?,
-                )
+                let account = Account::read(element)?;
+                let mut sheets = Vec::new();
+                for acl in element.children_named("acl") {
+                    sheets.push((acl.get("node-id")?, Sheet::read(acl)?));
+                }
+                Self::AccountSwitched(account, sheets)
             }
             other => {
                 let message = format!("the server sent the unknown message <{other}>");
@@ -211,82 +178,127 @@ impl Notice {
 
     /// Writes the notice, with the `seq` of the request that caused it.
     pub fn write(&self, seq: Option<Seq>, out: &mut Writer) {
-        fn open<'a>(name: &'static str, seq: Option<Seq>, out: &'a mut Writer) -> &'a mut Writer {
-            out.open(name).attr_if_some("seq", seq)
+        // An error writes its whole element, with the `seq` last.
+        if let Self::Failed(error) = self {
+            error.write(self.element_name(), seq, out);
+            return;
         }
+        out.open(self.element_name()).attr_if_some("seq", seq);
+        self.write_content(out);
+        out.close();
+    }
+
+    fn element_name(&self) -> &'static str {
         match self {
-            Self::Failed(error) => return error.write("request-failed", seq, out),
-            Self::Welcome(welcome) => welcome.write(open("welcome", seq, out)),
-            Self::ExploreBegin(total) => _ = open("explore-begin", seq, out).attr("total", total),
-            Self::ExploreEnd => _ = open("explore-end", seq, out),
+            Self::Welcome(_) => "welcome",
+            Self::Failed(_) => "request-failed",
+            Self::ExploreBegin(_) => "explore-begin",
+            Self::ExploreEnd => "explore-end",
+            Self::Added(..) => "add-node",
+            Self::UploadOffered { .. } => "sync-in",
+            Self::Removed(_) => "remove-node",
+            Self::SubscriptionOffered(Some(_), _) => "subscribe-session",
+            Self::SubscriptionOffered(None, _) => "subscribe-chat",
+            // infinoted says `session-saved`, which libinfinity's own client does not understand.
+            Self::Saved(_) => "saved-session",
+            Self::Moved { .. } => "move-node",
+            Self::Revealed(_) => "reveal-node",
+            Self::AclChanged(..) => "set-acl",
+            Self::AccountListBegin(_) => "acl-account-list-begin",
+            Self::AccountListEnd => "acl-account-list-end",
+            Self::AccountAdded(_) => "add-acl-account",
+            Self::AccountsFound(_) => "lookup-acl-accounts",
+            Self::AccountCreated(..) => "create-acl-account",
+            Self::AccountRemoved(_) => "remove-acl-account",
+            Self::AccountSwitched(..) => "change-acl-account",
+            Self::InTrash(_) => "trash-entry",
+            Self::TrashEnd => "trash-end",
+            Self::Purged => "purged",
+            Self::Root(_) => "root",
+            Self::Texts(_) => "texts",
+            Self::TextChanged(_) => "text-changed",
+        }
+    }
+
+    /// Writes the attributes after the `seq`, and the children.
+    fn write_content(&self, out: &mut Writer) {
+        match self {
+            Self::Failed(_)
+            | Self::ExploreEnd
+            | Self::AccountListEnd
+            | Self::TrashEnd
+            | Self::Purged => {}
+            Self::Welcome(welcome) => welcome.write(out),
+            Self::ExploreBegin(total) => {
+                out.attr("total", total);
+            }
             Self::Added(node, group) => {
-                node.write_attributes(open("add-node", seq, out));
+                node.write_attributes(out);
                 node.acl().write(out);
                 if let Some(group) = group {
-                    write_group(group, out.open("subscribe")).close();
+                    write_subscribe(group, out);
                 }
             }
             Self::UploadOffered { node, group, subscribe } => {
-                node.write_attributes(write_group(group, open("sync-in", seq, out)));
+                write_group(group, out);
+                node.write_attributes(out);
                 node.acl().write(out);
                 if *subscribe {
-                    write_group(group, out.open("subscribe")).close();
+                    write_subscribe(group, out);
                 }
             }
-            Self::Removed(id) => _ = open("remove-node", seq, out).attr("id", id),
+            Self::Removed(id) | Self::Revealed(id) | Self::TextChanged(id) => {
+                out.attr("id", id);
+            }
             Self::SubscriptionOffered(id, group) => {
-                let name = if id.is_some() { "subscribe-session" } else { "subscribe-chat" };
-                write_group(group, open(name, seq, out)).attr_if_some("id", *id);
+                write_group(group, out);
+                out.attr_if_some("id", *id);
             }
-            // infinoted says `session-saved`, which libinfinity's own client does not understand.
-            Self::Saved(id) => _ = open("saved-session", seq, out).attr_if_some("id", *id),
+            Self::Saved(id) => {
+                out.attr_if_some("id", *id);
+            }
             Self::Moved { id, parent, name } => {
-                open("move-node", seq, out)
-                    .attr("id", id)
-                    .attr("parent", parent)
-                    .attr("name", name);
+                out.attr("id", id).attr("parent", parent).attr("name", name);
             }
-            Self::InTrash(entry) => entry.write(open("trash-entry", seq, out)),
-            Self::TrashEnd => _ = open("trash-end", seq, out),
-            Self::Purged => _ = open("purged", seq, out),
-            Self::Root(root) => root.write(open("root", seq, out)),
-            Self::Texts(states) => {
-                open("texts", seq, out);
-                for state in states {
-                    state.write(out);
-                }
+            Self::AclChanged(id, acl) => {
+                out.attr("id", id);
+                acl.write(out);
             }
-            Self::TextChanged(id) => _ = open("text-changed", seq, out).attr("id", id),
-            Self::Revealed(id) => _ = open("reveal-node", seq, out).attr("id", id),
-            Self::AclChanged(id, acl) => acl.write(open("set-acl", seq, out).attr("id", id)),
             Self::AccountListBegin(total) => {
-                let list = open("acl-account-list-begin", seq, out);
-                list.attr("total", total).attr("notifications-enabled", 1);
+                out.attr("total", total).attr("notifications-enabled", 1);
             }
-            Self::AccountListEnd => _ = open("acl-account-list-end", seq, out),
-            Self::AccountAdded(account) => account.write(open("add-acl-account", seq, out)),
+            Self::AccountAdded(account) => account.write(out),
             Self::AccountsFound(accounts) => {
-                open("lookup-acl-accounts", seq, out);
                 for account in accounts {
-                    account.write(out.open("account"));
+                    out.open("account");
+                    account.write(out);
                     out.close();
                 }
             }
             Self::AccountCreated(account, chain) => {
-                account.write(open("create-acl-account", seq, out));
+                account.write(out);
                 if let Some(chain) = chain {
                     out.open("certificate").text(chain).close();
                 }
             }
-            Self::AccountRemoved(id) => _ = open("remove-acl-account", seq, out).attr("id", id),
+            Self::AccountRemoved(id) => {
+                out.attr("id", id);
+            }
             Self::AccountSwitched(account, sheets) => {
-                account.write(open("change-acl-account", seq, out));
+                account.write(out);
                 for (node, sheet) in sheets {
-                    sheet.write(out.open("acl").attr("node-id", node));
+                    out.open("acl").attr("node-id", node);
+                    sheet.write(out);
                     out.close();
                 }
             }
+            Self::InTrash(entry) => entry.write(out),
+            Self::Root(root) => root.write(out),
+            Self::Texts(states) => {
+                for state in states {
+                    state.write(out);
+                }
+            }
         }
-        out.close();
     }
 }

@@ -22,6 +22,30 @@ pub enum Credentials {
     },
 }
 
+impl Credentials {
+    fn read(request: &Element) -> Result<Self, Error> {
+        if let Some(password) = request.child("password") {
+            return Ok(Self::Password {
+                name: password.get("name")?,
+                password: password.text()?.into(),
+            });
+        }
+        let pem = request.require_child("crq")?.text()?;
+        Ok(Self::CertificateRequest(pem.into()))
+    }
+
+    fn write(&self, out: &mut Writer) {
+        match self {
+            Self::CertificateRequest(pem) => {
+                out.open("crq").text(pem).close();
+            }
+            Self::Password { name, password } => {
+                out.open("password").attr("name", name).text(password).close();
+            }
+        }
+    }
+}
+
 impl fmt::Debug for Credentials {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -32,6 +56,19 @@ impl fmt::Debug for Credentials {
 }
 
 /// A message from a client in the directory's group.
+///
+/// ```
+/// use infinote_common::NodeId;
+/// use infinote_common::directory::Request;
+/// use infinote_common::xml::Writer;
+///
+/// let request = Request::Explore(NodeId::ROOT);
+/// let mut out = Writer::new();
+/// request.write(Some(7), &mut out);
+/// assert_eq!(out.as_str(), r#"<explore-node seq="7" id="0"/>"#);
+/// assert_eq!(Request::read(&out.parse()?[0])?, request);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Request {
@@ -58,7 +95,7 @@ pub enum Request {
     Subscribe(Option<NodeId>),
     /// Take up a subscription that the server has offered.
     Accept(Option<NodeId>, Option<Resume>),
-    /// Turn such an offer down.
+    /// Turn down a subscription that the server has offered.
     Decline(Option<NodeId>),
     /// Write a note to storage now.
     Save(NodeId),
@@ -90,13 +127,13 @@ pub enum Request {
         /// The name that it will have.
         name: String,
     },
-    /// Remove a node for good. This and the next four need the extension `trash`.
+    /// Remove a node for good. This needs the extension `trash`.
     Purge(NodeId),
-    /// Drop the history of a text.
+    /// Drop the history of a text. This needs the extension `trash`.
     PurgeHistory(NodeId),
-    /// List the trash.
+    /// List the trash. This needs the extension `trash`.
     ListTrash,
-    /// Bring a node back from the trash.
+    /// Bring a node back from the trash. This needs the extension `trash`.
     Restore {
         /// The entry.
         id: TrashId,
@@ -105,20 +142,25 @@ pub enum Request {
         /// The name that it will have.
         name: String,
     },
-    /// Remove an entry of the trash for good.
+    /// Remove an entry of the trash for good. This needs the extension `trash`.
     PurgeTrashEntry(TrashId),
-    /// Ask which root this is. This and the next two need the extension `mirror`.
+    /// Ask which root this is. This needs the extension `mirror`.
     QueryRoot,
     /// Ask for the state of texts, and for a notice of the next change of each.
+    /// This needs the extension `mirror`.
     QueryTexts(Vec<NodeId>),
-    /// Say whether files that hold a text should be executable.
+    /// Say whether files that hold a text should be executable. This needs the extension `mirror`.
     SetExecutable(NodeId, bool),
 }
 
 impl Request {
     /// Reads a request, apart from its `seq`.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::UNKNOWN_MESSAGE`] for an unknown element, and any error of a missing or
+    /// malformed attribute or child.
     pub fn read(element: &Element) -> Result<Self, Error> {
-        let texts = |name| element.children_named(name).map(Element::text);
         Ok(match element.name() {
             "explore-node" => Self::Explore(element.get("id")?),
             "add-node" => Self::Add {
@@ -152,30 +194,31 @@ impl Request {
             },
             "purge-trash-entry" => Self::PurgeTrashEntry(element.get("id")?),
             "query-root" => Self::QueryRoot,
-            "query-texts" => Self::QueryTexts(
-                element.children().iter().map(|text| text.get("id")).collect::<Result<_, _>>()?,
-            ),
+            "query-texts" => {
+                let mut ids = Vec::new();
+                for text in element.children() {
+                    ids.push(text.get("id")?);
+                }
+                Self::QueryTexts(ids)
+            }
             "set-executable" => Self::SetExecutable(element.get("id")?, element.get("value")?),
             "subscribe-nack" => Self::Decline(element.optional("id")?),
             "save-session" => Self::Save(element.get("id")?),
             "query-acl" => Self::QueryAcl(element.get("id")?),
             "set-acl" => Self::SetAcl(element.get("id")?, Acl::read(element)?),
             "query-acl-account-list" => Self::ListAccounts,
-            "lookup-acl-accounts" => Self::LookUpAccounts {
-                ids: texts("id").map(|id| id.map(AccountId::new)).collect::<Result<_, _>>()?,
-                names: texts("name")
-                    .map(|name| name.map(String::from))
-                    .collect::<Result<_, _>>()?,
-            },
-            "create-acl-account" => Self::CreateAccount(match element.child("password") {
-                Some(password) => Credentials::Password {
-                    name: password.get("name")?,
-                    password: password.text()?.into(),
-                },
-                None => {
-                    Credentials::CertificateRequest(element.require_child("crq")?.text()?.into())
+            "lookup-acl-accounts" => {
+                let mut ids = Vec::new();
+                for id in element.children_named("id") {
+                    ids.push(AccountId::new(id.text()?));
                 }
-            }),
+                let mut names = Vec::new();
+                for name in element.children_named("name") {
+                    names.push(name.text()?.to_owned());
+                }
+                Self::LookUpAccounts { ids, names }
+            }
+            "create-acl-account" => Self::CreateAccount(Credentials::read(element)?),
             "remove-acl-account" => Self::RemoveAccount(element.get("id")?),
             other => {
                 let message = format!("the directory does not know <{other}>");
@@ -186,36 +229,55 @@ impl Request {
 
     /// Writes the request with its sequence number.
     pub fn write(&self, seq: Option<u32>, out: &mut Writer) {
-        let (name, id) = match self {
-            Self::Explore(id) => ("explore-node", Some(*id)),
-            Self::Add { .. } => ("add-node", None),
-            Self::Remove(id) => ("remove-node", Some(*id)),
-            Self::Subscribe(Some(id)) => ("subscribe-session", Some(*id)),
-            Self::Subscribe(None) => ("subscribe-chat", None),
-            Self::Accept(id, _) => ("subscribe-ack", *id),
-            Self::Enable(_) => ("enable-extensions", None),
-            Self::Move { id, .. } => ("move-node", Some(*id)),
-            Self::Decline(id) => ("subscribe-nack", *id),
-            Self::Save(id) => ("save-session", Some(*id)),
-            Self::QueryAcl(id) => ("query-acl", Some(*id)),
-            Self::SetAcl(id, _) => ("set-acl", Some(*id)),
-            Self::ListAccounts => ("query-acl-account-list", None),
-            Self::LookUpAccounts { .. } => ("lookup-acl-accounts", None),
-            Self::CreateAccount(_) => ("create-acl-account", None),
-            Self::RemoveAccount(_) => ("remove-acl-account", None),
-            Self::Purge(id) => ("purge-node", Some(*id)),
-            Self::PurgeHistory(id) => ("purge-history", Some(*id)),
-            Self::ListTrash => ("list-trash", None),
-            Self::Restore { .. } => ("restore-node", None),
-            Self::PurgeTrashEntry(_) => ("purge-trash-entry", None),
-            Self::QueryRoot => ("query-root", None),
-            Self::QueryTexts(_) => ("query-texts", None),
-            Self::SetExecutable(id, _) => ("set-executable", Some(*id)),
-        };
-        out.open(name).attr_if_some("seq", seq).attr_if_some("id", id);
+        out.open(self.element_name()).attr_if_some("seq", seq);
+        self.write_content(out);
+        out.close();
+    }
+
+    fn element_name(&self) -> &'static str {
         match self {
+            Self::Explore(_) => "explore-node",
+            Self::Add { .. } => "add-node",
+            Self::Remove(_) => "remove-node",
+            Self::Subscribe(Some(_)) => "subscribe-session",
+            Self::Subscribe(None) => "subscribe-chat",
+            Self::Accept(..) => "subscribe-ack",
+            Self::Decline(_) => "subscribe-nack",
+            Self::Save(_) => "save-session",
+            Self::QueryAcl(_) => "query-acl",
+            Self::SetAcl(..) => "set-acl",
+            Self::ListAccounts => "query-acl-account-list",
+            Self::LookUpAccounts { .. } => "lookup-acl-accounts",
+            Self::CreateAccount(_) => "create-acl-account",
+            Self::RemoveAccount(_) => "remove-acl-account",
+            Self::Enable(_) => "enable-extensions",
+            Self::Move { .. } => "move-node",
+            Self::Purge(_) => "purge-node",
+            Self::PurgeHistory(_) => "purge-history",
+            Self::ListTrash => "list-trash",
+            Self::Restore { .. } => "restore-node",
+            Self::PurgeTrashEntry(_) => "purge-trash-entry",
+            Self::QueryRoot => "query-root",
+            Self::QueryTexts(_) => "query-texts",
+            Self::SetExecutable(..) => "set-executable",
+        }
+    }
+
+    /// Writes the attributes after the `seq`, and the children.
+    fn write_content(&self, out: &mut Writer) {
+        match self {
+            Self::ListAccounts | Self::ListTrash | Self::QueryRoot => {}
+            Self::Explore(id)
+            | Self::Remove(id)
+            | Self::Save(id)
+            | Self::QueryAcl(id)
+            | Self::Purge(id)
+            | Self::PurgeHistory(id) => {
+                out.attr("id", id);
+            }
             Self::Add { parent, name, node_type, acl, subscribe, upload } => {
-                acl.write(out.attr("parent", parent).attr("type", node_type).attr("name", name));
+                out.attr("parent", parent).attr("type", node_type).attr("name", name);
+                acl.write(out);
                 if *subscribe {
                     out.open("subscribe").close();
                 }
@@ -223,7 +285,19 @@ impl Request {
                     out.open("sync-in").close();
                 }
             }
-            Self::SetAcl(_, acl) => acl.write(out),
+            Self::Subscribe(id) | Self::Decline(id) => {
+                out.attr_if_some("id", *id);
+            }
+            Self::Accept(id, resume) => {
+                out.attr_if_some("id", *id);
+                if let Some(resume) = resume {
+                    resume.write(out);
+                }
+            }
+            Self::SetAcl(id, acl) => {
+                out.attr("id", id);
+                acl.write(out);
+            }
             Self::LookUpAccounts { ids, names } => {
                 for id in ids {
                     out.open("id").text(id.as_str()).close();
@@ -232,28 +306,30 @@ impl Request {
                     out.open("name").text(name).close();
                 }
             }
-            Self::CreateAccount(Credentials::CertificateRequest(pem)) => {
-                out.open("crq").text(pem).close();
+            Self::CreateAccount(credentials) => credentials.write(out),
+            Self::RemoveAccount(id) => {
+                out.attr("id", id);
             }
-            Self::CreateAccount(Credentials::Password { name, password }) => {
-                out.open("password").attr("name", name).text(password).close();
+            Self::Enable(extensions) => {
+                out.attr("names", extensions);
             }
-            Self::RemoveAccount(id) => _ = out.attr("id", id),
-            Self::Accept(_, Some(resume)) => resume.write(out),
-            Self::Enable(extensions) => _ = out.attr("names", extensions),
-            Self::Move { parent, name, .. } => _ = out.attr("parent", parent).attr("name", name),
+            Self::Move { id, parent, name } => {
+                out.attr("id", id).attr("parent", parent).attr("name", name);
+            }
             Self::Restore { id, parent, name } => {
                 out.attr("id", id).attr("parent", parent).attr("name", name);
             }
-            Self::PurgeTrashEntry(id) => _ = out.attr("id", id),
+            Self::PurgeTrashEntry(id) => {
+                out.attr("id", id);
+            }
             Self::QueryTexts(ids) => {
                 for id in ids {
                     out.open("text").attr("id", id).close();
                 }
             }
-            Self::SetExecutable(_, value) => _ = out.attr("value", value),
-            _ => {}
+            Self::SetExecutable(id, value) => {
+                out.attr("id", id).attr("value", value);
+            }
         }
-        out.close();
     }
 }

@@ -19,12 +19,17 @@ pub struct SessionCore {
     pub(super) status: SessionStatus,
     pub(super) users: UserTable,
     pub(super) events: VecDeque<SessionEvent>,
+    /// The peer that synchronises this session and hosts it; `None` if this process is the host.
     pub(super) host: Option<PeerId>,
-    /// Nothing before `sync-begin` and after `sync-end`.
+    /// How much of the host's snapshot has arrived; `None` before `sync-begin` and after
+    /// `sync-end`.
     pub(super) incoming: Option<Progress>,
     pub(super) sequence_id: Option<PeerId>,
+    /// The number for the next own request to join.
     pub(super) next_join: u32,
-    pub(super) joins: Vec<u32>,
+    /// The numbers of those that the host has not answered.
+    pub(super) pending_joins: Vec<u32>,
+    /// Snapshots that are being sent, or wait for their `sync-ack`.
     outgoing: BTreeMap<PeerId, Snapshot>,
     queue: VecDeque<Queued>,
     /// What follows everything in `queue`.
@@ -43,7 +48,7 @@ impl SessionCore {
             incoming: None,
             sequence_id: None,
             next_join: 0,
-            joins: Vec::new(),
+            pending_joins: Vec::new(),
             outgoing: BTreeMap::new(),
             queue: VecDeque::new(),
             broadcast: Writer::new(),
@@ -56,13 +61,14 @@ impl SessionCore {
         Self { status: SessionStatus::Synchronizing, host: Some(peer), ..Self::running() }
     }
 
-    /// The same, but it refuses messages until it is told to start.
+    /// The core of a session whose content will come from `peer`. It refuses messages until
+    /// [`Session::start_synchronization`](super::Session::start_synchronization).
     pub fn presync(peer: PeerId) -> Self {
         Self { status: SessionStatus::Presync, ..Self::synchronizing_from(peer) }
     }
 
-    /// Names the peer whose `session-close` or loss ends the session; nothing makes this process
-    /// the host. At first it is the peer that synchronises.
+    /// Names the peer whose `session-close` or loss ends the session; `None` makes this process the
+    /// host. At first it is the peer that synchronises.
     pub fn set_host(&mut self, host: Option<PeerId>) {
         self.host = host;
     }
@@ -93,7 +99,11 @@ impl SessionCore {
         self.status
     }
 
-    /// Fails unless the session is running.
+    /// Checks that the session is running.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::SYNC_TOO_EARLY`] before that, and [`ErrorCode::SESSION_CLOSED`] after it.
     pub fn check_running(&self) -> Result<(), Error> {
         match self.status {
             SessionStatus::Running => Ok(()),
@@ -103,6 +113,7 @@ impl SessionCore {
     }
 
     /// Where to write messages for all subscribers.
+    #[doc(alias = "inf_session_send_to_subscriptions")]
     pub fn broadcast(&mut self) -> &mut Writer {
         &mut self.broadcast
     }
@@ -115,6 +126,7 @@ impl SessionCore {
     }
 
     /// Takes the oldest [`SessionEvent::JoinAnswered`] out of the events, and leaves the others.
+    // For infinote-client, which leaves the other events to its caller.
     #[doc(hidden)]
     pub fn take_join_answer(&mut self) -> Option<Result<UserId, Error>> {
         let index =
@@ -140,24 +152,30 @@ impl SessionCore {
     }
 
     pub(super) fn set_closed(&mut self) {
-        for join in std::mem::take(&mut self.joins) {
+        for join in std::mem::take(&mut self.pending_joins) {
             let closed = Err(ErrorCode::SESSION_CLOSED.into());
             self.events.push_back(SessionEvent::JoinAnswered(join, closed));
         }
-        if std::mem::replace(&mut self.status, SessionStatus::Closed) != SessionStatus::Closed {
+        if self.status != SessionStatus::Closed {
+            self.status = SessionStatus::Closed;
             self.events.push_back(SessionEvent::Closed);
         }
     }
 
     fn take_broadcast(&mut self) -> Option<Transmit> {
-        let pending = !self.broadcast.is_empty();
-        pending
-            .then(|| Transmit { to: Recipient::All, messages: std::mem::take(&mut self.broadcast) })
+        if self.broadcast.is_empty() {
+            return None;
+        }
+        let messages = std::mem::take(&mut self.broadcast);
+        Some(Transmit { to: Recipient::All, messages })
     }
 
     fn enqueue(&mut self, queued: Queued) {
-        let earlier = self.take_broadcast().map(Queued::Messages);
-        self.queue.extend(earlier.into_iter().chain([queued]));
+        // What was broadcast earlier has to leave earlier.
+        if let Some(earlier) = self.take_broadcast() {
+            self.queue.push_back(Queued::Messages(earlier));
+        }
+        self.queue.push_back(queued);
     }
 
     pub(super) fn poll_transmit(&mut self) -> Option<Transmit> {
@@ -171,6 +189,7 @@ impl SessionCore {
             let mut messages = Writer::new();
             snapshot.write_part(&mut messages);
             self.events.push_back(SessionEvent::SyncProgress(peer, snapshot.progress()));
+            // Later messages build on the snapshot, so the rest of it stays ahead of them.
             if !snapshot.is_finished() {
                 self.queue.push_front(Queued::Snapshot(peer));
             }
@@ -187,10 +206,12 @@ impl SessionCore {
         if self.is_receiving_from(peer) {
             return Some(SyncStatus::InProgress(self.incoming.unwrap_or_default()));
         }
-        self.outgoing.get(&peer).map(|snapshot| match snapshot.is_finished() {
-            true => SyncStatus::AwaitingAck,
-            false => SyncStatus::InProgress(snapshot.progress()),
-        })
+        let snapshot = self.outgoing.get(&peer)?;
+        if snapshot.is_finished() {
+            Some(SyncStatus::AwaitingAck)
+        } else {
+            Some(SyncStatus::InProgress(snapshot.progress()))
+        }
     }
 
     pub(super) fn has_synchronizations(&self) -> bool {
@@ -221,7 +242,8 @@ impl SessionCore {
                 self.events.push_back(SessionEvent::SyncComplete(peer));
             }
             (Some(_), "sync-error") => {
-                self.fail_sync(peer, Error::read(answer).unwrap_or_else(|e| e))
+                let error = Error::read(answer).unwrap_or_else(|unreadable| unreadable);
+                self.fail_sync(peer, error);
             }
             _ => return Err(ErrorCode::UNEXPECTED_MESSAGE.into()),
         }
@@ -245,20 +267,23 @@ impl SessionCore {
             if self.status != SessionStatus::Presync {
                 self.send(peer, |out| error.write("sync-error", None, out));
             }
-            return self.fail_sync(peer, error);
+            self.fail_sync(peer, error);
+            return;
         }
         if matches!(self.synchronization(peer), Some(SyncStatus::InProgress(_))) {
             let mut messages = Writer::new();
             messages.open("sync-cancel").close();
+            let cancel = Transmit { to: Recipient::Peer(peer), messages };
             // Ahead of the live messages, which would spoil the snapshot first.
-            self.queue
-                .push_front(Queued::Messages(Transmit { to: Recipient::Peer(peer), messages }));
+            self.queue.push_front(Queued::Messages(cancel));
         }
         self.fail_sync(peer, ErrorCode::SYNC_SENDER_CANCELLED.into());
     }
 
     pub(super) fn cancel_all_syncs(&mut self) {
         let peers: Vec<PeerId> = self.outgoing.keys().copied().chain(self.host).collect();
-        peers.into_iter().for_each(|peer| self.cancel_sync(peer));
+        for peer in peers {
+            self.cancel_sync(peer);
+        }
     }
 }

@@ -3,6 +3,7 @@
 use crate::{Error, PeerId, Progress, UserId, UserStatus};
 
 /// The stages of a session, in order.
+#[doc(alias = "InfSessionStatus")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum SessionStatus {
     /// It will be synchronised, but not yet.
@@ -31,9 +32,9 @@ pub enum SyncStatus {
 pub enum SessionEvent {
     /// A synchronisation with this peer began or went on.
     SyncProgress(PeerId, Progress),
-    /// It succeeded.
+    /// The synchronisation with this peer succeeded.
     SyncComplete(PeerId),
-    /// It failed or was cancelled.
+    /// The synchronisation with this peer failed or was cancelled.
     SyncFailed(PeerId, Error),
     /// A user joined, or came back.
     UserJoined(UserId),

@@ -9,6 +9,7 @@ use crate::xml::Writer;
 const PART_BYTES: usize = 32 << 10;
 
 enum Source {
+    /// So many elements that are written already.
     Written(Writer, usize),
     /// Writes one element a call, so many times more.
     Lazy(Box<dyn FnMut(&mut Writer) + Send + Sync>, usize),
@@ -17,6 +18,19 @@ enum Source {
 }
 
 /// A session's state at one moment, from `sync-begin` to `sync-end`.
+///
+/// ```
+/// use infinote_common::session::Snapshot;
+/// use infinote_common::xml::Writer;
+///
+/// let mut snapshot = Snapshot::default();
+/// snapshot.push(|out| {
+///     out.open("item").close();
+/// });
+/// let mut out = Writer::new();
+/// snapshot.write_all(&mut out);
+/// assert_eq!(out.as_str(), r#"<sync-begin num-messages="1"/><item/><sync-end/>"#);
+/// ```
 #[derive(Default)]
 pub struct Snapshot {
     sources: VecDeque<Source>,
@@ -53,12 +67,14 @@ impl Snapshot {
     }
 
     /// Marks a place for elements that have to be fetched first. It may stay empty.
+    // For infinote-text, which leaves room for a history.
     #[doc(hidden)]
     pub fn push_gap(&mut self) {
         self.sources.push_back(Source::Gap);
     }
 
     /// Writes all that comes before the gap. The caller then sends `count` elements of its own.
+    // For infinote-server, which fills in a history.
     #[doc(hidden)]
     pub fn write_up_to_gap(&mut self, count: usize, out: &mut Writer) {
         self.progress.total += count;
@@ -70,6 +86,7 @@ impl Snapshot {
     }
 
     /// The size of the elements that are written already and wait in memory.
+    // For the memory budget of infinote-server.
     #[doc(hidden)]
     pub fn written_bytes(&self) -> usize {
         let mut bytes = 0;

@@ -1,9 +1,10 @@
 //! Receiving a snapshot.
 
-use super::{Session, SessionEvent, SessionStatus, SessionType};
+use super::{Session, SessionCore, SessionEvent, SessionStatus, SessionType};
 use crate::xml::Element;
 use crate::{Error, ErrorCode, Origin, PeerId, Progress, Timestamp, User};
 
+/// Takes a message of a session that is not running yet. A fault of the host closes the session.
 pub(super) fn receive<S: SessionType + ?Sized>(
     session: &mut S,
     from: PeerId,
@@ -12,14 +13,18 @@ pub(super) fn receive<S: SessionType + ?Sized>(
 ) -> Result<(), Error> {
     if session.core().host != Some(from) {
         return Err(ErrorCode::SYNC_TOO_EARLY.into());
-    } else if message.name() == "sync-cancel" {
+    }
+    if message.name() == "sync-cancel" {
         session.core_mut().fail_sync(from, ErrorCode::SYNC_SENDER_CANCELLED.into());
         return Ok(());
     }
-    step(session, from, message, now).inspect_err(|error| {
-        session.core_mut().send(from, |out| error.write("sync-error", None, out));
-        session.core_mut().fail_sync(from, error.clone());
-    })
+    let result = step(session, from, message, now);
+    if let Err(error) = &result {
+        let core = session.core_mut();
+        core.send(from, |out| error.write("sync-error", None, out));
+        core.fail_sync(from, error.clone());
+    }
+    result
 }
 
 fn step<S: SessionType + ?Sized>(
@@ -31,42 +36,57 @@ fn step<S: SessionType + ?Sized>(
     if session.status() == SessionStatus::Presync {
         return Err(ErrorCode::SYNC_TOO_EARLY.into());
     }
-    let progress = match (message.name(), session.core().incoming) {
-        ("sync-begin", None) => {
-            let total = message.optional("num-messages")?.ok_or(ErrorCode::SYNC_COUNT_MISSING)?;
-            Progress { done: 0, total }
-        }
-        ("sync-begin", Some(_)) => return Err(ErrorCode::SYNC_SECOND_BEGIN.into()),
-        (_, None) => return Err(ErrorCode::SYNC_BEGIN_EXPECTED.into()),
-        ("sync-end", Some(Progress { done, total })) if done == total => {
-            session.finish_content()?;
-            let core = session.core_mut();
-            (core.status, core.incoming) = (SessionStatus::Running, None);
-            core.send(from, |out| _ = out.open("sync-ack").close());
-            core.events.push_back(SessionEvent::SyncComplete(from));
-            return Ok(());
-        }
-        ("sync-end", _) => return Err(ErrorCode::SYNC_ENDED_EARLY.into()),
-        (_, Some(Progress { done, total })) if done == total => {
-            return Err(ErrorCode::SYNC_END_EXPECTED.into());
-        }
-        (name, Some(Progress { done, total })) => {
-            if name == "sync-user" {
-                let user = User::read(message, Origin::Peer(from))?;
-                if session.users().get(user.id()).is_some() {
-                    return Err(ErrorCode::SYNC_USER_ID_TAKEN.into());
-                }
-                session.add_user(user, message, now)?;
-            } else {
-                session.read_content(message)?;
-            }
-            Progress { done: done + 1, total }
-        }
+    let Some(mut progress) = session.core().incoming else {
+        return begin(session.core_mut(), from, message);
     };
+    let is_complete = progress.done == progress.total;
+    match message.name() {
+        "sync-begin" => return Err(ErrorCode::SYNC_SECOND_BEGIN.into()),
+        "sync-end" if is_complete => return finish(session, from),
+        "sync-end" => return Err(ErrorCode::SYNC_ENDED_EARLY.into()),
+        _ if is_complete => return Err(ErrorCode::SYNC_END_EXPECTED.into()),
+        "sync-user" => {
+            let user = User::read(message, Origin::Peer(from))?;
+            // `add_user` would take a second entry of an unavailable user for a rejoin.
+            if session.users().get(user.id()).is_some() {
+                return Err(ErrorCode::SYNC_USER_ID_TAKEN.into());
+            }
+            session.add_user(user, message, now)?;
+        }
+        _ => session.read_content(message)?,
+    }
+    progress.done += 1;
+    set_progress(session.core_mut(), from, progress);
+    Ok(())
+}
+
+fn begin(core: &mut SessionCore, from: PeerId, message: &Element) -> Result<(), Error> {
+    if message.name() != "sync-begin" {
+        return Err(ErrorCode::SYNC_BEGIN_EXPECTED.into());
+    }
+    let total = message.optional("num-messages")?.ok_or(ErrorCode::SYNC_COUNT_MISSING)?;
+    set_progress(core, from, Progress { done: 0, total });
+    Ok(())
+}
+
+fn finish<S: SessionType + ?Sized>(session: &mut S, from: PeerId) -> Result<(), Error> {
+    session.finish_content()?;
     let core = session.core_mut();
+    core.status = SessionStatus::Running;
+    core.incoming = None;
+    core.send(from, |out| {
+        out.open("sync-ack").close();
+    });
+    core.events.push_back(SessionEvent::SyncComplete(from));
+    Ok(())
+}
+
+#[inline]
+fn set_progress(core: &mut SessionCore, from: PeerId, progress: Progress) {
     core.incoming = Some(progress);
-    if progress.done.is_multiple_of(progress.total / 100 + 1) || progress.done == progress.total {
+    // About a hundred events at most, however long the snapshot is.
+    let stride = progress.total / 100 + 1;
+    if progress.done.is_multiple_of(stride) || progress.done == progress.total {
         core.events.push_back(SessionEvent::SyncProgress(from, progress));
     }
-    Ok(())
 }

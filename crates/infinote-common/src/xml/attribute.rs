@@ -6,6 +6,10 @@ use crate::ErrorCode;
 /// A value that can be read from an attribute.
 pub trait FromAttribute: Sized {
     /// Parses the unescaped value.
+    ///
+    /// # Errors
+    ///
+    /// The code to report if the value is malformed, such as [`ErrorCode::BAD_NUMBER`].
     fn from_attribute(value: &str) -> Result<Self, ErrorCode>;
 }
 
@@ -27,7 +31,11 @@ fn integer(value: &str) -> Option<i128> {
         [b'0', _, ..] => (8, &unsigned[1..]),
         _ => (10, unsigned),
     };
-    let magnitude = u64::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))?;
+    // `from_str_radix` would take a second sign.
+    if digits.starts_with('+') {
+        return None;
+    }
+    let magnitude = u64::from_str_radix(digits, radix).ok()?;
     Some(sign * i128::from(magnitude))
 }
 
@@ -35,7 +43,8 @@ macro_rules! integer_attribute {
     ($($integer:ty),*) => {$(
         impl FromAttribute for $integer {
             fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
-                integer(value).and_then(|number| number.try_into().ok()).ok_or(ErrorCode::BAD_NUMBER)
+                let number = integer(value).ok_or(ErrorCode::BAD_NUMBER)?;
+                number.try_into().map_err(|_| ErrorCode::BAD_NUMBER)
             }
         }
 
@@ -50,8 +59,10 @@ integer_attribute!(u32, i32, u64, i64, usize);
 
 impl FromAttribute for f64 {
     fn from_attribute(value: &str) -> Result<Self, ErrorCode> {
-        let number = value.trim_ascii().parse().ok();
-        number.filter(|number: &f64| number.is_finite()).ok_or(ErrorCode::BAD_NUMBER)
+        match value.trim_ascii().parse::<f64>() {
+            Ok(number) if number.is_finite() => Ok(number),
+            _ => Err(ErrorCode::BAD_NUMBER),
+        }
     }
 }
 
@@ -90,6 +101,7 @@ impl ToAttribute for str {
         for c in self.chars() {
             match c {
                 '"' => out.push_str("&quot;"),
+                // A reader would turn these two into spaces.
                 '\n' => out.push_str("&#10;"),
                 '\t' => out.push_str("&#9;"),
                 c if is_xml_char(c) => push_escaped(c, out),

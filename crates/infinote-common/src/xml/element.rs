@@ -6,6 +6,17 @@ use super::{FromAttribute, ToAttribute, Writer};
 use crate::{Error, ErrorCode};
 
 /// An element with its attributes, its child elements, and its own text in one piece.
+///
+/// ```
+/// use infinote_common::xml::parse;
+///
+/// let elements = parse(r#"<insert pos="3">a&lt;b</insert>"#)?;
+/// let insert = &elements[0];
+/// assert_eq!(insert.get::<u32>("pos")?, 3);
+/// assert_eq!(insert.optional::<u32>("len")?, None);
+/// assert_eq!(insert.text()?, "a<b");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Element {
     pub(super) name: CompactString,
@@ -28,7 +39,7 @@ impl Element {
         &self.name
     }
 
-    /// The value of an attribute.
+    /// The unescaped value of an attribute, or `None` if it is missing.
     #[inline]
     pub fn attr(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
@@ -36,6 +47,7 @@ impl Element {
 
     /// Sets an attribute, replacing its value if it has one.
     pub fn set_attr(&mut self, name: &str, value: impl ToAttribute) {
+        // A value can only write itself escaped, and an element holds it unescaped.
         let mut escaped = String::new();
         value.to_attribute(&mut escaped);
         let value = quick_xml::escape::unescape(&escaped).unwrap_or_default();
@@ -44,18 +56,31 @@ impl Element {
     }
 
     /// Parses an attribute that must be there.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::MISSING_ATTRIBUTE`] if it is missing, or the code of [`FromAttribute`] if it is
+    /// malformed.
     pub fn get<T: FromAttribute>(&self, name: &str) -> Result<T, Error> {
         self.optional(name)?.ok_or_else(|| self.missing(&format!("the attribute {name}")))
     }
 
-    /// Parses an attribute that may be missing.
+    /// Parses an attribute, or gives `None` if it is missing.
+    ///
+    /// # Errors
+    ///
+    /// The code of [`FromAttribute`] if the value is malformed.
     pub fn optional<T: FromAttribute>(&self, name: &str) -> Result<Option<T>, Error> {
         let Some(value) = self.attr(name) else { return Ok(None) };
-        T::from_attribute(value).map(Some).map_err(|code| {
-            let value: String = value.chars().take(60).collect();
-            let message = format!("{name}={value:?} in <{}>: {code}", self.name);
-            Error::new(code, message)
-        })
+        match T::from_attribute(value) {
+            Ok(parsed) => Ok(Some(parsed)),
+            Err(code) => {
+                // The peer decides how long the value is.
+                let start: String = value.chars().take(60).collect();
+                let message = format!("{name}={start:?} in <{}>: {code}", self.name);
+                Err(Error::new(code, message))
+            }
+        }
     }
 
     /// The child elements in order.
@@ -68,17 +93,25 @@ impl Element {
         self.children.iter().filter(move |child| child.name == name)
     }
 
-    /// The first child called `name`.
+    /// The first child called `name`, or `None` if there is none.
     pub fn child(&self, name: &str) -> Option<&Element> {
         self.children.iter().find(|child| child.name == name)
     }
 
     /// The first child called `name`, which must be there.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::MISSING_ATTRIBUTE`] if there is none.
     pub fn require_child(&self, name: &str) -> Result<&Element, Error> {
         self.child(name).ok_or_else(|| self.missing(&format!("the child <{name}>")))
     }
 
-    /// The element's own text. It fails if a `<uchar>` in it names no character.
+    /// The element's own text, without that of its children.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::BAD_ATTRIBUTE`] if a `<uchar>` in it names no character.
     pub fn text(&self) -> Result<&str, Error> {
         if self.bad_uchar {
             let message = format!("a <uchar> in <{}> is not a Unicode character", self.name);
@@ -88,14 +121,22 @@ impl Element {
     }
 
     /// Roughly how many bytes of memory the element takes.
+    // For infinote-server and infinote-client, which bound their queues.
     #[doc(hidden)]
     pub fn size(&self) -> usize {
-        let attributes = self.attributes.iter().map(|(key, value)| 48 + key.len() + value.len());
-        let children = self.children.iter().map(Self::size);
-        size_of::<Self>() + self.text.len() + attributes.chain(children).sum::<usize>()
+        const ATTRIBUTE_BYTES: usize = 48;
+        let mut size = size_of::<Self>() + self.text.len();
+        for (key, value) in &self.attributes {
+            size += ATTRIBUTE_BYTES + key.len() + value.len();
+        }
+        for child in &self.children {
+            size += child.size();
+        }
+        size
     }
 
     /// The length of the longest attribute value or text, here or in any element below.
+    // For the limits of infinote-server.
     #[doc(hidden)]
     pub fn longest_value(&self) -> usize {
         let mut longest = self.text.len();
@@ -109,14 +150,16 @@ impl Element {
     }
 
     /// The first `chars` characters of its XML, at a cost that does not grow with the rest.
+    // For the log of infinote-server.
     #[doc(hidden)]
     pub fn excerpt(&self, chars: usize) -> String {
         let mut out = Writer::new();
-        self.write_start(chars * char::MAX_LEN_UTF8, &mut out);
+        self.write_excerpt(chars * char::MAX_LEN_UTF8, &mut out);
         out.as_str().chars().take(chars).collect()
     }
 
-    fn write_start(&self, bytes: usize, out: &mut Writer) {
+    /// Like [`write`](Self::write), but exact only in the first `bytes` bytes.
+    fn write_excerpt(&self, bytes: usize, out: &mut Writer) {
         out.open(self.name.to_string());
         for (key, value) in &self.attributes {
             out.attr(key, &value[..value.floor_char_boundary(bytes)]);
@@ -126,7 +169,7 @@ impl Element {
             if out.as_str().len() >= bytes {
                 break;
             }
-            child.write_start(bytes, out);
+            child.write_excerpt(bytes, out);
         }
         out.close();
     }
@@ -138,7 +181,9 @@ impl Element {
             out.attr(key, value.as_str());
         }
         out.text(&self.text);
-        self.children.iter().for_each(|child| child.write(out));
+        for child in &self.children {
+            child.write(out);
+        }
         out.close();
     }
 

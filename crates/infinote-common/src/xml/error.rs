@@ -21,6 +21,7 @@ pub enum XmlError {
     TooManyNodes(usize),
 }
 
+/// The cause is cut short, because it may quote the peer's input.
 pub(super) fn malformed(cause: impl ToString) -> XmlError {
     XmlError::Malformed(cause.to_string().chars().take(200).collect())
 }

@@ -5,6 +5,9 @@ use std::borrow::Cow;
 use super::{Element, Item, Parser, XmlLimits};
 use crate::encoding::{EncodingError, decode_xml};
 
+/// How much the parser gets at a time, so that it never holds a copy of the whole file.
+const FEED_BYTES: usize = 32 << 10;
+
 /// Why a file cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -23,9 +26,20 @@ pub enum FileError {
 }
 
 /// The items of one XML file below its root.
+///
+/// ```
+/// use infinote_common::xml::FileReader;
+///
+/// let file = b"<list>\n<item n='1'/>\n<item n='x'/>\n</list>";
+/// let reader = FileReader::new(file, "list", &[])?;
+/// let result = reader.for_each(|item| item.get::<u32>("n").map(drop));
+/// assert!(result.unwrap_err().to_string().starts_with("line 3:"));
+/// # Ok::<(), infinote_common::xml::FileError>(())
+/// ```
 #[derive(Debug)]
 pub struct FileReader<'a> {
     text: Cow<'a, str>,
+    /// How many bytes of `text` the parser has been given.
     fed: usize,
     parser: Parser,
     root: Element,
@@ -35,6 +49,10 @@ pub struct FileReader<'a> {
 impl<'a> FileReader<'a> {
     /// Decodes `bytes` and reads the start of the root, which must be called `root`. See [`Parser`]
     /// for `containers`.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are not text, or do not start with that root.
     pub fn new(
         bytes: &'a [u8],
         root: &str,
@@ -68,20 +86,34 @@ impl<'a> FileReader<'a> {
         &self.root
     }
 
-    /// The next item, or nothing at the end of the file.
+    /// The next item, or `None` at the end of the file.
+    ///
+    /// # Errors
+    ///
+    /// If the XML is malformed, or ends inside an element.
     pub fn next_item(&mut self) -> Result<Option<Item>, FileError> {
         let item = self.read()?;
-        let clean = self.parser.is_between_messages();
-        match (item, self.parser.depth()) {
-            (Some(Item::Close), 0) => self.next_item(),
-            (None, 0) if clean => Ok(None),
-            (None, 1) if clean && self.may_be_unclosed => Ok(None),
-            (None, _) => Err(self.error("the file is cut short")),
-            (item, _) => Ok(item),
+        let depth = self.parser.depth();
+        match item {
+            // The root's end is no item, but what follows it is still checked.
+            Some(Item::Close) if depth == 0 => self.next_item(),
+            Some(item) => Ok(Some(item)),
+            None => {
+                let may_end_here = depth == 0 || (depth == 1 && self.may_be_unclosed);
+                if may_end_here && self.parser.is_between_messages() {
+                    Ok(None)
+                } else {
+                    Err(self.error("the file is cut short"))
+                }
+            }
         }
     }
 
     /// Calls `read` on each whole element, and adds the line to its errors.
+    ///
+    /// # Errors
+    ///
+    /// The first error of `read` or of [`next_item`](Self::next_item).
     pub fn for_each<E: ToString>(
         mut self,
         mut read: impl FnMut(&Element) -> Result<(), E>,
@@ -107,7 +139,7 @@ impl<'a> FileReader<'a> {
             if item.is_some() || self.fed == self.text.len() {
                 return Ok(item);
             }
-            let end = self.text.len().min(self.fed + (32 << 10));
+            let end = self.text.len().min(self.fed + FEED_BYTES);
             self.parser.feed(&self.text.as_bytes()[self.fed..end]);
             self.fed = end;
         }

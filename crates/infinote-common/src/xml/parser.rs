@@ -1,7 +1,7 @@
 //! Builds messages from a stream that arrives in pieces.
 
 use super::error::malformed;
-use super::tokens::{Token, Tokens, read_tag, read_text};
+use super::tokens::{TextForm, Token, Tokens, read_tag, read_text};
 use super::{Element, Writer, XmlError};
 
 /// What one message may cost.
@@ -43,9 +43,16 @@ pub enum Item {
 }
 
 /// Reads whole elements that stand one after the other, as a [`Writer`] leaves them.
+///
+/// # Errors
+///
+/// If the XML is malformed or incomplete, or exceeds the default limit on depth or attributes.
 pub fn parse(xml: &str) -> Result<Vec<Element>, XmlError> {
     let mut parser = Parser::new(XmlLimits::for_files(), &[]);
-    ["<messages>", xml, "</messages>"].iter().for_each(|part| parser.feed(part.as_bytes()));
+    // The parser wants one root.
+    parser.feed(b"<messages>");
+    parser.feed(xml.as_bytes());
+    parser.feed(b"</messages>");
     let mut elements = Vec::new();
     loop {
         match parser.next_item()? {
@@ -70,16 +77,31 @@ impl Writer {
 
 /// An incremental parser. The root and the named containers directly inside it are not built up:
 /// their children come one by one, so that a long envelope or file costs no memory.
+///
+/// ```
+/// use infinote_common::xml::{Item, Parser, XmlLimits};
+///
+/// let mut parser = Parser::new(XmlLimits::default(), &[]);
+/// parser.feed(b"<stream><hel");
+/// assert!(matches!(parser.next_item()?, Some(Item::Open(_))));
+/// assert_eq!(parser.next_item()?, None);
+/// parser.feed(b"lo/>");
+/// assert!(matches!(parser.next_item()?, Some(Item::Element(_))));
+/// # Ok::<(), infinote_common::xml::XmlError>(())
+/// ```
 #[derive(Debug)]
 pub struct Parser {
     tokens: Tokens,
     limits: XmlLimits,
     container_names: &'static [&'static str],
+    /// The names of the root and of the container in it, as far as they are open.
     containers: Vec<String>,
+    /// The last [`Item::Open`] came from an empty tag, so its [`Item::Close`] is due.
     close_pending: bool,
     root_seen: bool,
     /// The elements of the current message that are still open.
     open: Vec<Element>,
+    /// What the current message has used of the limits.
     message_bytes: usize,
     message_nodes: usize,
 }
@@ -116,6 +138,7 @@ impl Parser {
     }
 
     /// Roughly the memory that the unfinished message takes, parsed or not.
+    // For infinote-net, which passes it on to the server's memory budget.
     #[doc(hidden)]
     pub fn unfinished_bytes(&self) -> usize {
         if self.open.is_empty() {
@@ -134,26 +157,30 @@ impl Parser {
         self.containers.len()
     }
 
-    /// The next item, or nothing if more input is needed.
+    /// The next item, or `None` if more input is needed.
+    ///
+    /// # Errors
+    ///
+    /// If the input is malformed or exceeds a limit. The parser cannot go on after that.
     pub fn next_item(&mut self) -> Result<Option<Item>, XmlError> {
-        if std::mem::take(&mut self.close_pending) {
+        if self.close_pending {
+            self.close_pending = false;
             self.containers.pop();
             return Ok(Some(Item::Close));
         }
         loop {
             if self.open.is_empty() {
-                (self.message_bytes, self.message_nodes) = (0, 0);
-                self.tokens.skip_whitespace();
-                if self.containers.is_empty() && self.pending().first().is_some_and(|b| *b != b'<')
-                {
-                    return Err(malformed("there is text outside the root element"));
-                }
+                self.prepare_for_message()?;
             }
             let too_long = XmlError::TooLong(self.limits.message_bytes);
             let room = self.limits.message_bytes.saturating_sub(self.message_bytes);
             let Some((token, length)) = self.tokens.next()? else {
                 self.tokens.release_if_empty();
-                return if self.pending().len() > room { Err(too_long) } else { Ok(None) };
+                // A token that never ends must not fill memory either.
+                if self.pending().len() > room {
+                    return Err(too_long);
+                }
+                return Ok(None);
             };
             if length > room {
                 return Err(too_long);
@@ -162,9 +189,11 @@ impl Parser {
             let item = match (token, self.open.last_mut()) {
                 (Token::Start { tag, empty }, _) => {
                     let element = read_tag(tag, self.limits.attributes)?;
-                    self.start(element, empty)?
+                    self.start_element(element, empty)?
                 }
-                (Token::End(name), Some(element)) if name == element.name.as_bytes() => self.end(),
+                (Token::End(name), Some(element)) if name == element.name.as_bytes() => {
+                    self.end_element()
+                }
                 (Token::End(name), None)
                     if self.containers.last().is_some_and(|open| name == open.as_bytes()) =>
                 {
@@ -176,12 +205,15 @@ impl Parser {
                     return Err(malformed(format!("</{name}> does not close the open element")));
                 }
                 (Token::Text(raw), Some(element)) => {
-                    read_text(raw, true, element).map(|()| None)?
+                    read_text(raw, TextForm::Escaped, element)?;
+                    None
                 }
                 (Token::CData(raw), Some(element)) => {
-                    read_text(raw, false, element).map(|()| None)?
+                    read_text(raw, TextForm::Literal, element)?;
+                    None
                 }
-                _ => None,
+                // Text between messages means nothing.
+                (Token::Text(_) | Token::CData(_), None) | (Token::Ignored, _) => None,
             };
             if item.is_some() {
                 return Ok(item);
@@ -189,10 +221,27 @@ impl Parser {
         }
     }
 
-    fn start(&mut self, element: Element, empty: bool) -> Result<Option<Item>, XmlError> {
+    /// Starts the limits afresh, and skips the whitespace between messages, such as heartbeats.
+    #[inline]
+    fn prepare_for_message(&mut self) -> Result<(), XmlError> {
+        self.message_bytes = 0;
+        self.message_nodes = 0;
+        self.tokens.skip_whitespace();
+        let is_outside_root = self.containers.is_empty();
+        if is_outside_root && self.pending().first().is_some_and(|byte| *byte != b'<') {
+            return Err(malformed("there is text outside the root element"));
+        }
+        Ok(())
+    }
+
+    /// Takes a start tag, and gives the item that is complete with it, if any.
+    fn start_element(&mut self, element: Element, empty: bool) -> Result<Option<Item>, XmlError> {
         let is_root = self.containers.is_empty();
-        if is_root && std::mem::replace(&mut self.root_seen, true) {
-            return Err(malformed("there is a second root element"));
+        if is_root {
+            if self.root_seen {
+                return Err(malformed("there is a second root element"));
+            }
+            self.root_seen = true;
         }
         let in_root = self.open.is_empty() && self.containers.len() == 1;
         if is_root || (in_root && self.container_names.contains(&element.name())) {
@@ -200,19 +249,22 @@ impl Parser {
             self.close_pending = empty;
             return Ok(Some(Item::Open(element)));
         }
+        // A `<uchar>` becomes one character of its parent's text, so it costs no node.
         if element.name != "uchar" {
             self.message_nodes += 1 + element.attributes.len();
         }
         if self.message_nodes > self.limits.nodes {
             return Err(XmlError::TooManyNodes(self.limits.nodes));
-        } else if self.open.len() >= self.limits.depth {
+        }
+        if self.open.len() >= self.limits.depth {
             return Err(XmlError::TooDeep(self.limits.depth));
         }
         self.open.push(element);
-        Ok(if empty { self.end() } else { None })
+        Ok(if empty { self.end_element() } else { None })
     }
 
-    fn end(&mut self) -> Option<Item> {
+    /// Ends the innermost element, and gives the message if that was all of it.
+    fn end_element(&mut self) -> Option<Item> {
         let element = self.open.pop()?;
         let Some(parent) = self.open.last_mut() else { return Some(Item::Element(element)) };
         if element.name == "uchar" {

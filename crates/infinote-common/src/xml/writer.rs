@@ -16,6 +16,7 @@ use super::characters::{may_be_forbidden, push_escaped};
 pub struct Writer {
     out: String,
     open: Vec<Cow<'static, str>>,
+    /// The last start tag still lacks its `>`, so attributes can follow.
     in_tag: bool,
 }
 
@@ -29,7 +30,7 @@ impl Writer {
     #[inline]
     pub fn open(&mut self, name: impl Into<Cow<'static, str>>) -> &mut Self {
         let name = name.into();
-        self.end_tag();
+        self.finish_start_tag();
         self.out.push('<');
         self.out.push_str(&name);
         self.open.push(name);
@@ -38,6 +39,10 @@ impl Writer {
     }
 
     /// Adds an attribute to the element that was just started.
+    ///
+    /// # Panics
+    ///
+    /// In a debug build, if no element was just started, or if it has content already.
     #[inline]
     pub fn attr(&mut self, name: &str, value: impl ToAttribute) -> &mut Self {
         debug_assert!(self.in_tag, "attributes come before content");
@@ -60,13 +65,15 @@ impl Writer {
     /// Adds text. Any character is allowed.
     pub fn text(&mut self, mut text: &str) -> &mut Self {
         if !text.is_empty() {
-            self.end_tag();
+            self.finish_start_tag();
         }
         let special = |byte| matches!(byte, b'<' | b'>' | b'&') || may_be_forbidden(byte);
         while let Some(at) = text.bytes().position(special) {
             self.out.push_str(&text[..at]);
             let mut rest = text[at..].chars();
-            rest.next().into_iter().for_each(|c| push_escaped(c, &mut self.out));
+            if let Some(c) = rest.next() {
+                push_escaped(c, &mut self.out);
+            }
             text = rest.as_str();
         }
         self.out.push_str(text);
@@ -74,6 +81,7 @@ impl Writer {
     }
 
     /// How many bytes [`text`](Self::text) takes for this text, at most.
+    // For the limits of infinote-server.
     #[doc(hidden)]
     pub fn escaped_len(text: &str) -> usize {
         const ENTITY: usize = "&amp;".len();
@@ -82,8 +90,10 @@ impl Writer {
         for byte in text.bytes() {
             let is_entity = matches!(byte, b'<' | b'>' | b'&' | b'\r');
             let is_control = byte < b' ' && !matches!(byte, b'\n' | b'\t' | b'\r');
-            len +=
-                1 + usize::from(is_entity) * (ENTITY - 1) + usize::from(is_control) * (UCHAR - 1);
+            // Sums in place of branches, so that the loop can be vectorised.
+            len += 1;
+            len += usize::from(is_entity) * (ENTITY - 1);
+            len += usize::from(is_control) * (UCHAR - 1);
         }
         if memchr::memchr(0xef, text.as_bytes()).is_some() {
             len += text.matches(['\u{fffe}', '\u{ffff}']).count() * UCHAR;
@@ -94,22 +104,23 @@ impl Writer {
     /// Adds text that is XML already.
     #[inline]
     pub fn raw(&mut self, xml: &str) -> &mut Self {
-        self.end_tag();
+        self.finish_start_tag();
         self.out.push_str(xml);
         self
     }
 
-    /// Ends the innermost open element.
+    /// Ends the innermost open element, if there is one.
     #[inline]
     pub fn close(&mut self) -> &mut Self {
-        match (self.open.pop(), std::mem::take(&mut self.in_tag)) {
-            (Some(_), true) => self.out.push_str("/>"),
-            (Some(name), false) => {
-                self.out.push_str("</");
-                self.out.push_str(&name);
-                self.out.push('>');
-            }
-            (None, _) => {}
+        let is_empty = self.in_tag;
+        self.in_tag = false;
+        let Some(name) = self.open.pop() else { return self };
+        if is_empty {
+            self.out.push_str("/>");
+        } else {
+            self.out.push_str("</");
+            self.out.push_str(&name);
+            self.out.push('>');
         }
         self
     }
@@ -119,19 +130,19 @@ impl Writer {
         &self.out
     }
 
-    /// The same, by value.
+    /// What has been written, without a copy.
     pub fn into_string(self) -> String {
         self.out
     }
 
     /// Takes what has been written. Open elements stay open.
+    // For infinote-server, which sends long output in parts.
     #[doc(hidden)]
     pub fn take_text(&mut self) -> String {
         std::mem::take(&mut self.out)
     }
 
-    /// Makes room for so many more bytes.
-    #[doc(hidden)]
+    /// Makes room for at least `bytes` more bytes, as [`String::reserve`] does.
     pub fn reserve(&mut self, bytes: usize) {
         self.out.reserve(bytes);
     }
@@ -149,8 +160,9 @@ impl Writer {
     }
 
     #[inline]
-    fn end_tag(&mut self) {
-        if std::mem::take(&mut self.in_tag) {
+    fn finish_start_tag(&mut self) {
+        if self.in_tag {
+            self.in_tag = false;
             self.out.push('>');
         }
     }
