@@ -1,4 +1,9 @@
 //! The server's side of the opening: STARTTLS and SASL.
+//!
+//! 1. Both sides send a header, and the server lists its features.
+//! 2. If the client asks for TLS, they make the handshake and start again at 1.
+//! 3. The client names a mechanism and answers an empty challenge, until the [`Gatekeeper`] admits it.
+//! 4. Both sides send a header once more, and the stream is open.
 
 use std::fmt;
 
@@ -52,10 +57,14 @@ pub trait Gatekeeper: Sync {
     /// Whether to offer SASL PLAIN. Gobby asks for a password whenever it is offered.
     fn offers_password(&self, client: &Login) -> bool;
 
-    /// Hears that the client has sent a stream header, and so is more than an idle socket.
+    /// Called when the client has sent a stream header, and so is more than an idle socket.
     fn greeted(&self) {}
 
-    /// Checks a login. After an error the client may try again.
+    /// Checks a login.
+    ///
+    /// # Errors
+    ///
+    /// Why the login is refused. The client is sent the error, and may try again.
     fn admit(&self, login: Login) -> impl Future<Output = Result<Self::Admitted, Error>> + Send;
 }
 
@@ -82,14 +91,24 @@ impl Gatekeeper for Anonymous {
 const HOST: &str = "localhost";
 
 /// Opens the stream of a client that has just connected. The caller sets the time limit.
+///
+/// # Errors
+///
+/// If the stream or the TLS handshake fails, or the client sends something out of turn. A refused
+/// login is no error, as the client may try again.
+///
+/// # Cancel safety
+///
+/// Dropping the future drops the transport.
 pub async fn accept<G: Gatekeeper>(
     transport: impl Transport,
     options: &AcceptOptions,
     gatekeeper: &G,
 ) -> Result<(Connection, G::Admitted), NetError> {
-    let (mut stream, mut client) = (Opening::new(transport), Login::default());
+    let mut stream = Opening::new(transport);
+    let mut client = Login::default();
     loop {
-        let tls = options.tls.as_ref().filter(|_| !client.encrypted);
+        let tls = if client.encrypted { None } else { options.tls.as_ref() };
         match negotiate(&mut stream, tls, &client, gatekeeper).await {
             Err(cause) => return Err(stream.refuse(HOST, cause).await),
             Ok(Outcome::Admitted(admitted)) => {
@@ -97,8 +116,9 @@ pub async fn accept<G: Gatekeeper>(
             }
             Ok(Outcome::StartTls(tls)) => {
                 let (encrypted, certificate) = tls.accept(stream.into_transport()).await?;
-                (stream, client.certificate, client.encrypted) =
-                    (Opening::new(encrypted), certificate, true);
+                stream = Opening::new(encrypted);
+                client.certificate = certificate;
+                client.encrypted = true;
             }
         }
     }
@@ -109,48 +129,41 @@ enum Outcome<'a, T> {
     Admitted(T),
 }
 
+/// Serves one stream, from its header until the client asks for TLS or has logged in.
 async fn negotiate<'a, G: Gatekeeper>(
     stream: &mut Opening,
     tls: Option<&'a ServerTls>,
     client: &Login,
     gatekeeper: &G,
 ) -> Result<Outcome<'a, G::Admitted>, NetError> {
-    let offers = [
-        ("PLAIN", gatekeeper.offers_password(client)),
-        ("ANONYMOUS", gatekeeper.offers_anonymous(client)),
-    ];
-    let mechanisms: Vec<&str> =
-        offers.iter().filter(|offer| offer.1).map(|offer| offer.0).collect();
+    let mut mechanisms = Vec::new();
+    if gatekeeper.offers_password(client) {
+        mechanisms.push("PLAIN");
+    }
+    if gatekeeper.offers_anonymous(client) {
+        mechanisms.push("ANONYMOUS");
+    }
     stream.header().await?;
     gatekeeper.greeted();
     stream.send_header(Role::Server, HOST, features(tls, &mechanisms).as_str()).await?;
     loop {
         let element = stream.element().await?;
-        match (element.name(), tls) {
-            ("starttls", Some(tls)) => {
-                stream.check_quiet()?;
-                stream
-                    .send(Writer::new().open("proceed").attr("xmlns", TLS_NAMESPACE).close())
-                    .await?;
+        if let Some(tls) = tls {
+            if element.name() == "starttls" {
+                stream.check_nothing_pending()?;
+                let mut proceed = Writer::new();
+                proceed.open("proceed").attr("xmlns", TLS_NAMESPACE).close();
+                stream.send(&proceed).await?;
                 return Ok(Outcome::StartTls(tls));
             }
-            (_, Some(tls)) if tls.is_required() => return Err(unexpected("<starttls>", &element)),
-            ("auth", _) => {}
-            _ => return Err(unexpected("<auth>", &element)),
-        }
-        let result = match element.attr("mechanism").filter(|name| mechanisms.contains(name)) {
-            None => Err(("invalid-mechanism", None)),
-            Some(mechanism) => {
-                stream.send(open_sasl(&mut Writer::new(), "challenge").close()).await?;
-                match read_response(&stream.element().await?, mechanism, client)? {
-                    Ok(login) => {
-                        gatekeeper.admit(login).await.map_err(|why| ("not-authorized", Some(why)))
-                    }
-                    Err(condition) => Err((condition, None)),
-                }
+            if tls.is_required() {
+                return Err(unexpected("<starttls>", &element));
             }
-        };
-        match result {
+        }
+        if element.name() != "auth" {
+            return Err(unexpected("<auth>", &element));
+        }
+        match authenticate(stream, &element, &mechanisms, client, gatekeeper).await? {
             Ok(admitted) => {
                 stream.send(open_sasl(&mut Writer::new(), "success").close()).await?;
                 stream.restart();
@@ -158,14 +171,34 @@ async fn negotiate<'a, G: Gatekeeper>(
                 stream.send_header(Role::Server, HOST, "<stream:features/>").await?;
                 return Ok(Outcome::Admitted(admitted));
             }
-            Err((condition, why)) => {
-                let mut failure = Writer::new();
-                open_sasl(&mut failure, "failure").open(condition);
-                why.into_iter().for_each(|why| why.write("error", None, &mut failure));
-                stream.send(failure.close().close()).await?;
-            }
+            Err(failure) => stream.send(&failure.to_xml()).await?,
         }
     }
+}
+
+/// Serves one `<auth>`. The outer error ends the stream; after the inner one the client may retry.
+async fn authenticate<G: Gatekeeper>(
+    stream: &mut Opening,
+    auth: &Element,
+    offered: &[&str],
+    client: &Login,
+    gatekeeper: &G,
+) -> Result<Result<G::Admitted, LoginFailure>, NetError> {
+    let mechanism = match auth.attr("mechanism") {
+        Some(mechanism) if offered.contains(&mechanism) => mechanism,
+        _ => return Ok(Err(LoginFailure::InvalidMechanism)),
+    };
+    stream.send(open_sasl(&mut Writer::new(), "challenge").close()).await?;
+    let response = stream.element().await?;
+    let login = match response.name() {
+        "response" => read_login(&response, mechanism, client),
+        "abort" => Err(LoginFailure::Aborted),
+        _ => return Err(unexpected("<response>", &response)),
+    };
+    Ok(match login {
+        Ok(login) => gatekeeper.admit(login).await.map_err(LoginFailure::NotAuthorized),
+        Err(failure) => Err(failure),
+    })
 }
 
 fn features(tls: Option<&ServerTls>, mechanisms: &[&str]) -> Writer {
@@ -186,26 +219,51 @@ fn features(tls: Option<&ServerTls>, mechanisms: &[&str]) -> Writer {
     out
 }
 
-/// The login in the answer to a challenge, or else the condition to fail with.
-fn read_response(
-    response: &Element,
-    mechanism: &str,
-    client: &Login,
-) -> Result<Result<Login, &'static str>, NetError> {
-    match response.name() {
-        "response" => {}
-        "abort" => return Ok(Err("aborted")),
-        _ => return Err(unexpected("<response>", response)),
-    }
-    let decoded = response.text().ok().and_then(|text| BASE64.decode(text.trim()).ok());
-    let Some(token) = decoded.and_then(|bytes| String::from_utf8(bytes).ok()) else {
-        return Ok(Err("incorrect-encoding"));
-    };
-    Ok(match (mechanism, &token.split('\0').collect::<Vec<_>>()[..]) {
-        ("PLAIN", [_, name, password]) => {
-            Ok(Login { name: (*name).into(), password: Some((*password).into()), ..client.clone() })
+/// What is known of `client`, with the name and password in its answer to the challenge.
+fn read_login(response: &Element, mechanism: &str, client: &Login) -> Result<Login, LoginFailure> {
+    let token = decode_token(response).ok_or(LoginFailure::IncorrectEncoding)?;
+    let fields: Vec<&str> = token.split('\0').collect();
+    let mut login = client.clone();
+    match (mechanism, fields.as_slice()) {
+        // The first field names somebody to act for, and is ignored.
+        ("PLAIN", &[_, name, password]) => {
+            login.name = name.into();
+            login.password = Some(password.into());
         }
-        ("ANONYMOUS", [name]) => Ok(Login { name: (*name).into(), ..client.clone() }),
-        _ => Err("invalid-mechanism"),
-    })
+        ("ANONYMOUS", &[name]) => login.name = name.into(),
+        _ => return Err(LoginFailure::InvalidMechanism),
+    }
+    Ok(login)
+}
+
+fn decode_token(response: &Element) -> Option<String> {
+    let text = response.text().ok()?;
+    let bytes = BASE64.decode(text.trim()).ok()?;
+    String::from_utf8(bytes).ok()
+}
+
+/// Why one attempt to log in has failed, by the conditions of SASL.
+enum LoginFailure {
+    Aborted,
+    IncorrectEncoding,
+    InvalidMechanism,
+    NotAuthorized(Error),
+}
+
+impl LoginFailure {
+    fn to_xml(&self) -> Writer {
+        let condition = match self {
+            Self::Aborted => "aborted",
+            Self::IncorrectEncoding => "incorrect-encoding",
+            Self::InvalidMechanism => "invalid-mechanism",
+            Self::NotAuthorized(_) => "not-authorized",
+        };
+        let mut out = Writer::new();
+        open_sasl(&mut out, "failure").open(condition);
+        if let Self::NotAuthorized(error) = self {
+            error.write("error", None, &mut out);
+        }
+        out.close().close();
+        out
+    }
 }

@@ -7,7 +7,15 @@ use tokio::time::Instant;
 
 /// Wall-clock time that never jumps: it runs on from where it was started, on tokio's clock.
 #[derive(Clone, Copy, Debug)]
-#[doc(hidden)]
+
+///
+/// Sessions read no clock, so whoever drives one passes it the time of a clock such as this.
+///
+/// ```
+/// let clock = infinote_net::Clock::start();
+/// let earlier = clock.now();
+/// assert!(clock.now() >= earlier);
+/// ```
 pub struct Clock {
     started: Instant,
     wall: Timestamp,
@@ -19,12 +27,16 @@ impl Clock {
         Self { started: Instant::now(), wall: SystemTime::now().into() }
     }
 
-    /// The time.
+    /// The system's time at the start, plus the time that has passed since.
     pub fn now(&self) -> Timestamp {
         self.wall + self.started.elapsed()
     }
 
-    /// Waits until `deadline`, or for ever if there is none.
+    /// Waits until `deadline`, but no longer than a year. With `None` it waits for ever.
+    ///
+    /// # Cancel safety
+    ///
+    /// Cancelling has no effect on the clock.
     pub async fn sleep_until(self, deadline: Option<Timestamp>) {
         const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
         match deadline {

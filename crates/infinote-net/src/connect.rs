@@ -24,6 +24,14 @@ pub enum TlsMode {
 }
 
 /// How a client opens a stream.
+///
+/// ```
+/// use infinote_net::{ConnectOptions, DEFAULT_PORT, TlsMode};
+///
+/// let mut options = ConnectOptions::new("notes.example.org", DEFAULT_PORT);
+/// options.tls = TlsMode::Required;
+/// options.name = "user-a".into();
+/// ```
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct ConnectOptions {
@@ -72,25 +80,27 @@ impl fmt::Debug for ConnectOptions {
 }
 
 /// Opens a stream to a server, up to and including the login. The caller sets the time limit.
+///
+/// # Errors
+///
+/// [`NetError::Incompatible`] if the two sides cannot agree on TLS or a way to log in,
+/// [`NetError::Certificate`] if the server is not believed, [`NetError::Login`] if it refuses the
+/// login, and another [`NetError`] if the stream fails.
+///
+/// # Cancel safety
+///
+/// Dropping the future drops the transport.
 pub async fn connect(
     transport: impl Transport,
     options: &ConnectOptions,
 ) -> Result<Connection, NetError> {
     let mut stream = Opening::new(transport);
     let mut features = exchange_headers(&mut stream, options).await?;
-    let encrypt = match (features.child("starttls"), options.tls) {
-        (None, TlsMode::Required) => {
-            return Err(Incompatibility::TlsNotOffered.into());
-        }
-        (Some(offer), TlsMode::Off) if offer.child("required").is_some() => {
-            return Err(Incompatibility::TlsRequired.into());
-        }
-        (offer, mode) => offer.is_some() && mode != TlsMode::Off,
-    };
+    let encrypt = should_encrypt(&features, options.tls)?;
     if encrypt {
         stream.send(Writer::new().open("starttls").attr("xmlns", TLS_NAMESPACE).close()).await?;
         expect(stream.element().await?, "proceed")?;
-        stream.check_quiet()?;
+        stream.check_nothing_pending()?;
         let tls = ClientTls {
             host: &options.host,
             port: options.port,
@@ -106,10 +116,23 @@ pub async fn connect(
     Ok(stream.finish(Role::Client, options.limits))
 }
 
+fn should_encrypt(features: &Element, mode: TlsMode) -> Result<bool, Incompatibility> {
+    match (features.child("starttls"), mode) {
+        (None, TlsMode::Required) => Err(Incompatibility::TlsNotOffered),
+        (None, TlsMode::Preferred | TlsMode::Off) => Ok(false),
+        (Some(offer), TlsMode::Off) if offer.child("required").is_some() => {
+            Err(Incompatibility::TlsRequired)
+        }
+        (Some(_), TlsMode::Off) => Ok(false),
+        (Some(_), TlsMode::Required | TlsMode::Preferred) => Ok(true),
+    }
+}
+
 fn expect(element: Element, name: &'static str) -> Result<Element, NetError> {
     if element.name() == name { Ok(element) } else { Err(unexpected(name, &element)) }
 }
 
+/// Starts a stream, and gives the features that the server offers on it.
 async fn exchange_headers(
     stream: &mut Opening,
     options: &ConnectOptions,
@@ -125,38 +148,60 @@ async fn log_in(
     options: &ConnectOptions,
     encrypted: bool,
 ) -> Result<(), NetError> {
+    let (mechanism, token) = choose_mechanism(features, options, encrypted)?;
+    let mut auth = Writer::new();
+    open_sasl(&mut auth, "auth").attr("mechanism", mechanism).close();
+    stream.send(&auth).await?;
+
+    let mut answer = stream.element().await?;
+    if answer.name() == "challenge" {
+        let mut response = Writer::new();
+        open_sasl(&mut response, "response").text(&BASE64.encode(token)).close();
+        stream.send(&response).await?;
+        answer = stream.element().await?;
+    }
+    if answer.name() == "failure"
+        && let Some(condition) = answer.children().first()
+    {
+        return Err(NetError::Login(read_refusal(condition)));
+    }
+    expect(answer, "success")?;
+    Ok(())
+}
+
+/// The SASL mechanism to log in with, and the response to its challenge.
+fn choose_mechanism(
+    features: &Element,
+    options: &ConnectOptions,
+    encrypted: bool,
+) -> Result<(&'static str, String), NetError> {
     let mechanisms = features.child("mechanisms").map(Element::children).unwrap_or_default();
     let offers = |name| mechanisms.iter().any(|mechanism| mechanism.text() == Ok(name));
     let name = if options.name.is_empty() { "anonymous" } else { &options.name };
-    let (mechanism, token) = match options.password.as_ref().filter(|_| offers("PLAIN")) {
-        Some(password) if encrypted || options.danger_password_in_clear => {
-            ("PLAIN", format!("\0{name}\0{password}"))
-        }
-        Some(_) => {
+    if offers("PLAIN")
+        && let Some(password) = &options.password
+    {
+        if !encrypted && !options.danger_password_in_clear {
             return Err(Incompatibility::PasswordInClear.into());
         }
-        None if offers("ANONYMOUS") => ("ANONYMOUS", name.to_owned()),
-        None if offers("PLAIN") => {
-            return Err(NetError::Login(Error::new(
-                ErrorCode::WRONG_CREDENTIALS,
-                "the server asks for a password",
-            )));
-        }
-        None => return Err(Incompatibility::NoMechanism.into()),
-    };
-    stream.send(open_sasl(&mut Writer::new(), "auth").attr("mechanism", mechanism).close()).await?;
-    let mut answer = stream.element().await?;
-    if answer.name() == "challenge" {
-        stream
-            .send(open_sasl(&mut Writer::new(), "response").text(&BASE64.encode(token)).close())
-            .await?;
-        answer = stream.element().await?;
+        return Ok(("PLAIN", format!("\0{name}\0{password}")));
     }
-    let Some(condition) = answer.children().first().filter(|_| answer.name() == "failure") else {
-        return expect(answer, "success").map(drop);
-    };
-    let detail = condition.child("error").and_then(|error| Error::read(error).ok());
-    Err(NetError::Login(
-        detail.unwrap_or_else(|| Error::new(ErrorCode::LOGIN_FAILED, condition.name())),
-    ))
+    if offers("ANONYMOUS") {
+        return Ok(("ANONYMOUS", name.to_owned()));
+    }
+    if offers("PLAIN") {
+        let error = Error::new(ErrorCode::WRONG_CREDENTIALS, "the server asks for a password");
+        return Err(NetError::Login(error));
+    }
+    Err(Incompatibility::NoMechanism.into())
+}
+
+/// The server's own error inside the condition of a `<failure>`, or else the condition's name.
+fn read_refusal(condition: &Element) -> Error {
+    if let Some(detail) = condition.child("error")
+        && let Ok(error) = Error::read(detail)
+    {
+        return error;
+    }
+    Error::new(ErrorCode::LOGIN_FAILED, condition.name())
 }

@@ -13,7 +13,9 @@ pub fn random_token() -> Token {
 /// The SHA-256 of `parts`, one after the other.
 pub fn sha256(parts: &[&[u8]]) -> [u8; 32] {
     let mut context = aws_lc_rs::digest::Context::new(&aws_lc_rs::digest::SHA256);
-    parts.iter().for_each(|part| context.update(part));
+    for part in parts {
+        context.update(part);
+    }
     let digest = context.finish();
     std::array::from_fn(|index| digest.as_ref()[index])
 }
@@ -25,5 +27,6 @@ pub fn text_digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> TextDigest {
         context.update(part.as_bytes());
     }
     let digest = context.finish();
-    TextDigest(u128::from_be_bytes(std::array::from_fn(|index| digest.as_ref()[index])))
+    let first_half = std::array::from_fn(|index| digest.as_ref()[index]);
+    TextDigest(u128::from_be_bytes(first_half))
 }

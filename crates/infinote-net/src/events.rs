@@ -14,12 +14,16 @@ const BACKLOG: usize = 1 << 18;
 pub struct Events<T>(mpsc::Receiver<T>);
 
 impl<T> Events<T> {
-    /// The next event. It is safe to cancel.
+    /// The next event, or `None` once the stream has ended.
+    ///
+    /// # Cancel safety
+    ///
+    /// No event is lost if the future is dropped.
     pub async fn next(&mut self) -> Option<T> {
         self.0.recv().await
     }
 
-    /// The next event, if one is there already.
+    /// The next event without waiting, or `None` if none is there.
     pub fn try_next(&mut self) -> Option<T> {
         self.0.try_recv().ok()
     }
@@ -34,6 +38,13 @@ impl<T> futures_core::Stream for Events<T> {
 }
 
 /// The source of [`Events`]. It never waits for a listener.
+///
+/// ```
+/// let hub = infinote_net::EventHub::default();
+/// let mut events = hub.listen();
+/// hub.emit(|| "saved");
+/// assert_eq!(events.try_next(), Some("saved"));
+/// ```
 #[derive(Debug)]
 pub struct EventHub<T>(Mutex<Option<Vec<mpsc::Sender<T>>>>);
 
@@ -44,6 +55,7 @@ impl<T> Default for EventHub<T> {
 }
 
 impl<T> EventHub<T> {
+    /// `None` once the hub is closed.
     fn listeners(&self) -> MutexGuard<'_, Option<Vec<mpsc::Sender<T>>>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -61,6 +73,7 @@ impl<T> EventHub<T> {
     /// Gives each listener what `event` makes.
     pub fn emit(&self, event: impl Fn() -> T) {
         if let Some(listeners) = &mut *self.listeners() {
+            // A listener that has gone or fallen too far behind is dropped, which ends its stream.
             listeners.retain(|listener| listener.try_send(event()).is_ok());
         }
     }

@@ -17,12 +17,14 @@ pub use accept::{AcceptOptions, Anonymous, Gatekeeper, Login, accept};
 pub use clock::Clock;
 pub use connect::{ConnectOptions, TlsMode, connect};
 pub use crypto::random_token;
+// For infinote-server, which digests names and files.
 #[doc(hidden)]
 pub use crypto::sha256;
 pub use crypto::text_digest;
 pub use error::{Incompatibility, NetError};
 pub use events::{EventHub, Events};
 pub use messages::{Connection, MessageReader, MessageWriter, Role, Tap};
+// For infinote-server, which counts what waits for a peer and shares output among peers.
 #[doc(hidden)]
 pub use outbox::{Backlog, SharedText};
 pub use outbox::{Channel, Outbox};

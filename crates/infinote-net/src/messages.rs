@@ -29,6 +29,10 @@ pub enum Role {
 pub type Tap = Arc<dyn Fn(&[u8]) + Send + Sync>;
 
 /// A stream on which the login has succeeded.
+///
+/// [`connect`](crate::connect) and [`accept`](crate::accept) make one; see the [crate's
+/// example](crate).
+#[doc(alias = "InfXmppConnection", alias = "InfXmlConnection")]
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Connection {
@@ -70,7 +74,16 @@ impl MessageReader {
         self.tap = Some(tap);
     }
 
-    /// The next message, with the name of its group. It is safe to cancel.
+    /// The next message, with the name of its group.
+    ///
+    /// # Errors
+    ///
+    /// [`NetError::Closed`] when the peer ends the stream, and another [`NetError`] if the socket
+    /// fails, the XML is refused, the peer reports an error, or the patience runs out.
+    ///
+    /// # Cancel safety
+    ///
+    /// No message is lost if the future is dropped. The patience starts afresh with the next call.
     pub async fn next(&mut self) -> Result<(&str, Element), NetError> {
         loop {
             if let Some(message) = self.parse_next()? {
@@ -80,13 +93,15 @@ impl MessageReader {
         }
     }
 
-    /// The next message in what has been read so far.
+    /// The next message in what has been read so far, or `None` if more input is needed.
+    // For infinote-server, which reads and parses in separate steps.
     #[doc(hidden)]
     pub fn parse_next(&mut self) -> Result<Option<Element>, NetError> {
         while let Some(item) = self.parser.next_item()? {
             match item {
                 Item::Element(message) if self.group.is_some() => return Ok(Some(message)),
-                Item::Element(other) => _ = check_stream_error(other)?,
+                // Outside a hosted group, all but a stream error is ignored.
+                Item::Element(other) => check_stream_error(&other)?,
                 Item::Open(envelope) => self.group = self.hosted_group(&envelope),
                 Item::Close if self.parser.depth() == 0 => return Err(NetError::Closed),
                 Item::Close => self.group = None,
@@ -95,32 +110,45 @@ impl MessageReader {
         Ok(None)
     }
 
+    /// The name of the envelope's group, or `None` if the server does not host it.
     fn hosted_group(&self, envelope: &Element) -> Option<String> {
-        let is_for_host = envelope.attr("publisher") == Some("you");
         let name = envelope.attr("name")?;
-        let is_hosted = is_for_host == (self.role == Role::Server) && name.len() <= GROUP_BYTES;
-        is_hosted.then(|| name.into())
+        // `publisher="you"` says that the receiver hosts the group. So a client must say it, and a server
+        // must not.
+        let receiver_hosts = envelope.attr("publisher") == Some("you");
+        let server_hosts = match self.role {
+            Role::Server => receiver_hosts,
+            Role::Client => !receiver_hosts,
+        };
+        if !server_hosts || name.len() > GROUP_BYTES {
+            return None;
+        }
+        Some(name.into())
     }
 
     /// The group of the message that was parsed last.
+    // For infinote-server, with `parse_next`.
     #[doc(hidden)]
     pub fn group(&self) -> &str {
         self.group.as_deref().unwrap_or_default()
     }
 
     /// What has been read and not yet parsed.
+    // For infinote-server, with `parse_next`.
     #[doc(hidden)]
     pub fn unparsed(&self) -> &[u8] {
         self.parser.pending()
     }
 
     /// Roughly the memory that the next message takes so far.
+    // For the memory budget of infinote-server.
     #[doc(hidden)]
     pub fn unfinished_bytes(&self) -> usize {
         self.parser.unfinished_bytes()
     }
 
     /// Waits for more input, and tells how many bytes came.
+    // For infinote-server, with `parse_next`.
     #[doc(hidden)]
     pub async fn fill(&mut self) -> Result<usize, NetError> {
         let mut count = 0;
@@ -141,6 +169,10 @@ impl MessageReader {
     }
 
     /// Discards input for up to half a second, so that the peer gets to read what was written last.
+    ///
+    /// # Cancel safety
+    ///
+    /// Cancelling only ends the wait early.
     pub async fn linger(&mut self) {
         linger(&mut self.source).await;
     }
@@ -165,7 +197,9 @@ impl MessageWriter {
     }
 
     pub(crate) async fn write(&mut self, mut bytes: &[u8]) -> Result<(), NetError> {
-        self.tap.iter().for_each(|tap| tap(bytes));
+        if let Some(tap) = &self.tap {
+            tap(bytes);
+        }
         let stalled = |_| NetError::TimedOut(self.patience);
         while !bytes.is_empty() {
             let slice = &bytes[..bytes.len().min(SLICE_BYTES)];
@@ -180,7 +214,8 @@ impl MessageWriter {
                 tokio::task::yield_now().await;
             }
         }
-        Ok(timeout(self.patience, self.sink.flush()).await.map_err(stalled)??)
+        timeout(self.patience, self.sink.flush()).await.map_err(stalled)??;
+        Ok(())
     }
 
     pub(crate) async fn shut_down(&mut self) {

@@ -3,13 +3,14 @@
 use infinote_common::xml::{Element, Item, Parser, ToAttribute, Writer, XmlLimits};
 use tokio::io::AsyncWriteExt;
 
-use crate::stream::{check_stream_error, farewell, linger, read_some};
+use crate::stream::{check_stream_error, linger, read_some, stream_end};
 use crate::{Connection, NetError, Role, Transport};
 
 pub(crate) const TLS_NAMESPACE: &str = "urn:ietf:params:xml:ns:xmpp-tls";
 
 const SASL_NAMESPACE: &str = "urn:ietf:params:xml:ns:xmpp-sasl";
 
+/// Starts an element of the login.
 pub(crate) fn open_sasl<'a>(out: &'a mut Writer, name: &'static str) -> &'a mut Writer {
     out.open(name).attr("xmlns", SASL_NAMESPACE)
 }
@@ -18,6 +19,7 @@ pub(crate) fn unexpected(expected: &'static str, found: &Element) -> NetError {
     NetError::Unexpected { expected, found: found.name().to_owned() }
 }
 
+/// A stream before the login has succeeded. Each side sends one thing and waits for the answer.
 pub(crate) struct Opening {
     transport: Box<dyn Transport>,
     parser: Parser,
@@ -32,7 +34,8 @@ impl Opening {
     /// Nobody who has not logged in gets to fill memory.
     fn parser() -> Parser {
         let mut limits = XmlLimits::default();
-        (limits.message_bytes, limits.nodes) = (16 << 10, 256);
+        limits.message_bytes = 16 << 10;
+        limits.nodes = 256;
         Parser::new(limits, &["group"])
     }
 
@@ -77,7 +80,10 @@ impl Opening {
 
     pub async fn element(&mut self) -> Result<Element, NetError> {
         match self.item().await? {
-            Item::Element(element) => check_stream_error(element),
+            Item::Element(element) => {
+                check_stream_error(&element)?;
+                Ok(element)
+            }
             Item::Open(group) => Err(unexpected("a login", &group)),
             Item::Close => Err(NetError::Closed),
         }
@@ -91,14 +97,11 @@ impl Opening {
     }
 
     /// Checks that nothing came in the clear that would pass for encrypted.
-    pub fn check_quiet(&self) -> Result<(), NetError> {
-        match self.parser.pending().trim_ascii() {
-            [] => Ok(()),
-            _ => Err(NetError::Unexpected {
-                expected: "the TLS handshake",
-                found: "more XML".into(),
-            }),
+    pub fn check_nothing_pending(&self) -> Result<(), NetError> {
+        if self.parser.pending().trim_ascii().is_empty() {
+            return Ok(());
         }
+        Err(NetError::Unexpected { expected: "the TLS handshake", found: "more XML".into() })
     }
 
     pub fn into_transport(self) -> Box<dyn Transport> {
@@ -115,11 +118,13 @@ impl Opening {
         if matches!(cause, NetError::Io(_)) {
             return cause;
         }
-        let last_words = farewell(Some(&cause));
-        _ = match self.header_sent {
-            true => self.send(Writer::new().raw(&last_words)).await,
-            false => self.send_header(Role::Server, host, &last_words).await,
-        };
+        let end = stream_end(Some(&cause));
+        // The peer may be gone already, and `cause` is the error that counts.
+        if self.header_sent {
+            _ = self.send(Writer::new().raw(&end)).await;
+        } else {
+            _ = self.send_header(Role::Server, host, &end).await;
+        }
         _ = self.transport.shutdown().await;
         linger(&mut self.transport).await;
         cause

@@ -16,25 +16,26 @@ use infinote_common::xml::{ToAttribute, Writer};
 
 pub use self::queue::{Backlog, SharedText};
 use self::queue::{Chunk, Queue};
-use crate::stream::farewell;
+use crate::stream::stream_end;
 use crate::{MessageWriter, NetError, Role};
 
 /// A snapshot on its way, and the messages of its group that wait behind it.
 #[derive(Debug)]
 struct Transfer {
     group: Arc<Group>,
-    /// Nothing if it has been announced and not yet given.
+    /// `None` if it has been announced and not yet given.
     snapshot: Option<Snapshot>,
     behind: Queue,
 }
 
 #[derive(Debug)]
 struct Group {
+    /// The start tag that its messages are sent in.
     envelope: String,
     open: AtomicBool,
 }
 
-/// Hears of each change of the backlog.
+/// Is called with the backlog whenever that changes.
 struct Gauge(Box<dyn FnMut(Backlog) + Send>);
 
 impl fmt::Debug for Gauge {
@@ -50,10 +51,12 @@ struct State {
     /// The bytes in all queues, and those being written.
     backlog: Backlog,
     gauge: Option<Gauge>,
+    /// What goes to the socket next.
     ready: Queue,
     transfers: VecDeque<Transfer>,
     closing: bool,
     heartbeat: Option<Duration>,
+    /// Wakes [`Outbox::write_to`].
     writer: Option<Waker>,
     /// Those who wait for the socket to take what is ready.
     feeders: Vec<Waker>,
@@ -63,6 +66,8 @@ struct State {
 ///
 /// Messages leave in the order in which they were sent, across groups. Only a snapshot steps aside:
 /// it is written piece by piece as the socket takes it, and holds up just its own group.
+///
+/// The [crate's example](crate) sends a message through one.
 #[derive(Clone, Debug)]
 pub struct Outbox(Arc<Mutex<State>>);
 
@@ -88,6 +93,7 @@ impl Outbox {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Makes a change unless the outbox is closing, and wakes the writer.
     fn update(&self, change: impl FnOnce(&mut State)) {
         let mut state = self.state();
         if !state.closing {
@@ -95,6 +101,7 @@ impl Outbox {
         }
         state.report();
         let writer = state.writer.take();
+        // The writer takes the lock as soon as it is woken.
         drop(state);
         if let Some(writer) = writer {
             writer.wake();
@@ -102,12 +109,14 @@ impl Outbox {
     }
 
     /// Tells `gauge` of the backlog whenever it changes. It must be quick.
+    // For the memory budget of infinote-server.
     #[doc(hidden)]
     pub fn set_gauge(&self, gauge: impl FnMut(Backlog) + Send + 'static) {
         self.update(|state| state.gauge = Some(Gauge(Box::new(gauge))));
     }
 
     /// Frees what is queued and takes no more, for a connection that is no longer written to.
+    // For infinote-server, whose notes may hold channels of a connection that has ended.
     #[doc(hidden)]
     pub fn discard(&self) {
         let mut state = self.state();
@@ -118,7 +127,7 @@ impl Outbox {
         state.wake_feeders();
     }
 
-    /// The way into one group.
+    /// A channel that sends messages in `group`.
     pub fn channel(&self, group: &str) -> Channel {
         let publisher = if self.state().role == Role::Client { "publisher=\"you\" " } else { "" };
         let mut envelope = format!("<group {publisher}name=\"");
@@ -140,7 +149,7 @@ impl Outbox {
     pub fn close(&self, cause: Option<&NetError>) {
         self.update(|state| {
             state.transfers.clear();
-            let added = state.ready.push(farewell(cause).as_bytes());
+            let added = state.ready.push(stream_end(cause).as_bytes());
             state.backlog += added;
             state.closing = true;
             state.wake_feeders();
@@ -148,6 +157,16 @@ impl Outbox {
     }
 
     /// Writes until the outbox has been closed and is empty.
+    ///
+    /// # Errors
+    ///
+    /// [`NetError::OutboxFull`] if more than the limit is waiting, [`NetError::TimedOut`] if the
+    /// peer takes nothing within the writer's patience, and the socket's own errors.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future drops `writer`, perhaps in the middle of a message. The stream cannot be
+    /// used after that.
     pub async fn write_to(&self, mut writer: MessageWriter) -> Result<(), NetError> {
         loop {
             let Some(chunk) = self.next_chunk().await else {
@@ -155,6 +174,8 @@ impl Outbox {
                 return Ok(());
             };
             let mut write = pin!(writer.write(&chunk.bytes));
+            // Each send wakes this too, so that a full outbox is noticed while the socket is
+            // stalled.
             poll_fn(|context| {
                 let written = write.as_mut().poll(context);
                 let mut state = self.state();
@@ -172,24 +193,24 @@ impl Outbox {
         }
     }
 
+    /// Waits for something to write. `None` once the outbox is closed and empty.
     async fn next_chunk(&self) -> Option<Chunk> {
-        let mut beat = None;
+        let mut heartbeat_timer = None;
         poll_fn(|context| {
             let mut state = self.state();
-            let chunk = state.take();
+            let chunk = state.take_chunk();
             if chunk.is_some() || state.closing {
                 return Poll::Ready(chunk);
             }
-            if let Some(interval) = state.heartbeat
-                && beat
-                    .get_or_insert_with(|| Box::pin(tokio::time::sleep(interval)))
-                    .as_mut()
-                    .poll(context)
-                    .is_ready()
-            {
-                let space = state.ready.push(b" ");
-                state.backlog += space;
-                return Poll::Ready(state.ready.pop());
+            if let Some(interval) = state.heartbeat {
+                // Made only here, so that a busy connection sets no timers.
+                let timer =
+                    heartbeat_timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(interval)));
+                if timer.as_mut().poll(context).is_ready() {
+                    let space = state.ready.push(b" ");
+                    state.backlog += space;
+                    return Poll::Ready(state.ready.pop());
+                }
             }
             state.writer = Some(context.waker().clone());
             Poll::Pending
@@ -211,34 +232,46 @@ impl State {
         }
     }
 
-    fn take(&mut self) -> Option<Chunk> {
+    fn take_chunk(&mut self) -> Option<Chunk> {
+        // Snapshots go on only when little else waits, so they neither fill the outbox nor hold up
+        // other groups.
         if self.ready.is_short() {
             self.wake_feeders();
-        }
-        let turn = self.transfers.iter().position(|transfer| transfer.snapshot.is_some());
-        if self.ready.is_short()
-            && let Some(mut transfer) = turn.and_then(|index| self.transfers.remove(index))
-            && let Some(snapshot) = &mut transfer.snapshot
-        {
-            let mut part = Writer::new();
-            snapshot.write_part(&mut part);
-            self.backlog += self.ready.push_envelope(&transfer.group.envelope, &[], part.as_str());
-            match snapshot.is_finished() {
-                true => self.ready.append(transfer.behind),
-                false => self.transfers.push_back(transfer),
-            }
+            self.queue_snapshot_part();
         }
         self.ready.pop()
     }
 
-    fn transfer(&self, group: &Arc<Group>) -> Option<usize> {
+    /// Queues the next part of one snapshot. The snapshots take turns.
+    fn queue_snapshot_part(&mut self) {
+        let turn = self.transfers.iter().position(|transfer| transfer.snapshot.is_some());
+        let Some(index) = turn else { return };
+        let Some(mut transfer) = self.transfers.remove(index) else { return };
+        let Some(snapshot) = &mut transfer.snapshot else { return };
+        let mut part = Writer::new();
+        snapshot.write_part(&mut part);
+        self.queue_messages(&transfer.group, part.as_str());
+        if snapshot.is_finished() {
+            self.ready.append(transfer.behind);
+        } else {
+            self.transfers.push_back(transfer);
+        }
+    }
+
+    /// Queues messages for the socket, ahead of any that wait behind the group's snapshot.
+    fn queue_messages(&mut self, group: &Group, messages: &str) {
+        let added = self.ready.push_envelope(&group.envelope, &[], messages);
+        self.backlog += added;
+    }
+
+    fn transfer_index(&self, group: &Arc<Group>) -> Option<usize> {
         self.transfers.iter().position(|transfer| Arc::ptr_eq(&transfer.group, group))
     }
 
-    /// Tells whether there was one.
+    /// Drops the group's snapshot and what waits behind it, and tells whether there was one.
     fn abandon_transfer(&mut self, group: &Arc<Group>) -> bool {
-        let transfer = self.transfer(group).and_then(|index| self.transfers.remove(index));
-        let Some(transfer) = transfer else { return false };
+        let Some(index) = self.transfer_index(group) else { return false };
+        let Some(transfer) = self.transfers.remove(index) else { return false };
         self.backlog -= transfer.behind.size();
         self.wake_feeders();
         true
@@ -272,10 +305,11 @@ impl Channel {
     }
 
     /// Sends messages whose text is `start` and then `rest`. The start is not copied.
+    // For infinote-server, which sends the same edits to many peers.
     #[doc(hidden)]
     pub fn send_shared(&self, start: &[SharedText], rest: &Writer) {
         self.update(|state| {
-            let queue = match state.transfer(&self.group) {
+            let queue = match state.transfer_index(&self.group) {
                 Some(index) => &mut state.transfers[index].behind,
                 None => &mut state.ready,
             };
@@ -285,6 +319,7 @@ impl Channel {
     }
 
     /// Says that the peer awaits a snapshot, so that [`close`](Self::close) has to cancel it.
+    // For infinote-server, which may have to fetch a history first.
     #[doc(hidden)]
     pub fn announce_snapshot(&self) {
         self.set_snapshot(None);
@@ -296,21 +331,20 @@ impl Channel {
     }
 
     /// Sends elements of the announced snapshot.
+    // For infinote-server, which sends a history as it reads it.
     #[doc(hidden)]
     pub fn feed_snapshot(&self, elements: &str) {
-        self.update(|state| {
-            let added = state.ready.push_envelope(&self.group.envelope, &[], elements);
-            state.backlog += added;
-        });
+        self.update(|state| state.queue_messages(&self.group, elements));
     }
 
-    /// Waits until the socket has taken nearly all of them. It gives `false` if the snapshot has
-    /// been cancelled.
+    /// Waits until the socket has taken nearly all that was fed. It gives `false` if the snapshot
+    /// has been cancelled.
+    // For infinote-server, with `feed_snapshot`.
     #[doc(hidden)]
     pub async fn wants_more(&self) -> bool {
         poll_fn(|context| {
             let mut state = self.outbox.state();
-            if state.closing || state.transfer(&self.group).is_none() {
+            if state.closing || state.transfer_index(&self.group).is_none() {
                 return Poll::Ready(false);
             }
             if state.ready.is_short() {
@@ -327,7 +361,7 @@ impl Channel {
     fn set_snapshot(&self, snapshot: Option<Snapshot>) {
         self.update(|state| {
             // What has been sent since the announcement stays behind the snapshot.
-            if let Some(index) = state.transfer(&self.group)
+            if let Some(index) = state.transfer_index(&self.group)
                 && state.transfers[index].snapshot.is_none()
             {
                 state.transfers[index].snapshot = snapshot;
@@ -345,20 +379,18 @@ impl Channel {
     /// As the host, ends the subscription: with `session-close`, or `sync-cancel` during a snapshot.
     pub fn close(&self) {
         self.update(|state| {
-            let last = if state.abandon_transfer(&self.group) {
-                "<sync-cancel/>"
-            } else {
-                "<session-close/>"
-            };
-            let added = state.ready.push_envelope(&self.group.envelope, &[], last);
-            state.backlog += added;
+            let had_snapshot = state.abandon_transfer(&self.group);
+            let last = if had_snapshot { "<sync-cancel/>" } else { "<session-close/>" };
+            state.queue_messages(&self.group, last);
             self.group.open.store(false, Ordering::Release);
         });
     }
 
     /// Closes the channel without a word, for a peer that has left the group.
     pub fn abandon(&self) {
-        self.update(|state| _ = state.abandon_transfer(&self.group));
+        self.update(|state| {
+            state.abandon_transfer(&self.group);
+        });
         self.group.open.store(false, Ordering::Release);
     }
 }

@@ -18,6 +18,10 @@ pub fn memory_pair() -> (impl Transport, impl Transport) {
 }
 
 /// Makes a socket send keystrokes at once, and notice a dead peer within about a minute.
+///
+/// # Errors
+///
+/// If the system refuses an option.
 pub fn tune_socket(socket: &TcpStream) -> io::Result<()> {
     tune_socket_with_patience(socket, Duration::from_secs(60))
 }

@@ -66,6 +66,7 @@ impl Chunk {
 #[derive(Debug, Default)]
 pub(super) struct Queue {
     chunks: VecDeque<Chunk>,
+    /// What follows the chunks, and is still being added to.
     tail: Vec<u8>,
 }
 
@@ -78,11 +79,12 @@ impl Queue {
         size
     }
 
+    /// Whether no more than the tail is waiting.
     pub fn is_short(&self) -> bool {
         self.chunks.is_empty()
     }
 
-    /// Gives what was added, as does the next.
+    /// Appends bytes, and gives what that adds to the backlog.
     pub fn push(&mut self, bytes: &[u8]) -> Backlog {
         self.tail.extend_from_slice(bytes);
         if self.tail.len() >= CHUNK_BYTES {
@@ -91,6 +93,7 @@ impl Queue {
         Backlog { own: bytes.len(), shared: 0 }
     }
 
+    /// Appends `shared` and `rest` in a group's envelope, and gives what that adds to the backlog.
     pub fn push_envelope(&mut self, envelope: &str, shared: &[SharedText], rest: &str) -> Backlog {
         const END: &[u8] = b"</group>";
         self.tail.reserve(envelope.len() + rest.len() + END.len());
@@ -125,10 +128,12 @@ impl Queue {
         Some(Chunk { bytes: std::mem::take(&mut self.tail).into(), is_shared: false })
     }
 
+    /// Makes the tail a chunk.
     fn seal(&mut self) {
         // A chunk may wait long, and only its length is counted.
         self.tail.shrink_to_fit();
-        let tail = self.take_tail();
-        self.chunks.extend(tail);
+        if let Some(chunk) = self.take_tail() {
+            self.chunks.push_back(chunk);
+        }
     }
 }

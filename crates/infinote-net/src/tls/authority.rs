@@ -13,6 +13,20 @@ use super::signing::{Signer, only_common_name, parameters};
 use super::{Certificate, CertificateError, Identity, PrivateKey, invalid, pem_text, to_pem};
 
 /// A PKCS#10 request whose signature is good.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use infinote_net::tls::{Identity, PrivateKey, SigningRequest};
+///
+/// let day = Duration::from_secs(24 * 3600);
+/// let authority = Identity::new_authority("Example CA", PrivateKey::generate()?, day)?;
+/// let key = PrivateKey::generate()?;
+/// let chain = authority.issue(&SigningRequest::new("user-a", &key)?, day)?;
+/// let client = Identity::new(chain, key)?;
+/// assert_eq!(client.certificate().common_name(), Some("user-a"));
+/// # Ok::<(), infinote_net::tls::CertificateError>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SigningRequest {
     der: Vec<u8>,
@@ -22,6 +36,10 @@ pub struct SigningRequest {
 
 impl SigningRequest {
     /// Asks for a certificate for `key` with the common name `name`.
+    ///
+    /// # Errors
+    ///
+    /// If the key cannot sign.
     pub fn new(name: &str, key: &PrivateKey) -> Result<Self, CertificateError> {
         let mut parameters = CertificateParams::default();
         parameters.distinguished_name = only_common_name(name);
@@ -30,6 +48,10 @@ impl SigningRequest {
     }
 
     /// Reads a request from PEM.
+    ///
+    /// # Errors
+    ///
+    /// If there is no request, or it is damaged, wrongly signed or without a common name.
     pub fn from_pem(file: &[u8]) -> Result<Self, CertificateError> {
         // GnuTLS writes the older label.
         let text = pem_text(file)?.replace("NEW CERTIFICATE REQUEST", "CERTIFICATE REQUEST");
@@ -61,6 +83,10 @@ impl SigningRequest {
 impl Identity {
     /// As an authority, signs a client certificate, and gives it with its issuers. Its subject is
     /// the request's common name and nothing else, so that it cannot pass for another account's.
+    ///
+    /// # Errors
+    ///
+    /// If this identity cannot sign, or the request's key is of a kind that is not supported.
     pub fn issue(
         &self,
         request: &SigningRequest,
@@ -72,9 +98,8 @@ impl Identity {
         let key = rcgen::SubjectPublicKeyInfo::from_der(&request.public_key).map_err(failed)?;
         let signed =
             parameters(&request.name, &[], lifetime)?.signed_by(&key, &issuer).map_err(failed)?;
-        Ok([Certificate::from_der(signed.der())?]
-            .into_iter()
-            .chain(self.chain().iter().cloned())
-            .collect())
+        let mut chain = vec![Certificate::from_der(signed.der())?];
+        chain.extend_from_slice(self.chain());
+        Ok(chain)
     }
 }

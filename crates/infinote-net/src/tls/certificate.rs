@@ -7,7 +7,7 @@ use infinote_common::Timestamp;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use x509_parser::oid_registry::OID_PKCS1_RSASSAPSS;
-use x509_parser::prelude::{FromDer, X509Certificate};
+use x509_parser::prelude::{ASN1Time, FromDer, X509Certificate};
 use x509_parser::public_key::PublicKey;
 
 use super::name::{common_name, distinguished_name};
@@ -25,12 +25,16 @@ pub struct Certificate {
 }
 
 impl Certificate {
-    /// Parses DER.
+    /// Reads a certificate from DER.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are not an X.509 certificate.
     pub fn from_der(der: &[u8]) -> Result<Self, CertificateError> {
         let (_, parsed) =
             X509Certificate::from_der(der).map_err(|cause| invalid("not a certificate", cause))?;
-        let [from, until] = [parsed.validity().not_before, parsed.validity().not_after]
-            .map(|time| Timestamp::from_secs(time.timestamp().try_into().unwrap_or(0)));
+        let from = timestamp(parsed.validity().not_before);
+        let until = timestamp(parsed.validity().not_after);
         Ok(Self {
             der: der.to_vec().into(),
             subject: distinguished_name(parsed.subject()),
@@ -40,7 +44,11 @@ impl Certificate {
         })
     }
 
-    /// All certificates of a PEM file, of which there must be one at least.
+    /// Reads all certificates of a PEM file.
+    ///
+    /// # Errors
+    ///
+    /// If there is none, or one is damaged.
     pub fn from_pem(file: &[u8]) -> Result<Vec<Self>, CertificateError> {
         let text = without_key_headers(&pem_text(file)?);
         let mut certificates = Vec::new();
@@ -59,7 +67,7 @@ impl Certificate {
         to_pem("CERTIFICATE", &self.der)
     }
 
-    /// Its SHA-256.
+    /// The SHA-256 of the certificate's DER.
     pub fn fingerprint(&self) -> Fingerprint {
         Fingerprint::of(&self.der)
     }
@@ -69,7 +77,7 @@ impl Certificate {
         &self.subject
     }
 
-    /// The `CN` of the subject.
+    /// The first `CN` of the subject, or `None` if it has none that is text.
     pub fn common_name(&self) -> Option<&str> {
         self.common_name.as_deref()
     }
@@ -116,6 +124,11 @@ impl fmt::Debug for Certificate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Certificate").field(&self.subject).finish()
     }
+}
+
+/// A time before the epoch becomes the epoch.
+fn timestamp(time: ASN1Time) -> Timestamp {
+    Timestamp::from_secs(time.timestamp().try_into().unwrap_or(0))
 }
 
 fn date(time: Timestamp) -> String {

@@ -19,6 +19,10 @@ pub struct PrivateKey {
 
 impl PrivateKey {
     /// A new ECDSA key on P-256.
+    ///
+    /// # Errors
+    ///
+    /// If the cryptographic library fails.
     pub fn generate() -> Result<Self, CertificateError> {
         let pair =
             rcgen::KeyPair::generate().map_err(|cause| invalid("cannot make a key", cause))?;
@@ -26,6 +30,10 @@ impl PrivateKey {
     }
 
     /// A new RSA key of 4096 bits, as infinoted makes them. It takes a second or so.
+    ///
+    /// # Errors
+    ///
+    /// If the cryptographic library fails.
     pub fn generate_rsa() -> Result<Self, CertificateError> {
         let pair =
             rcgen::KeyPair::generate_rsa_for(&rcgen::PKCS_RSA_SHA256, rcgen::RsaKeySize::_4096);
@@ -34,6 +42,10 @@ impl PrivateKey {
     }
 
     /// The first key of a PEM file, in PKCS#1, SEC1 or unencrypted PKCS#8.
+    ///
+    /// # Errors
+    ///
+    /// If there is no key, or it is encrypted, damaged or of a kind that is not supported.
     pub fn from_pem(file: &[u8]) -> Result<Self, CertificateError> {
         let text = pem_text(file)?;
         match PrivateKeyDer::from_pem_slice(text.as_bytes()) {
@@ -51,10 +63,8 @@ impl PrivateKey {
         let supported = "it must be RSA of 2048 to 8192 bits (not RSA-PSS), ECDSA on P-256 or \
             P-384, or Ed25519. Make a new one, as with `openssl genpkey -algorithm RSA -out FILE`, \
             and get a certificate for it";
-        Ok(Self {
-            signer: signer.map_err(|_| invalid("the key is not usable", supported))?,
-            der: Arc::new(der),
-        })
+        let signer = signer.map_err(|_| invalid("the key is not usable", supported))?;
+        Ok(Self { der: Arc::new(der), signer })
     }
 
     /// The key as PEM.

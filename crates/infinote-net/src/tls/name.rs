@@ -7,8 +7,12 @@ pub(super) fn common_name(name: &X509Name<'_>) -> Option<String> {
 }
 
 pub(super) fn distinguished_name(name: &X509Name<'_>) -> String {
-    let parts = name.iter().map(|part| part.iter().map(attribute).collect::<Vec<_>>().join("+"));
-    parts.collect::<Vec<_>>().join(",")
+    let mut parts = Vec::new();
+    for part in name.iter() {
+        let attributes: Vec<String> = part.iter().map(attribute).collect();
+        parts.push(attributes.join("+"));
+    }
+    parts.join(",")
 }
 
 /// One `KEY=value`, with GnuTLS's keys and the escapes of RFC 4514.
@@ -38,7 +42,10 @@ fn attribute(attribute: &AttributeTypeAndValue<'_>) -> String {
     for (index, c) in value.char_indices() {
         let at_edge =
             (index == 0 && matches!(c, ' ' | '#')) || (index + 1 == value.len() && c == ' ');
-        text.extend((at_edge || ",+\"\\<>;".contains(c)).then_some('\\').into_iter().chain([c]));
+        if at_edge || ",+\"\\<>;".contains(c) {
+            text.push('\\');
+        }
+        text.push(c);
     }
     text
 }

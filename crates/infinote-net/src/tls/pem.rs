@@ -14,7 +14,12 @@ pub(super) fn pem_text(file: &[u8]) -> Result<String, CertificateError> {
         }
         None => String::from_utf8_lossy(file),
     };
-    Ok(text.lines().flat_map(|line| [line.trim(), "\n"]).collect())
+    let mut trimmed = String::new();
+    for line in text.lines() {
+        trimmed.push_str(line.trim());
+        trimmed.push('\n');
+    }
+    Ok(trimmed)
 }
 
 /// The lines with which OpenSSL's older format starts an encrypted key.
@@ -49,7 +54,13 @@ pub(super) fn pem_error(wanted: &str, cause: pem::Error) -> CertificateError {
 }
 
 pub(super) fn to_pem(label: &str, der: &[u8]) -> String {
-    let lines =
-        der.chunks(48).map(|line| base64::engine::general_purpose::STANDARD.encode(line) + "\n");
-    format!("-----BEGIN {label}-----\n{}-----END {label}-----\n", lines.collect::<String>())
+    /// So many bytes make a line of 64 characters.
+    const LINE_BYTES: usize = 48;
+    let mut pem = format!("-----BEGIN {label}-----\n");
+    for line in der.chunks(LINE_BYTES) {
+        base64::engine::general_purpose::STANDARD.encode_string(line, &mut pem);
+        pem.push('\n');
+    }
+    pem.push_str(&format!("-----END {label}-----\n"));
+    pem
 }

@@ -18,6 +18,7 @@ pub(super) enum Pin {
     Public,
 }
 
+/// The text of the file, which is empty if it does not exist, and its encoding.
 fn read(file: &Path) -> Result<(String, FileEncoding), CertificateError> {
     let failed = |cause: String| invalid(&file.display().to_string(), cause);
     let bytes = match fs::read(file) {
@@ -25,28 +26,33 @@ fn read(file: &Path) -> Result<(String, FileEncoding), CertificateError> {
         other => other.map_err(|cause| failed(cause.to_string()))?,
     };
     let encoding = FileEncoding::marked(&bytes).unwrap_or(FileEncoding::UTF_8);
-    Ok((encoding.decode(&bytes).map_err(|cause| failed(cause.to_string()))?.into_owned(), encoding))
+    let text = encoding.decode(&bytes).map_err(|cause| failed(cause.to_string()))?;
+    Ok((text.into_owned(), encoding))
 }
 
+/// The pin in the first line for `server`, or `None` if it is not known.
 pub(super) fn look_up(file: &Path, server: &str) -> Result<Option<Pin>, CertificateError> {
-    for (number, line) in (1..).zip(read(file)?.0.lines().map(str::trim)) {
-        let failed = |cause: String| invalid(&format!("{}, line {number}", file.display()), cause);
-        if let Some(version) = line.strip_prefix(HEADER).filter(|version| *version != VERSION) {
+    let (text, _) = read(file)?;
+    for (index, line) in text.lines().enumerate() {
+        let line = line.trim();
+        let failed =
+            |cause: String| invalid(&format!("{}, line {}", file.display(), index + 1), cause);
+        if let Some(version) = line.strip_prefix(HEADER)
+            && version != VERSION
+        {
             return Err(failed(format!("version {version} is newer than this program")));
         }
-        match line
-            .split_once(char::is_whitespace)
-            .filter(|(name, _)| name.eq_ignore_ascii_case(server))
-        {
-            Some((_, pin)) if pin.trim() == "public" => return Ok(Some(Pin::Public)),
-            Some((_, pin)) => {
-                return pin
-                    .parse()
-                    .map(|pin| Some(Pin::Exactly(pin)))
-                    .map_err(|cause| failed(cause.to_string()));
-            }
-            None => {}
+        let Some((name, pin)) = line.split_once(char::is_whitespace) else { continue };
+        if !name.eq_ignore_ascii_case(server) {
+            continue;
         }
+        if pin.trim() == "public" {
+            return Ok(Some(Pin::Public));
+        }
+        return match pin.parse::<Fingerprint>() {
+            Ok(fingerprint) => Ok(Some(Pin::Exactly(fingerprint))),
+            Err(cause) => Err(failed(cause.to_string())),
+        };
     }
     Ok(None)
 }
@@ -62,12 +68,17 @@ pub(super) fn add(file: &Path, server: &str, pin: Pin) -> Result<(), Certificate
         Pin::Exactly(fingerprint) => format!("{start}{server} {fingerprint}\n"),
         Pin::Public => format!("{start}{server} public\n"),
     };
-    let append = || {
-        let bom = encoding.encode("").map_err(io::Error::other)?.len();
-        let bytes = encoding.encode(&line).map_err(io::Error::other)?;
-        file.parent().map_or(Ok(()), fs::create_dir_all)?;
-        fs::OpenOptions::new().create(true).append(true).open(file)?.write_all(&bytes[bom..])
-    };
-    append()
-        .map_err(|cause: io::Error| invalid(&format!("cannot pin in {}", file.display()), cause))
+    append(file, encoding, &line)
+        .map_err(|cause| invalid(&format!("cannot pin in {}", file.display()), cause))
+}
+
+fn append(file: &Path, encoding: FileEncoding, text: &str) -> io::Result<()> {
+    // A file with a byte-order mark has it already.
+    let mark_len = encoding.encode("").map_err(io::Error::other)?.len();
+    let bytes = encoding.encode(text).map_err(io::Error::other)?;
+    if let Some(folder) = file.parent() {
+        fs::create_dir_all(folder)?;
+    }
+    let mut file = fs::OpenOptions::new().create(true).append(true).open(file)?;
+    file.write_all(&bytes[mark_len..])
 }

@@ -45,6 +45,10 @@ pub struct ServerTls {
 
 impl ServerTls {
     /// Requires TLS under `identity`, and asks for client certificates if `clients` says which.
+    ///
+    /// # Errors
+    ///
+    /// If `clients` has no authority, or one that cannot be used.
     pub fn new(
         identity: &Identity,
         clients: Option<&ClientCertificates>,

@@ -16,6 +16,7 @@ pub(super) fn only_common_name(name: &str) -> DistinguishedName {
     subject
 }
 
+/// The fields of a certificate that is no authority, and is valid from now on.
 pub(super) fn parameters(
     name: &str,
     hosts: &[&str],
@@ -27,8 +28,8 @@ pub(super) fn parameters(
         CertificateParams::new(hosts).map_err(|cause| invalid("bad host name", cause))?;
     let now = time::OffsetDateTime::now_utc();
     // Some slack for clients whose clocks are behind.
-    (parameters.not_before, parameters.not_after) =
-        (now - time::Duration::hours(3), now + lifetime.min(LONGEST));
+    parameters.not_before = now - time::Duration::hours(3);
+    parameters.not_after = now + lifetime.min(LONGEST);
     parameters.distinguished_name = only_common_name(name);
     parameters.is_ca = IsCa::ExplicitNoCa;
     parameters.key_usages = vec![KeyUsagePurpose::DigitalSignature];
@@ -50,13 +51,16 @@ impl Signer {
             (SignatureScheme::ECDSA_NISTP384_SHA384, &rcgen::PKCS_ECDSA_P384_SHA384),
             (SignatureScheme::ED25519, &rcgen::PKCS_ED25519),
         ];
-        let signer = schemes.into_iter().find_map(|(scheme, algorithm)| {
-            let info = key.signer.public_key()?;
-            let public_key =
-                SubjectPublicKeyInfo::from_der(&info).ok()?.1.subject_public_key.data.to_vec();
-            Some(Self { signer: key.signer.choose_scheme(&[scheme])?, algorithm, public_key })
-        });
-        signer.ok_or_else(|| invalid("cannot sign", "the key's algorithm is not supported"))
+        let unsupported = || invalid("cannot sign", "the key's algorithm is not supported");
+        let encoded = key.signer.public_key().ok_or_else(unsupported)?;
+        let (_, info) = SubjectPublicKeyInfo::from_der(&encoded).map_err(|_| unsupported())?;
+        let public_key = info.subject_public_key.data.to_vec();
+        for (scheme, algorithm) in schemes {
+            if let Some(signer) = key.signer.choose_scheme(&[scheme]) {
+                return Ok(Self { signer, algorithm, public_key });
+            }
+        }
+        Err(unsupported())
     }
 }
 

@@ -5,6 +5,14 @@ use std::path::PathBuf;
 use super::{Certificate, Fingerprint};
 
 /// Which server certificates a client believes. One that has expired is never believed.
+///
+/// ```
+/// use infinote_net::tls::Trust;
+/// use infinote_net::{ConnectOptions, DEFAULT_PORT};
+///
+/// let mut options = ConnectOptions::new("notes.example.org", DEFAULT_PORT);
+/// options.trust = Trust::first_use("known-servers");
+/// ```
 #[derive(Clone, Debug)]
 pub struct Trust(pub(super) Rule);
 
@@ -34,24 +42,26 @@ impl Newcomers {
 }
 
 impl Trust {
-    /// Those that the system's authorities have signed for the host.
+    /// Believes certificates that the system's authorities have signed for the host.
     pub fn system_roots() -> Self {
         Self(Rule::SystemRoots)
     }
 
-    /// These certificates themselves, and those that they have signed for the host. An authority
-    /// that has expired vouches for nothing.
+    /// Believes these certificates themselves, and those that they have signed for the host. An
+    /// authority that has expired vouches for nothing.
     pub fn authorities(authorities: Vec<Certificate>) -> Self {
         Self(Rule::Authorities(authorities))
     }
 
-    /// Exactly this one, whatever host it names.
+    /// Believes exactly the certificate with this fingerprint, whatever host it names.
     pub fn pinned(fingerprint: Fingerprint) -> Self {
         Self(Rule::Pinned(fingerprint))
     }
 
-    /// Those of the system's authorities, or else the one that the host showed first. That is noted
-    /// in `file`, as SSH does. A host that once had a publicly signed one must go on having one.
+    /// Believes the system's authorities, or else the certificate that the host showed first.
+    ///
+    /// That is noted in `file`, as SSH does. A host that once had a publicly signed one must go on
+    /// having one.
     pub fn first_use(file: impl Into<PathBuf>) -> Self {
         Self(Rule::FirstUse(file.into(), Newcomers::Any))
     }
