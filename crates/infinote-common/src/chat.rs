@@ -226,7 +226,7 @@ impl SessionType for ChatSession {
         if self.core.users().get(message.user).is_none() {
             return Err(ErrorCode::NO_SUCH_USER.into());
         }
-        // What would be refused in a live line is mended here, or one line would spoil the whole chat.
+        // What a live line is refused for is mended here, or one line would spoil the whole chat.
         let kept = &message.text[..message.text.floor_char_boundary(MAX_MESSAGE_BYTES)];
         message.text = kept.replace('\0', "\u{fffd}").into();
         self.push(message);

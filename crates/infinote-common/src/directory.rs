@@ -1,7 +1,7 @@
 //! The tree of folders and notes, and the messages about it.
 //!
-//! A client sends a [`Request`], and the server answers with one or more [`Notice`]s that carry its
-//! sequence number. Each type has a `read` and a `write`, and a new message needs an arm in both.
+//! A client sends a [`Request`], and the server's [`Notice`]s in answer carry its sequence number.
+//! Each type has a `read` and a `write`, and a new message needs an arm in both.
 
 mod extension;
 mod mirror;

@@ -2,7 +2,7 @@
 //!
 //! 1. Both sides send a header, and the server lists its features.
 //! 2. If the client asks for TLS, they make the handshake and start again at 1.
-//! 3. The client names a mechanism and answers an empty challenge, until the [`Gatekeeper`] admits it.
+//! 3. The client tries to log in, until the [`Gatekeeper`] admits it.
 //! 4. Both sides send a header once more, and the stream is open.
 
 use std::fmt;

@@ -113,8 +113,8 @@ impl MessageReader {
     /// The name of the envelope's group, or `None` if the server does not host it.
     fn hosted_group(&self, envelope: &Element) -> Option<String> {
         let name = envelope.attr("name")?;
-        // `publisher="you"` says that the receiver hosts the group. So a client must say it, and a server
-        // must not.
+        // `publisher="you"` says that the receiver hosts the group. So a client must say it, and a
+        // server must not.
         let receiver_hosts = envelope.attr("publisher") == Some("you");
         let server_hosts = match self.role {
             Role::Server => receiver_hosts,

@@ -7,7 +7,6 @@ use crate::stream::{check_stream_error, linger, read_some, stream_end};
 use crate::{Connection, NetError, Role, Transport};
 
 pub(crate) const TLS_NAMESPACE: &str = "urn:ietf:params:xml:ns:xmpp-tls";
-
 const SASL_NAMESPACE: &str = "urn:ietf:params:xml:ns:xmpp-sasl";
 
 /// Starts an element of the login.

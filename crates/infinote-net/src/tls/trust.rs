@@ -66,8 +66,10 @@ impl Trust {
         Self(Rule::FirstUse(file.into(), Newcomers::Any))
     }
 
-    /// Like [`first_use`](Self::first_use), for a program that asks its user first. A new host's own
-    /// certificate is [`Untrusted`](super::CertificateError::Untrusted), unless it is the `confirmed` one.
+    /// Like [`first_use`](Self::first_use), for a program that asks its user first.
+    ///
+    /// A new host's own certificate is [`Untrusted`](super::CertificateError::Untrusted), unless it
+    /// is the `confirmed` one.
     pub fn confirmed_first_use(file: impl Into<PathBuf>, confirmed: Option<Fingerprint>) -> Self {
         Self(Rule::FirstUse(file.into(), Newcomers::Only(confirmed)))
     }
