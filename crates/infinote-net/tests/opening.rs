@@ -214,3 +214,40 @@ async fn a_reader_that_stalls_is_dropped() {
         assert!(result.unwrap_err().to_string().contains(cause));
     }
 }
+
+#[tokio::test]
+async fn a_new_server_is_believed_only_once_it_is_confirmed() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("known");
+    let own = identity(DAY);
+    let options = server(ServerTls::new(&own, None).ok());
+    let confirming = |fingerprint| client(Trust::confirmed_first_use(&file, fingerprint));
+
+    for wrong in [None, Some(identity(DAY).certificate().fingerprint())] {
+        let refusal = open(&confirming(wrong), &options).await.unwrap_err();
+        assert!(matches!(refusal, NetError::Certificate(CertificateError::Untrusted { .. })));
+        assert!(!file.exists());
+    }
+    open(&confirming(Some(own.certificate().fingerprint())), &options).await.unwrap();
+    open(&confirming(None), &options).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn heartbeats_keep_a_reader_within_its_patience() {
+    let (near, far) = memory_pair();
+    let client = client(Trust::system_roots());
+    let server = server(None);
+    let (near, far) = tokio::join!(connect(near, &client), accept(far, &server, &Anonymous));
+    let near = near.unwrap();
+    let (mut far, ()) = far.unwrap();
+    far.reader.set_patience(Duration::from_secs(3));
+
+    let outbox = Outbox::new(Role::Client, 1 << 20);
+    outbox.set_heartbeat(Duration::from_secs(1));
+    tokio::select! {
+        result = far.reader.next() => panic!("{result:?}"),
+        result = outbox.write_to(near.writer) => panic!("{result:?}"),
+        () = tokio::time::sleep(Duration::from_secs(60)) => {}
+    }
+    assert!(matches!(far.reader.next().await, Err(NetError::TimedOut(_))));
+}
