@@ -6,6 +6,7 @@ pub mod chat;
 pub mod directory;
 pub mod encoding;
 mod error;
+mod error_xml;
 mod ids;
 mod path;
 mod progress;
@@ -17,6 +18,7 @@ pub mod xml;
 pub use error::{Error, ErrorCode};
 pub use ids::{NodeId, NodeType, PeerId, Revision, Seq, TrashId, UserId};
 pub use path::NodePath;
+// For infinote-server and the program, which turn names of nodes into names of files.
 #[doc(hidden)]
 pub use path::is_file_name;
 pub use progress::Progress;
