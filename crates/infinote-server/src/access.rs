@@ -1,8 +1,7 @@
 //! Who gets in, and as which account.
 
-pub(crate) mod brake;
-pub(crate) mod login;
 pub(crate) mod password;
+pub(crate) mod throttle;
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -31,6 +30,17 @@ impl fmt::Debug for LoginAttempt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("LoginAttempt").field("name", &self.name).finish_non_exhaustive()
     }
+}
+
+/// Whom a login has shown the client to be.
+#[derive(Debug)]
+pub(crate) enum Proof {
+    /// Nobody in particular. Its certificate decides, if it has one.
+    None,
+    /// A stored account, by its password.
+    Stored(Account),
+    /// An account that the authenticator has vouched for.
+    External(Account),
 }
 
 /// The answer of an [`Authenticator`].
@@ -94,7 +104,8 @@ impl Access {
         Self { authority: Some(authority), ..self }
     }
 
-    fn is_open(&self) -> bool {
+    /// Whether a client without an account gets in as a guest.
+    pub(crate) fn is_open(&self) -> bool {
         self.password.is_none() && self.authenticator.is_none()
     }
 }

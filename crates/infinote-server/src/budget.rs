@@ -4,7 +4,7 @@
 //! fails or waits. Instead, once three quarters are used, idle notes are unloaded and the heaviest
 //! connections dropped. The last quarter is room for what arrives meanwhile.
 
-mod relief;
+mod eviction;
 mod usage;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -13,9 +13,9 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 
-pub(crate) use self::relief::relieve;
+pub(crate) use self::eviction::evict_under_pressure;
 pub(crate) use self::usage::{Share, Source, Usage};
-use crate::shared::lock;
+use crate::locks::lock;
 
 /// The budget when none is set.
 pub(crate) fn default_limit() -> usize {
@@ -28,7 +28,7 @@ pub(crate) fn default_limit() -> usize {
 pub(crate) struct Budget {
     limit: usize,
     used: AtomicUsize,
-    /// Wakes [`relieve`].
+    /// Wakes [`evict_under_pressure`].
     pressure: Notify,
     /// Wakes idle notes.
     shortage: Notify,

@@ -10,13 +10,16 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 
 use crate::budget::{self, Budget};
-use crate::connection::Admission;
-use crate::directory::{self, Directory, DirectoryHandle};
-use crate::lanes::Lanes;
-use crate::log_brake::LogBrake;
-use crate::quota::{self, Quota};
+use crate::connection::ConnectionContext;
+use crate::directory::Directory;
+use crate::directory::task::{self, DirectoryHandle};
+use crate::lanes::{Lanes, blocking};
+use crate::locks::Setting;
+use crate::log_limiter::LogLimiter;
+use crate::note::HookList;
+use crate::quota::Quota;
 use crate::recovery::recover;
-use crate::shared::{Counters, Phase, Setting, Shared, blocking};
+use crate::shared::{Counters, Phase, Shared};
 use crate::storage::Storage;
 use crate::{Access, Hooks, HostedType, Limits, Saving, Server};
 
@@ -31,20 +34,22 @@ pub struct ServerBuilder {
     hooks: Vec<Arc<dyn Hooks>>,
 }
 
-impl ServerBuilder {
-    pub(crate) fn new(storage: Box<dyn Storage>) -> Self {
-        let (listeners, access, limits, saving, hooks) = Default::default();
-        Self {
-            storage,
-            listeners,
-            access,
-            limits,
-            saving,
+impl Server {
+    /// Begins to set up a server on a [`Storage`], boxed or not.
+    pub fn builder(storage: impl Into<Box<dyn Storage>>) -> ServerBuilder {
+        ServerBuilder {
+            storage: storage.into(),
+            listeners: Vec::new(),
+            access: Access::default(),
+            limits: Limits::default(),
+            saving: Saving::default(),
             note_types: vec![HostedType::text(), HostedType::chat()],
-            hooks,
+            hooks: Vec::new(),
         }
     }
+}
 
+impl ServerBuilder {
     /// Accepts connections on one more listener.
     #[must_use]
     pub fn listener(mut self, listener: TcpListener) -> Self {
@@ -93,42 +98,45 @@ impl ServerBuilder {
         let memory = *limits.memory_bytes.get_or_insert_with(budget::default_limit);
         limits.sequencer.undo_bytes = limits.sequencer.undo_bytes.min(memory / 8);
         let budget = Budget::new(memory);
-        let (handle, jobs) = DirectoryHandle::new();
+        let storage: Arc<dyn Storage> = self.storage.into();
         let shared = Arc::new(Shared {
-            storage: self.storage,
+            storage: storage.clone(),
             limits,
             saving: self.saving,
             clock: Clock::start(),
             access: Setting::new(self.access),
-            hooks: Setting::new(self.hooks),
+
             has_password_accounts: AtomicBool::new(false),
             stores_chat: AtomicBool::new(self.saving.keep_chat),
-            admission: Admission::new(),
+
             outbox_texts: budget.meter(),
             budget,
-            quota: Quota::new(limits.root_bytes),
+            quota: Quota::new(storage.clone(), limits.root_bytes),
             lanes: Lanes::new(),
-            refusal_log: LogBrake::new("refusals and ended connections"),
-            login_log: LogBrake::new("failed logins"),
-            directory: handle,
+            refusal_log: LogLimiter::new("refusals and ended connections"),
+            login_log: LogLimiter::new("failed logins"),
+
             events: EventHub::default(),
             browser_events: EventHub::default(),
             counters: Counters::default(),
             phase: watch::Sender::new(Phase::Running),
         });
-        let for_job = shared.clone();
+        let hooks: HookList = Arc::new(Setting::new(self.hooks));
+        let (handle, jobs) = DirectoryHandle::new(shared.clone());
+        let context = ConnectionContext::new(handle.clone(), hooks.clone());
         let directory = blocking(move || {
-            if for_job.storage.was_interrupted() {
-                recover(&*for_job.storage, &self.note_types, for_job.limits);
+            if storage.was_interrupted() {
+                recover(&*storage, &self.note_types, limits);
             }
-            if !for_job.saving.keep_chat {
-                for_job.storage.set_chat(None)?;
+            if !self.saving.keep_chat {
+                storage.set_chat(None)?;
             }
-            Directory::load(for_job, self.note_types)
+            Directory::load(handle, hooks, self.note_types)
         })
         .await?;
-        quota::measure(&shared).await?;
-        let server = Server::new(shared, tokio::spawn(directory::run(directory, jobs)));
+        shared.quota.measure().await?;
+        let directory_task = tokio::spawn(task::run(directory, jobs));
+        let server = Server::new(Arc::new(context), directory_task);
         for listener in self.listeners {
             server.listen(listener);
         }

@@ -2,6 +2,7 @@
 
 mod admission;
 mod input;
+mod login;
 mod router;
 
 use std::net::SocketAddr;
@@ -14,13 +15,15 @@ use infinote_common::acl::Account;
 use infinote_net::{AcceptOptions, Connection, NetError, Outbox, Role, Transport, accept};
 use tokio::time::timeout;
 
-pub(crate) use self::admission::Admission;
-use self::admission::Place;
+use self::admission::{Admission, Slot};
 use self::input::Input;
+use self::login::LoginCheck;
 use self::router::Router;
-use crate::access::login::{Doorman, Proof};
+use crate::access::Proof;
 use crate::budget::Usage;
-use crate::shared::Shared;
+use crate::directory::task::DirectoryHandle;
+use crate::note::HookList;
+use crate::shared::{Shared, stopped};
 use crate::{Limits, Peer, ServerEvent, Traffic};
 
 /// How long a connection that is ending may take to finish its reading or writing.
@@ -28,15 +31,32 @@ const GRACE: Duration = Duration::from_secs(2);
 /// What an idle connection takes, with TLS.
 const BASE_BYTES: usize = 16 << 10;
 
+/// What all connections of one server need.
+pub(crate) struct ConnectionContext {
+    pub shared: Arc<Shared>,
+    pub directory: DirectoryHandle,
+    pub hooks: HookList,
+
+    pub admission: Admission,
+}
+
+impl ConnectionContext {
+    pub fn new(directory: DirectoryHandle, hooks: HookList) -> Self {
+        Self { shared: directory.shared.clone(), directory, hooks, admission: Admission::new() }
+    }
+}
+
 /// Serves a connection to its end, unless there are `most` already.
 pub(crate) async fn serve(
-    shared: Arc<Shared>,
+    context: Arc<ConnectionContext>,
     transport: impl Transport,
     address: Option<SocketAddr>,
     most: usize,
 ) {
+    let shared = &context.shared;
     // Id 0 is the host's.
-    let id = PeerId((shared.counters.peers.increment() % u64::from(u32::MAX)) as u32 + 1);
+    let count = shared.counters.peers.increment();
+    let id = PeerId((count % u64::from(u32::MAX)) as u32 + 1);
     let mut peer = Peer {
         id,
         address,
@@ -45,20 +65,20 @@ pub(crate) async fn serve(
         account: Account::default(),
     };
     let limits = Limits { connections: most, ..shared.limits };
-    let place = match shared.admission.admit(id, address, &limits, &shared.budget) {
-        Ok(place) => place,
-        Err(error) => return reject(&shared, &peer, &error.to_string()),
+    let slot = match context.admission.admit(id, address, &limits, &shared.budget) {
+        Ok(slot) => slot,
+        Err(error) => return reject(shared, &peer, &error.to_string()),
     };
-    let mut base = place.usage.charge(BASE_BYTES);
+    let mut base = slot.usage.charge(BASE_BYTES);
     // Boxed, so that the handshake's memory is freed when it is over.
-    let opening = Box::pin(log_in(&shared, transport, &mut peer, &place));
+    let opening = Box::pin(log_in(&context, transport, &mut peer, &slot));
     let (connection, proof) = match opening.await {
         Ok(opened) => opened,
-        Err(cause) => return reject(&shared, &peer, &cause),
+        Err(cause) => return reject(shared, &peer, &cause),
     };
-    place.logged_in();
+    slot.logged_in();
     base.set(BASE_BYTES + peer.login_name.len());
-    let conversation = Box::pin(converse(&shared, peer, &place.usage, connection, proof));
+    let conversation = Box::pin(converse(&context, peer, &slot.usage, connection, proof));
     shared.lanes.busy.run(conversation).await;
 }
 
@@ -70,27 +90,29 @@ fn reject(shared: &Shared, peer: &Peer, cause: &str) {
 }
 
 async fn log_in(
-    shared: &Shared,
+    context: &ConnectionContext,
     transport: impl Transport,
     peer: &mut Peer,
-    place: &Place<'_>,
+    slot: &Slot<'_>,
 ) -> Result<(Connection, Proof), String> {
-    let doorman = Doorman {
+    let shared = &context.shared;
+    let check = LoginCheck {
         shared,
+        directory: &context.directory,
         access: shared.access.get(),
         peer,
-        brake: place.brake.clone(),
-        on_greeting: &|| place.greeted(),
+        throttle: slot.throttle.clone(),
+        on_greeting: &|| slot.greeted(),
     };
     let mut options = AcceptOptions::default();
-    options.tls = doorman.access.tls.clone();
+    options.tls = check.access.tls.clone();
     options.limits = shared.limits.xml;
-    let handshake = shared.lanes.handshakes.run(Box::pin(accept(transport, &options, &doorman)));
+    let handshake = shared.lanes.handshakes.run(Box::pin(accept(transport, &options, &check)));
     // One that is dropped gives back its descriptor without waiting for a turn.
     let opened = tokio::select! {
         biased;
-        () = shared.stopping() => return Err(crate::shared::stopped().to_string()),
-        () = place.usage.evicted() => {
+        () = shared.stopping() => return Err(stopped().to_string()),
+        () = slot.usage.evicted() => {
             return Err("the server is full, and this connection had not logged in yet".into());
         }
         opened = timeout(shared.limits.login_time, handshake) => opened,
@@ -104,19 +126,21 @@ async fn log_in(
     Ok((connection, proof))
 }
 
+/// Reads and writes the messages of a client that has logged in, until either side ends.
 async fn converse(
-    shared: &Arc<Shared>,
+    context: &ConnectionContext,
     peer: Peer,
     usage: &Arc<Usage>,
     connection: Connection,
     proof: Proof,
 ) {
+    let shared = &context.shared;
     let Connection { mut reader, mut writer, .. } = connection;
     let outbox = Outbox::new(Role::Server, shared.limits.outbox_bytes);
     usage.watch_outbox(&outbox);
-    let mut router = Router::new(shared, peer.id, usage, &outbox);
+    let mut router = Router::new(&context.directory, peer.id, usage, &outbox);
     let Ok(peer) = Box::pin(router.connect(peer, proof)).await else { return };
-    let tap = |direction| shared.hooks.get().iter().find_map(|hooks| hooks.tap(&peer, direction));
+    let tap = |direction| context.hooks.get().iter().find_map(|hooks| hooks.tap(&peer, direction));
     if let Some(tap) = tap(Traffic::Received) {
         reader.set_tap(tap);
     }

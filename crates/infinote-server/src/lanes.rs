@@ -9,12 +9,11 @@ mod polling;
 
 use std::sync::Arc;
 
-use infinote_common::Error;
+use infinote_common::{Error, ErrorCode};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 pub(crate) use self::background::in_background_if;
 use self::polling::{BusyTasks, Handshakes};
-use crate::shared::blocking;
 
 /// Work on fewer bytes is done on the spot.
 pub(crate) const MEDIUM_BYTES: usize = 64 << 10;
@@ -115,4 +114,13 @@ impl Lanes {
     pub fn messages(&self, bytes: usize) -> &Lane {
         if bytes >= LARGE_BYTES { &self.large_messages } else { &self.medium_messages }
     }
+}
+
+/// Runs something that blocks, and turns its panic into an error.
+pub(crate) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+) -> Result<T, Error> {
+    let failed =
+        |cause: tokio::task::JoinError| Error::new(ErrorCode::REQUEST_FAILED, cause.to_string());
+    tokio::task::spawn_blocking(work).await.map_err(failed)?
 }

@@ -3,16 +3,16 @@
 mod access;
 mod budget;
 mod builder;
-mod chat;
+
 mod connection;
 mod directory;
 mod events;
-mod hooks;
-mod hosted_type;
+
 mod identity;
 mod lanes;
 mod limits;
-mod log_brake;
+mod locks;
+mod log_limiter;
 mod note;
 mod pace;
 mod peer;
@@ -27,12 +27,16 @@ mod system;
 pub use access::{Access, Authenticator, LoginAttempt, Verdict};
 pub use builder::ServerBuilder;
 pub use events::{NoteEvent, ServerEvent, Stats};
-pub use hooks::{Hooks, JoinAttempt, RequestAttempt, Traffic};
-pub use hosted_type::{HostedType, NotePlugin};
+
 pub use limits::{Limits, Saving};
-pub use note::{LocalUser, Note, NoteHandle, WeakNoteHandle};
+pub use note::{
+    Hooks, JoinAttempt, LocalUser, Note, NoteHandle, RequestAttempt, Traffic, WeakNoteHandle,
+};
 pub use peer::Peer;
+pub use proxy::hosted_type::HostedType;
+pub use proxy::plugin::NotePlugin;
 pub use server::{Listening, Server};
+// The program `infinote` needs it to set up its allocator.
 #[doc(hidden)]
 pub use system::memory_ceiling;
 

@@ -1,20 +1,32 @@
 //! The task that owns one note, and the ways to reach it.
+//!
+//! Everybody else has a [`NoteHandle`], through which they send a [`Command`]. The task begins in
+//! `start` and runs in `task`. It passes each message to its `SessionProxy`, has `store` journal
+//! the changes, and only then lets `subscribers` send them.
+//!
+//! A note knows nothing of the directory. What it has to tell or ask that, it does through the
+//! functions in its [`NoteContext`] and its [`Start`].
 
+mod borrowed;
+pub(crate) mod chat;
 mod command;
 mod handle;
 mod history;
+mod hooks;
 mod inbox;
-mod keeper;
-mod lent;
 mod local_user;
 mod location;
 mod start;
+mod store;
 mod subscribers;
 mod task;
 
+pub use borrowed::Note;
 pub(crate) use command::{Command, Done, Message, Route, Subscribe};
 pub use handle::{NoteHandle, WeakNoteHandle};
-pub use lent::Note;
+pub(crate) use hooks::HookList;
+pub use hooks::{Hooks, JoinAttempt, RequestAttempt, Traffic};
 pub use local_user::LocalUser;
 pub(crate) use location::Location;
-pub(crate) use start::{Start, run};
+pub(crate) use start::{Start, StoreUpload, run};
+pub(crate) use task::NoteContext;

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::shared::lock;
+use crate::locks::lock;
 use crate::system::thread_time;
 
 /// Fills at a steady rate, up to a limit. It can be overdrawn.

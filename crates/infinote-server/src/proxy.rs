@@ -8,8 +8,10 @@
 mod cost;
 mod gate;
 mod hosted;
+pub(crate) mod hosted_type;
 mod local;
 mod output;
+pub(crate) mod plugin;
 mod relayed;
 mod text;
 mod upload;
@@ -18,24 +20,20 @@ use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 
 use infinote_common::directory::Token;
-
 use infinote_common::xml::Element;
 use infinote_common::{Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserTable};
 use infinote_text::Change;
 
 pub use self::gate::Gate;
-pub(crate) use self::hosted::Factory;
+
 pub use self::hosted::Image;
 use self::hosted::{Context, Fault, Hosted};
 pub use self::output::{Messages, Output};
-
-pub(crate) use self::relayed::RelayedFactory;
 pub use self::text::HistoryQuery;
-
-pub(crate) use self::text::{ChangeRecord, TextFactory, TextSample, is_newer_record};
+pub(crate) use self::text::{ChangeRecord, TextSample, is_newer_record};
 pub use self::upload::{Upload, Uploader};
 use crate::limits::check_limit;
-use crate::log_brake::cut_error;
+use crate::log_limiter::cut_error;
 use crate::storage::StoredNote;
 use crate::{HostedType, Limits, NoteEvent};
 

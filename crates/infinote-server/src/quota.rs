@@ -10,7 +10,8 @@ use std::time::Duration;
 use infinote_common::{Error, ErrorCode};
 use tokio::sync::{Mutex, Notify};
 
-use crate::shared::{Shared, blocking};
+use crate::lanes::blocking;
+use crate::storage::Storage;
 
 /// Anything this small may use the last tenth, so that people can type on while room is made.
 const SMALL_BYTES: u64 = 1 << 10;
@@ -20,8 +21,8 @@ fn without_reserve(cap: u64) -> u64 {
     cap - cap / 10
 }
 
-#[derive(Debug)]
 pub(crate) struct Quota {
+    storage: Arc<dyn Storage>,
     cap: Option<u64>,
     measured: AtomicU64,
     written_since: AtomicU64,
@@ -31,8 +32,9 @@ pub(crate) struct Quota {
 }
 
 impl Quota {
-    pub fn new(cap: Option<u64>) -> Self {
+    pub fn new(storage: Arc<dyn Storage>, cap: Option<u64>) -> Self {
         Self {
+            storage,
             cap,
             measured: AtomicU64::new(0),
             written_since: AtomicU64::new(0),
@@ -40,10 +42,6 @@ impl Quota {
             is_quick_to_measure: AtomicBool::new(true),
             measuring: Mutex::new(()),
         }
-    }
-
-    pub fn is_set(&self) -> bool {
-        self.cap.is_some()
     }
 
     /// 0 unless there is a cap.
@@ -73,51 +71,53 @@ impl Quota {
             self.is_stale.notify_one();
         }
     }
-}
 
-/// Measures the storage now, if there is a cap.
-pub(crate) async fn measure(shared: &Arc<Shared>) -> Result<(), Error> {
-    let quota = &shared.quota;
-    if !quota.is_set() {
-        return Ok(());
-    }
-    let _alone = quota.measuring.lock().await;
-    let covered = quota.written_since.load(Ordering::Relaxed);
-    let start = std::time::Instant::now();
-    let for_job = shared.clone();
-    let used = blocking(move || Ok(for_job.storage.used_bytes()?)).await?;
-    quota.is_quick_to_measure.store(start.elapsed() < Duration::from_millis(50), Ordering::Relaxed);
-    let unknown = "this storage cannot tell its size, so that cannot be limited";
-    let used = used.ok_or_else(|| Error::new(ErrorCode::UNSUPPORTED, unknown))?;
-    let before = quota.measured.swap(used, Ordering::Relaxed);
-    if let Some(cap) = quota.cap
-        && (before..used).contains(&without_reserve(cap))
-    {
-        tracing::warn!("the storage takes {used} of its {cap} bytes, so new text is being refused");
-    }
-    quota.written_since.fetch_sub(covered, Ordering::Relaxed);
-    Ok(())
-}
-
-/// Measures whenever the estimate is stale, for at most a tenth of the time. It runs for ever.
-pub(crate) async fn keep_measuring(shared: &Arc<Shared>) {
-    loop {
-        shared.quota.is_stale.notified().await;
-        let start = tokio::time::Instant::now();
-        if let Err(error) = measure(shared).await {
-            tracing::warn!(%error, "cannot measure the storage");
+    /// Measures the storage now, if there is a cap.
+    pub async fn measure(&self) -> Result<(), Error> {
+        let Some(cap) = self.cap else { return Ok(()) };
+        let _alone = self.measuring.lock().await;
+        // What is written during the measuring may be missed, so it stays in the estimate.
+        let covered = self.written_since.load(Ordering::Relaxed);
+        let start = std::time::Instant::now();
+        let storage = self.storage.clone();
+        let used = blocking(move || Ok(storage.used_bytes()?)).await?;
+        let was_quick = start.elapsed() < Duration::from_millis(50);
+        self.is_quick_to_measure.store(was_quick, Ordering::Relaxed);
+        let Some(used) = used else {
+            let message = "this storage cannot tell its size, so that cannot be limited";
+            return Err(Error::new(ErrorCode::UNSUPPORTED, message));
+        };
+        let before = self.measured.swap(used, Ordering::Relaxed);
+        if (before..used).contains(&without_reserve(cap)) {
+            tracing::warn!(
+                "the storage takes {used} of its {cap} bytes, so new text is being refused"
+            );
         }
-        tokio::time::sleep((start.elapsed() * 9).max(Duration::from_millis(100))).await;
+        self.written_since.fetch_sub(covered, Ordering::Relaxed);
+        Ok(())
     }
-}
 
-/// Hears that something has been purged. If room is short, the next request already finds it.
-pub(crate) async fn refresh(shared: &Arc<Shared>) {
-    let Some(cap) = shared.quota.cap else { return };
-    let is_short = shared.quota.used() > cap / 2;
-    if is_short && shared.quota.is_quick_to_measure.load(Ordering::Relaxed) {
-        _ = measure(shared).await;
-    } else {
-        shared.quota.is_stale.notify_one();
+    /// Measures whenever the estimate is stale, for at most a tenth of the time. It runs for ever.
+    pub async fn keep_measuring(&self) {
+        loop {
+            self.is_stale.notified().await;
+            let start = tokio::time::Instant::now();
+            if let Err(error) = self.measure().await {
+                tracing::warn!(%error, "cannot measure the storage");
+            }
+            let pause = (start.elapsed() * 9).max(Duration::from_millis(100));
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    /// Takes account of a purge. If room is short, the next request already finds it.
+    pub async fn refresh(&self) {
+        let Some(cap) = self.cap else { return };
+        let is_short = self.used() > cap / 2;
+        if is_short && self.is_quick_to_measure.load(Ordering::Relaxed) {
+            _ = self.measure().await;
+        } else {
+            self.is_stale.notify_one();
+        }
     }
 }

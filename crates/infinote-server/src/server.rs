@@ -18,14 +18,14 @@ use tokio::task::JoinHandle;
 
 pub use self::listening::Listening;
 use self::listening::Sockets;
-use crate::directory::{accounts, claims, trash};
+use crate::connection::{self, ConnectionContext};
+use crate::directory::claims;
+use crate::directory::requests::{accounts, trash};
+use crate::directory::task::DirectoryHandle;
+use crate::lanes::blocking;
 use crate::note::Command;
 use crate::shared::{Phase, Shared};
-use crate::storage::Storage;
-use crate::{
-    Access, Hooks, HostedType, NoteHandle, ServerBuilder, ServerEvent, Stats, budget, connection,
-    quota,
-};
+use crate::{Access, Hooks, HostedType, NoteHandle, ServerEvent, Stats, budget};
 
 /// A running server, and the [`Browser`](infinote_common::browser::Browser) of its own directory.
 ///
@@ -35,7 +35,8 @@ use crate::{
 pub struct Server(Arc<Running>);
 
 struct Running {
-    shared: Arc<Shared>,
+    context: Arc<ConnectionContext>,
+    /// The server's own requests that are under way.
     pending: Mutex<Vec<Arc<Request>>>,
     /// Worked out with the first listener, by when the program has raised its limit on files.
     sockets: OnceLock<Sockets>,
@@ -45,7 +46,7 @@ struct Running {
 
 impl Running {
     fn stop(&self) {
-        self.shared.phase.send_if_modified(|phase| {
+        self.context.shared.phase.send_if_modified(|phase| {
             let running = *phase == Phase::Running;
             if running {
                 *phase = Phase::Stopping;
@@ -62,16 +63,11 @@ impl Drop for Running {
 }
 
 impl Server {
-    /// Begins to set up a server on a [`Storage`], boxed or not.
-    pub fn builder(storage: impl Into<Box<dyn Storage>>) -> ServerBuilder {
-        ServerBuilder::new(storage.into())
-    }
-
-    pub(crate) fn new(shared: Arc<Shared>, directory: JoinHandle<()>) -> Self {
-        tokio::spawn(wind_down(shared.clone(), directory));
-        tokio::spawn(keep_house(shared.clone()));
+    pub(crate) fn new(context: Arc<ConnectionContext>, directory_task: JoinHandle<()>) -> Self {
+        tokio::spawn(shut_down(context.clone(), directory_task));
+        tokio::spawn(run_maintenance(context.directory.clone()));
         Self(Arc::new(Running {
-            shared,
+            context,
             pending: Mutex::default(),
             sockets: OnceLock::new(),
             runtime: tokio::runtime::Handle::current(),
@@ -79,20 +75,24 @@ impl Server {
     }
 
     fn shared(&self) -> &Arc<Shared> {
-        &self.0.shared
+        &self.0.context.shared
+    }
+
+    fn directory(&self) -> &DirectoryHandle {
+        &self.0.context.directory
     }
 
     /// Accepts connections until the server stops, or [`Listening::stop`] is called. It takes
     /// no more than the process's limit on open files allows beside a reserve for the storage.
     pub fn listen(&self, listener: TcpListener) -> Listening {
         let sockets = self.0.sockets.get_or_init(|| Sockets::new(self.shared().limits.connections));
-        Listening::start(self.shared().clone(), listener, sockets.clone())
+        Listening::start(self.0.context.clone(), listener, sockets.clone())
     }
 
     /// Serves a stream that the caller has accepted. The address is for limits and logs.
     pub fn serve(&self, stream: impl Transport, address: Option<SocketAddr>) {
         let most = self.shared().limits.connections;
-        tokio::spawn(connection::serve(self.shared().clone(), Box::new(stream), address, most));
+        tokio::spawn(connection::serve(self.0.context.clone(), Box::new(stream), address, most));
     }
 
     /// What happens to connections from now on.
@@ -104,7 +104,7 @@ impl Server {
     pub fn stats(&self) -> Stats {
         let counters = &self.shared().counters;
         Stats {
-            connections: self.shared().admission.connections() as u64,
+            connections: self.0.context.admission.connections() as u64,
             open_notes: counters.open_notes.get(),
             failing_notes: counters.failing_notes.get(),
             logins: counters.logins.get(),
@@ -126,40 +126,39 @@ impl Server {
     /// Replaces all hooks. They are not told of the notes that are open; see
     /// [`open_notes`](Self::open_notes).
     pub fn set_hooks(&self, hooks: impl IntoIterator<Item = Arc<dyn Hooks>>) {
-        self.shared().hooks.set(Arc::from_iter(hooks));
+        self.0.context.hooks.set(Arc::from_iter(hooks));
     }
 
     /// Changes which types of note can be created and opened. Those that are open stay.
     pub fn set_note_types(&self, note_types: impl IntoIterator<Item = HostedType>) {
         let note_types = Vec::from_iter(note_types);
-        self.shared().directory.post(|directory| directory.note_types = note_types);
+        self.directory().post(|directory| directory.note_types = note_types);
     }
 
     /// The notes that are in memory.
     pub async fn open_notes(&self) -> Result<Vec<NoteHandle>, Error> {
-        let notes = self.shared().directory.call(|directory| Ok(directory.open_handles())).await?;
+        let notes = self.directory().call(|directory| Ok(directory.notes.all())).await?;
         Ok(notes.into_iter().filter(|note| note.path().is_some()).collect())
     }
 
     /// The server's chat.
     pub async fn chat(&self) -> Result<NoteHandle, Error> {
-        self.shared().directory.call(|directory| directory.open_chat()).await
+        self.directory().call(|directory| directory.open_chat()).await
     }
 
     /// Adds an account for client certificates with this subject. Neither it nor its sheets are stored.
     pub async fn add_transient_account(&self, name: &str, subject: &str) -> Result<Account, Error> {
-        let (name, subject) = (name.to_owned(), subject.to_owned());
-        self.shared()
-            .directory
-            .call(move |directory| directory.add_transient_account(&name, &subject))
+        let name = name.to_owned();
+        let subject = subject.to_owned();
+        self.directory()
+            .call(move |directory| accounts::add_transient_account(directory, &name, &subject))
             .await
     }
 
     /// Makes an open connection act as another account.
     pub async fn switch_account(&self, peer: PeerId, account: AccountId) -> Result<(), Error> {
-        self.shared()
-            .directory
-            .call(move |directory| directory.switch_account(peer, &account))
+        self.directory()
+            .call(move |directory| accounts::switch_account(directory, peer, &account))
             .await
     }
 
@@ -176,59 +175,85 @@ impl Server {
 }
 
 /// What a server does by itself for as long as it runs.
-async fn keep_house(shared: Arc<Shared>) {
+async fn run_maintenance(directory: DirectoryHandle) {
+    let shared = &directory.shared;
     let count_eviction = || _ = shared.counters.evictions.increment();
     let mut phase = shared.phase.subscribe();
     let until_stopped = async {
         tokio::select! {
             () = shared.stopping() => {}
-            () = quota::keep_measuring(&shared) => {}
-            () = trash::keep_expiring(&shared) => {}
+            () = shared.quota.keep_measuring() => {}
+            () = trash::keep_expiring(&directory) => {}
         }
         _ = phase.wait_for(|phase| matches!(phase, Phase::Stopped(_))).await;
     };
     // The budget has to hold while the notes work off their last messages, too.
     tokio::select! {
         () = until_stopped => {}
-        () = budget::relieve(&shared.budget, count_eviction) => {}
+        () = budget::evict_under_pressure(&shared.budget, count_eviction) => {}
     }
 }
 
-async fn wind_down(shared: Arc<Shared>, directory: JoinHandle<()>) {
+/// Waits until the server is told to stop, and then takes it down in order.
+async fn shut_down(context: Arc<ConnectionContext>, directory_task: JoinHandle<()>) {
+    let ConnectionContext { shared, directory, .. } = &*context;
     shared.stopping().await;
-    claims::settle(&shared).await;
-    accounts::store_logins(&shared).await;
-    let chat_writer = shared.directory.call(|directory| Ok(directory.take_chat_writer())).await;
-    if let Ok(Some(writer)) = chat_writer {
-        _ = writer.await;
-    }
-    let (notes, tasks) =
-        shared.directory.call(|directory| Ok(directory.take_notes())).await.unwrap_or_default();
-    let mut result = Ok(());
-    for stopped in notes.into_iter().map(|note| note.ask(Command::Stop)).collect::<Vec<_>>() {
-        result = result.and(stopped.await);
-    }
-    for task in tasks {
-        _ = task.await;
-    }
-    shared.directory.post(|directory| directory.close_connections());
-    _ = tokio::time::timeout(Duration::from_secs(1), shared.admission.all_gone()).await;
-    let identity = shared.directory.call(|directory| Ok(directory.identity.clone())).await;
-    shared.directory.stop();
-    _ = directory.await;
-    if let (Ok(()), Ok(Some(identity))) = (&result, identity) {
-        let for_job = shared.clone();
-        let store = move || identity.store_end(&*for_job.storage, for_job.clock.now());
-        if let Err(error) = crate::shared::blocking(store).await {
+    claims::settle(directory).await;
+    accounts::store_logins(directory).await;
+    let result = stop_notes(directory).await;
+
+    // Only now, so that the clients hear which of their edits have been stored.
+    directory.post(|directory| directory.clients.close_all());
+    _ = tokio::time::timeout(Duration::from_secs(1), context.admission.all_gone()).await;
+
+    let identity = directory.call(|directory| Ok(directory.identity.clone())).await;
+    directory.stop();
+    _ = directory_task.await;
+    if result.is_ok()
+        && let Ok(Some(identity)) = identity
+    {
+        let shared = shared.clone();
+        let store = move || identity.store_end(&*shared.storage, shared.clock.now());
+        if let Err(error) = blocking(store).await {
             tracing::warn!(%error, "cannot record that the server has stopped cleanly");
         }
     }
     shared.storage.close();
-    shared.hooks.set([]);
+
+    // A hook may hold a clone of the server, which would then never be freed.
+    context.hooks.set([]);
     shared.browser_events.emit(|| BrowserEvent::StatusChanged(BrowserStatus::Closed));
     shared.browser_events.close();
     shared.events.close();
     shared.phase.send_replace(Phase::Stopped(result));
+}
+
+/// Writes all notes and ends their tasks. The error is that of the first which cannot be written.
+async fn stop_notes(directory: &DirectoryHandle) -> Result<(), Error> {
+    // The chat's writer still needs the chat's task.
+    let chat_writer = directory.call(|directory| Ok(directory.notes.take_chat_writer())).await;
+    if let Ok(Some(writer)) = chat_writer {
+        _ = writer.await;
+    }
+    let taken = directory.call(|directory| Ok(directory.notes.take_all())).await;
+    let (notes, tasks) = taken.unwrap_or_default();
+
+    // All are told before any is waited for, so that they write side by side.
+    let mut answers = Vec::new();
+    for note in notes {
+        answers.push(note.ask(Command::Stop));
+    }
+    let mut result = Ok(());
+    for answer in answers {
+        let saved = answer.await;
+        if result.is_ok() {
+            result = saved;
+        }
+    }
+    for task in tasks {
+        _ = task.await;
+    }
+    result
 }
 
 impl fmt::Debug for Server {

@@ -1,7 +1,10 @@
-//! What all tasks of one server have in common.
+//! What all tasks of one server have in common: its storage, limits, budget, lanes and counters.
+//!
+//! This knows nothing of notes, of the directory or of connections. They are built on it, in that
+//! order, and each imports only from those before it.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 use infinote_common::browser::BrowserEvent;
 use infinote_common::{Error, ErrorCode, Timestamp};
@@ -9,30 +12,12 @@ use infinote_net::{Clock, EventHub};
 use tokio::sync::watch;
 
 use crate::budget::{Budget, Meter};
-use crate::connection::Admission;
-use crate::directory::DirectoryHandle;
 use crate::lanes::Lanes;
-use crate::log_brake::LogBrake;
+use crate::locks::Setting;
+use crate::log_limiter::LogLimiter;
 use crate::quota::Quota;
 use crate::storage::Storage;
-use crate::{Access, Hooks, Limits, Saving, ServerEvent};
-
-/// A setting that can be replaced while the server runs.
-pub(crate) struct Setting<T: ?Sized>(RwLock<Arc<T>>);
-
-impl<T: ?Sized> Setting<T> {
-    pub fn new(value: impl Into<Arc<T>>) -> Self {
-        Self(RwLock::new(value.into()))
-    }
-
-    pub fn get(&self) -> Arc<T> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
-    }
-
-    pub fn set(&self, value: impl Into<Arc<T>>) {
-        *self.0.write().unwrap_or_else(PoisonError::into_inner) = value.into();
-    }
-}
+use crate::{Access, Limits, Saving, ServerEvent};
 
 #[derive(Debug, Default)]
 pub(crate) struct Counter(Arc<AtomicU64>);
@@ -46,7 +31,7 @@ impl Counter {
         self.0.load(Ordering::Relaxed)
     }
 
-    /// Gives the new value.
+    /// Adds one, and returns the new value.
     pub fn increment(&self) -> u64 {
         self.0.fetch_add(1, Ordering::Relaxed) + 1
     }
@@ -83,25 +68,25 @@ pub(crate) enum Phase {
 }
 
 pub(crate) struct Shared {
-    pub storage: Box<dyn Storage>,
+    pub storage: Arc<dyn Storage>,
     pub limits: Limits,
     pub saving: Saving,
     pub clock: Clock,
     pub access: Setting<Access>,
-    pub hooks: Setting<[Arc<dyn Hooks>]>,
+    /// The directory keeps this up to date, so that a login need not ask it.
     pub has_password_accounts: AtomicBool,
     /// Whether the server's chat is written. It is not if what is stored cannot be read.
     pub stores_chat: AtomicBool,
-    pub admission: Admission,
+
     pub budget: Arc<Budget>,
     /// For text that several outboxes hold.
     pub outbox_texts: Arc<Meter>,
     pub quota: Quota,
     pub lanes: Lanes,
     /// Each has its own, so that a flood of one kind hides no line of the other.
-    pub refusal_log: LogBrake,
-    pub login_log: LogBrake,
-    pub directory: DirectoryHandle,
+    pub refusal_log: LogLimiter,
+    pub login_log: LogLimiter,
+
     pub events: EventHub<ServerEvent>,
     pub browser_events: EventHub<BrowserEvent>,
     pub counters: Counters,
@@ -125,20 +110,6 @@ impl Shared {
     }
 }
 
-/// Locks a mutex whose content stays usable after a panic.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 pub(crate) fn stopped() -> Error {
     Error::new(ErrorCode::DISCONNECTED, "the server is shutting down")
-}
-
-/// Runs something that blocks, and turns its panic into an error.
-pub(crate) async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
-) -> Result<T, Error> {
-    let failed =
-        |cause: tokio::task::JoinError| Error::new(ErrorCode::REQUEST_FAILED, cause.to_string());
-    tokio::task::spawn_blocking(work).await.map_err(failed)?
 }

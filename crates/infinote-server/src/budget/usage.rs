@@ -9,14 +9,14 @@ use slab::Slab;
 use tokio::sync::watch;
 
 use super::{Budget, Charge, Meter};
+use crate::locks::lock;
 use crate::pace::Pace;
-use crate::shared::lock;
 
 /// An IPv4 address or an IPv6 /64; `None` for streams that are no sockets.
 pub(crate) type Source = Option<IpAddr>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Standing {
+enum ConnectionState {
     Connected,
     /// The connection has ended. Its last messages may still be waiting.
     Gone,
@@ -34,7 +34,7 @@ pub(crate) struct Usage {
     borrowed: AtomicUsize,
     /// The notes that it keeps in memory.
     notes: Mutex<Slab<Arc<Meter>>>,
-    standing: watch::Sender<Standing>,
+    state: watch::Sender<ConnectionState>,
 }
 
 impl Usage {
@@ -45,7 +45,7 @@ impl Usage {
             meter: budget.meter(),
             borrowed: AtomicUsize::new(0),
             notes: Mutex::default(),
-            standing: watch::Sender::new(Standing::Connected),
+            state: watch::Sender::new(ConnectionState::Connected),
         });
         budget.connections.add(&usage);
         usage
@@ -87,23 +87,23 @@ impl Usage {
     }
 
     pub fn evict(&self) {
-        self.standing.send_replace(Standing::Evicted);
+        self.state.send_replace(ConnectionState::Evicted);
     }
 
     pub fn is_evicted(&self) -> bool {
-        *self.standing.borrow() == Standing::Evicted
+        *self.state.borrow() == ConnectionState::Evicted
     }
 
     pub async fn evicted(&self) {
-        _ = self.standing.subscribe().wait_for(|standing| *standing == Standing::Evicted).await;
+        _ = self.state.subscribe().wait_for(|state| *state == ConnectionState::Evicted).await;
     }
 
     /// Hears that the connection has ended.
     pub fn leave(&self) {
         self.borrowed.store(0, Ordering::Relaxed);
-        self.standing.send_modify(|standing| {
-            if *standing == Standing::Connected {
-                *standing = Standing::Gone;
+        self.state.send_modify(|state| {
+            if *state == ConnectionState::Connected {
+                *state = ConnectionState::Gone;
             }
         });
     }
@@ -111,9 +111,9 @@ impl Usage {
     /// Waits for the pace to allow `bytes`. It gives `false` if the connection ends first, so that
     /// nobody can leave work behind and come back with more.
     pub async fn keep_pace(&self, bytes: u64) -> bool {
-        let mut standing = self.standing.subscribe();
+        let mut state = self.state.subscribe();
         while let Err(pause) = self.pace.try_spend(bytes) {
-            let ended = standing.wait_for(|standing| *standing != Standing::Connected);
+            let ended = state.wait_for(|state| *state != ConnectionState::Connected);
             if tokio::time::timeout(pause, ended).await.is_ok() {
                 return false;
             }

@@ -8,11 +8,11 @@ use infinote_common::{Error, PeerId};
 use tokio::sync::watch;
 
 use crate::Limits;
-use crate::access::brake::Brake;
+use crate::access::throttle::LoginThrottle;
 use crate::budget::{Budget, Source, Usage};
 use crate::limits::check_limit;
+use crate::locks::lock;
 use crate::pace::{Allowance, Pace};
-use crate::shared::lock;
 
 fn source(address: Option<SocketAddr>) -> Source {
     address.map(|address| match address.ip().to_canonical() {
@@ -28,27 +28,27 @@ struct Record {
     silent: BTreeMap<PeerId, Arc<Usage>>,
     /// Those that have begun to log in, oldest first.
     logging_in: BTreeMap<PeerId, Arc<Usage>>,
-    brake: Brake,
+    throttle: LoginThrottle,
     allowance: Arc<Mutex<Allowance>>,
 }
 
 impl Record {
     fn is_worth_keeping(&self) -> bool {
-        self.connections > 0 || self.brake.is_on() || !lock(&self.allowance).is_full()
+        self.connections > 0 || self.throttle.is_on() || !lock(&self.allowance).is_full()
     }
 
     /// How many have not logged in yet.
-    fn strangers(&self) -> usize {
+    fn pending_logins(&self) -> usize {
         self.silent.len() + self.logging_in.len()
     }
 
-    fn forget_stranger(&mut self, peer: PeerId) {
+    fn forget_pending_login(&mut self, peer: PeerId) {
         self.silent.remove(&peer);
         self.logging_in.remove(&peer);
     }
 
     /// Tells whether there was one to drop.
-    fn drop_oldest_stranger(&mut self) -> bool {
+    fn drop_oldest_pending_login(&mut self) -> bool {
         // Every login is of both kinds in turn, so a flood of one kind must not displace the other.
         let larger = if self.silent.len() >= self.logging_in.len() {
             &mut self.silent
@@ -68,12 +68,12 @@ pub(crate) struct Admission {
 }
 
 /// A connection's place in the counts.
-pub(crate) struct Place<'a> {
+pub(crate) struct Slot<'a> {
     admission: &'a Admission,
     source: Source,
     peer: PeerId,
     pub usage: Arc<Usage>,
-    pub brake: Brake,
+    pub throttle: LoginThrottle,
 }
 
 impl Admission {
@@ -96,7 +96,7 @@ impl Admission {
         address: Option<SocketAddr>,
         limits: &Limits,
         budget: &Arc<Budget>,
-    ) -> Result<Place<'_>, Error> {
+    ) -> Result<Slot<'_>, Error> {
         let source = source(address);
         let mut sources = lock(&self.sources);
         if sources.len() == sources.capacity() {
@@ -107,14 +107,14 @@ impl Admission {
             connections: 0,
             silent: BTreeMap::new(),
             logging_in: BTreeMap::new(),
-            brake: Brake::default(),
+            throttle: LoginThrottle::default(),
             allowance: Allowance::of_address(limits.pace_bytes),
         });
         let usage = Usage::new(budget, source, Pace::new(record.allowance.clone()));
         record.connections += 1;
         record.silent.insert(peer, usage.clone());
         self.connections.send_modify(|count| *count += 1);
-        Ok(Place { admission: self, source, peer, usage, brake: record.brake.clone() })
+        Ok(Slot { admission: self, source, peer, usage, throttle: record.throttle.clone() })
     }
 
     fn make_way(
@@ -128,7 +128,7 @@ impl Admission {
             let count = own.as_ref().map_or(0, |record| record.connections) + 1;
             let what = "connections from one address";
             if let Err(error) = check_limit(what, count, limits.connections_per_address) {
-                return if own.is_some_and(Record::drop_oldest_stranger) {
+                return if own.is_some_and(Record::drop_oldest_pending_login) {
                     Ok(())
                 } else {
                     Err(error)
@@ -136,8 +136,8 @@ impl Admission {
             }
         }
         if let Err(error) = check_limit("connections", self.connections() + 1, limits.connections) {
-            let worst = sources.values_mut().max_by_key(|record| record.strangers());
-            return if worst.is_some_and(Record::drop_oldest_stranger) {
+            let worst = sources.values_mut().max_by_key(|record| record.pending_logins());
+            return if worst.is_some_and(Record::drop_oldest_pending_login) {
                 Ok(())
             } else {
                 Err(error)
@@ -147,7 +147,7 @@ impl Admission {
     }
 }
 
-impl Place<'_> {
+impl Slot<'_> {
     pub fn greeted(&self) {
         if let Some(record) = lock(&self.admission.sources).get_mut(&self.source)
             && let Some(usage) = record.silent.remove(&self.peer)
@@ -158,16 +158,16 @@ impl Place<'_> {
 
     pub fn logged_in(&self) {
         if let Some(record) = lock(&self.admission.sources).get_mut(&self.source) {
-            record.forget_stranger(self.peer);
+            record.forget_pending_login(self.peer);
         }
     }
 }
 
-impl Drop for Place<'_> {
+impl Drop for Slot<'_> {
     fn drop(&mut self) {
         self.usage.leave();
         if let Some(record) = lock(&self.admission.sources).get_mut(&self.source) {
-            record.forget_stranger(self.peer);
+            record.forget_pending_login(self.peer);
             record.connections -= 1;
         }
         self.admission.connections.send_modify(|count| *count -= 1);

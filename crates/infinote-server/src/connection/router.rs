@@ -12,12 +12,13 @@ use tokio::task::JoinHandle;
 
 use super::input::Input;
 use crate::Peer;
-use crate::access::login::Proof;
+use crate::access::Proof;
 use crate::budget::Usage;
-use crate::directory::{Asker, requests, subscriptions};
+use crate::directory::client::Asker;
+use crate::directory::requests::{self, connections, subscriptions};
+use crate::directory::task::DirectoryHandle;
 use crate::limits::check_limit;
 use crate::note::{Command, Message, Route};
-use crate::shared::Shared;
 
 /// How many bytes of one connection's messages may be waiting in other tasks' queues. Beyond that
 /// its socket is not read.
@@ -28,7 +29,7 @@ const REQUEST_BYTES: usize = 1 << 10;
 const VALUE_BYTES: usize = 64 << 10;
 
 pub(super) struct Router<'a> {
-    shared: &'a Arc<Shared>,
+    directory: &'a DirectoryHandle,
     peer: PeerId,
     usage: &'a Arc<Usage>,
     outbox: &'a Outbox,
@@ -41,13 +42,13 @@ pub(super) struct Router<'a> {
 
 impl<'a> Router<'a> {
     pub fn new(
-        shared: &'a Arc<Shared>,
+        directory: &'a DirectoryHandle,
         peer: PeerId,
         usage: &'a Arc<Usage>,
         outbox: &'a Outbox,
     ) -> Self {
         Self {
-            shared,
+            directory,
             peer,
             usage,
             outbox,
@@ -61,7 +62,9 @@ impl<'a> Router<'a> {
     pub async fn connect(&self, peer: Peer, proof: Proof) -> Result<Arc<Peer>, Error> {
         let outbox = self.outbox.clone();
         let usage = self.usage.clone();
-        self.shared.directory.call(|directory| directory.connect(peer, outbox, usage, proof)).await
+        self.directory
+            .call(|directory| connections::connect(directory, peer, outbox, usage, proof))
+            .await
     }
 
     pub async fn run(&mut self, input: &mut Input<'_>) -> NetError {
@@ -103,7 +106,7 @@ impl<'a> Router<'a> {
 
     fn read_request(&self, element: &Element) -> Result<Request, Error> {
         Seq::answering(self.peer, element)?;
-        let longest = VALUE_BYTES.max(self.shared.limits.name_bytes);
+        let longest = VALUE_BYTES.max(self.directory.shared.limits.name_bytes);
         check_limit("bytes in a value of a request", element.longest_value(), longest)?;
         check_limit("bytes in a request", element.size(), longest.saturating_mul(64))?;
         Request::read(element)
@@ -114,12 +117,12 @@ impl<'a> Router<'a> {
         let seq = Seq::answering(self.peer, &message.element).unwrap_or_default();
         let asker = Asker { peer: self.peer, seq };
         let request = self.read_request(&message.element);
-        let shared = self.shared.clone();
+        let directory = self.directory.clone();
         if let Ok(Request::Accept(node, resume)) = request {
             // The client speaks in the new group at once, so its route must be known first.
             let (sender, accepted) = oneshot::channel();
             self.queue(move || async move {
-                _ = sender.send(subscriptions::accept(&shared, asker, node, resume).await);
+                _ = sender.send(subscriptions::accept(&directory, asker, node, resume).await);
             });
             if let Ok(Some((group, route))) = accepted.await {
                 self.add_route(group, route);
@@ -132,7 +135,7 @@ impl<'a> Router<'a> {
         };
         self.queue(move || async move {
             if !message.usage.is_evicted() {
-                requests::serve(&shared, asker, request).await;
+                requests::serve(&directory, asker, request).await;
             }
             // Its credit comes back only now.
             drop(message);
@@ -165,8 +168,9 @@ impl Drop for Router<'_> {
         for route in self.routes.values() {
             route.send(Command::Disconnect(peer));
         }
-        let directory = self.shared.directory.clone();
-        let disconnect = move || directory.post(move |directory| directory.disconnect(peer));
+        let directory = self.directory.clone();
+        let disconnect =
+            move || directory.post(move |directory| connections::disconnect(directory, peer));
         let is_served = self.latest_request.as_ref().is_none_or(JoinHandle::is_finished);
         if is_served || tokio::runtime::Handle::try_current().is_err() {
             disconnect();

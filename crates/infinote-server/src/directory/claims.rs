@@ -9,10 +9,8 @@ use infinote_common::{Error, NodeId, NodePath, TrashId};
 use tokio::sync::watch;
 
 use super::Directory;
-use super::listing::load_folder;
 use super::names::fold;
-use super::task::Scope;
-use crate::shared::Shared;
+use super::task::{DirectoryHandle, Scope};
 
 /// Paths are folded, as names that people would confuse exclude each other.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,6 +82,7 @@ impl Claims {
 
     /// The latest of the earlier claims that `claim` has to wait for.
     fn obstacle(&mut self, claim: &Claim) -> Option<Release> {
+        // `has_changed` fails once the claim has been dropped.
         self.0.retain(|(_, release)| release.has_changed().is_ok());
         let own = self.0.iter().position(|(subjects, _)| Arc::ptr_eq(subjects, &claim.subjects))?;
         for (subjects, release) in self.0[..own].iter().rev() {
@@ -115,32 +114,9 @@ enum Progress<T> {
     Waiting(Claim, Release),
 }
 
-/// Checks a request with `plan`, as often as it takes, until its claim holds.
-pub(super) async fn prepare<T, P>(
-    shared: &Arc<Shared>,
-    scope: Scope,
-    plan: P,
-) -> Result<(Claim, T), Error>
-where
-    T: Send + 'static,
-    P: Fn(&Directory) -> Result<Plan<T>, Error> + Send + Sync + 'static,
-{
-    let plan = Arc::new(plan);
-    loop {
-        match attempt(shared, scope, plan.clone()).await? {
-            Attempt::Claimed(claim, planned) => return Ok((claim, planned)),
-            Attempt::Load(folders) => {
-                for folder in folders {
-                    load_folder(shared, folder).await?;
-                }
-            }
-        }
-    }
-}
-
-/// The same, but it leaves the loading of folders to its caller.
+/// Checks a request with `plan` until its claim holds, or until it needs folders to be loaded.
 pub(super) async fn attempt<T, P>(
-    shared: &Arc<Shared>,
+    handle: &DirectoryHandle,
     scope: Scope,
     plan: Arc<P>,
 ) -> Result<Attempt<T>, Error>
@@ -151,15 +127,17 @@ where
     let mut waiting: Option<Claim> = None;
     loop {
         let plan = plan.clone();
-        let progress = shared.directory.call_on(scope, move |directory| {
+        let progress = handle.call_on(scope, move |directory| {
             directory.check_running()?;
             let (subjects, planned) = match plan(directory)? {
                 Plan::Load(folders) => return Ok(Progress::Done(Attempt::Load(folders))),
                 Plan::Ready(subjects, planned) => (subjects, planned),
             };
             // It keeps its place in the line, unless a path has changed while it waited.
-            let claim = waiting.filter(|claim| *claim.subjects == *subjects);
-            let claim = claim.unwrap_or_else(|| directory.claims.add(subjects));
+            let claim = match waiting {
+                Some(claim) if *claim.subjects == *subjects => claim,
+                _ => directory.claims.add(subjects),
+            };
             Ok(match directory.claims.obstacle(&claim) {
                 Some(release) => Progress::Waiting(claim, release),
                 None => Progress::Done(Attempt::Claimed(claim, planned)),
@@ -176,18 +154,22 @@ where
 }
 
 /// Claims `subjects` for the server itself, even while it is stopping.
-pub(super) async fn acquire(shared: &Shared, subjects: Vec<Subject>) -> Result<Claim, Error> {
-    let mut claim = shared.directory.call(|directory| Ok(directory.claims.add(subjects))).await?;
+pub(super) async fn acquire(
+    handle: &DirectoryHandle,
+    subjects: Vec<Subject>,
+) -> Result<Claim, Error> {
+    let mut claim = handle.call(|directory| Ok(directory.claims.add(subjects))).await?;
     loop {
-        let obstacle;
+        // The claim goes to the directory's task and back.
         let look = |directory: &mut Directory| Ok((directory.claims.obstacle(&claim), claim));
-        (obstacle, claim) = shared.directory.call(look).await?;
+        let (obstacle, returned) = handle.call(look).await?;
+        claim = returned;
         let Some(mut release) = obstacle else { return Ok(claim) };
         _ = release.changed().await;
     }
 }
 
 /// Waits for the changes that are under way. No new one begins once the server is stopping.
-pub(crate) async fn settle(shared: &Shared) {
-    _ = acquire(shared, vec![Subject::change(&NodePath::root()), Subject::Accounts]).await;
+pub(crate) async fn settle(handle: &DirectoryHandle) {
+    _ = acquire(handle, vec![Subject::change(&NodePath::root()), Subject::Accounts]).await;
 }

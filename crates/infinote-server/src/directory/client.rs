@@ -1,19 +1,117 @@
-//! What the directory knows of one connection.
+//! The connections that have logged in, and what each knows of the directory.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
-use infinote_common::acl::{Account, Acl};
-use infinote_common::directory::{self, Extensions, Node, Notice};
+use infinote_common::acl::{Account, Acl, Permission};
+use infinote_common::directory::{self, Extensions, Node, NodeTree, Notice};
 use infinote_common::xml::Writer;
-use infinote_common::{Error, ErrorCode, NodeId, Seq};
+use infinote_common::{Error, ErrorCode, NodeId, PeerId, Seq};
 use infinote_net::{Channel, Outbox};
 
-use super::subscriptions::Offer;
-use crate::budget::{Charge, Usage};
-use crate::note::{Command, Route};
-use crate::{Peer, chat};
+use super::permissions::may;
+use crate::budget::{Charge, Share, Usage};
+use crate::note::{Command, Route, chat};
+use crate::{NoteHandle, Peer};
 
+/// Notices are held back for the chat only up to this size.
+const MOST_HELD_BYTES: usize = 64 << 10;
+
+/// The client whose request is being served. The server's own requests have none.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Asker {
+    pub peer: PeerId,
+    pub seq: Option<Seq>,
+}
+
+/// A subscription that awaits the client's answer.
+pub(super) enum Offer {
+    /// It keeps the note in memory, so the client answers for that already.
+    Existing(NoteHandle, Share),
+    /// The note has been lost to the client since.
+    Void,
+    /// The note is yet to be created. Its name is reserved.
+    New(Node, Creation),
+}
+
+/// How a client takes part in the creation of a note.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Creation {
+    /// It subscribes to the empty note.
+    Subscribe,
+    /// It sends the content, and is not subscribed afterwards.
+    Upload,
+    UploadAndSubscribe,
+}
+
+impl Creation {
+    /// `None` if the client just wants an empty note.
+    pub fn from_flags(subscribe: bool, upload: bool) -> Option<Self> {
+        match (subscribe, upload) {
+            (false, false) => None,
+            (true, false) => Some(Self::Subscribe),
+            (false, true) => Some(Self::Upload),
+            (true, true) => Some(Self::UploadAndSubscribe),
+        }
+    }
+
+    pub fn subscribes(self) -> bool {
+        matches!(self, Self::Subscribe | Self::UploadAndSubscribe)
+    }
+
+    pub fn uploads(self) -> bool {
+        matches!(self, Self::Upload | Self::UploadAndSubscribe)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Clients(BTreeMap<PeerId, Client>);
+
+impl Clients {
+    pub(super) fn insert(&mut self, client: Client) {
+        self.0.insert(client.peer.id, client);
+    }
+
+    pub(super) fn remove(&mut self, peer: PeerId) -> Option<Client> {
+        self.0.remove(&peer)
+    }
+
+    /// It fails if the connection has ended, which can happen between any two jobs.
+    pub(super) fn get(&self, peer: PeerId) -> Result<&Client, Error> {
+        self.0.get(&peer).ok_or_else(|| ErrorCode::DISCONNECTED.into())
+    }
+
+    pub(super) fn get_mut(&mut self, peer: PeerId) -> Result<&mut Client, Error> {
+        self.0.get_mut(&peer).ok_or_else(|| ErrorCode::DISCONNECTED.into())
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Client> {
+        self.0.values_mut()
+    }
+
+    /// The account that a request is made as. `None` for the server itself, which may do anything.
+    pub(super) fn account_of(&self, asker: Option<Asker>) -> Result<Option<&Account>, Error> {
+        let Some(asker) = asker else { return Ok(None) };
+        Ok(Some(&self.get(asker.peer)?.peer.account))
+    }
+
+    /// Sends the asker, if it is a client and still there, the answer to its request.
+    pub(super) fn answer(&mut self, asker: Option<Asker>, notice: &Notice) {
+        if let Some(asker) = asker
+            && let Some(client) = self.0.get_mut(&asker.peer)
+        {
+            client.tell(asker.seq, notice);
+        }
+    }
+
+    pub fn close_all(&self) {
+        for client in self.0.values() {
+            client.outbox.close(None);
+        }
+    }
+}
+
+/// What the directory knows of one connection.
 pub(super) struct Client {
     pub peer: Arc<Peer>,
     pub outbox: Outbox,
@@ -33,7 +131,7 @@ pub(super) struct Client {
     pub queried: HashSet<NodeId>,
     /// The texts of whose next change it is told.
     pub watched: HashSet<NodeId>,
-    /// By note; nothing stands for the chat.
+    /// By note, as the routes are. `None` stands for the chat.
     pub offers: HashMap<Option<NodeId>, Offer>,
     pub routes: HashMap<Option<NodeId>, Route>,
 }
@@ -79,17 +177,28 @@ impl Client {
 
     pub fn set_account(&mut self, account: Account) {
         self.peer = Arc::new(Peer { account, ..(*self.peer).clone() });
-        self.routes.values().for_each(|route| route.send(Command::UpdatePeer(self.peer.clone())));
+        for route in self.routes.values() {
+            route.send(Command::UpdatePeer(self.peer.clone()));
+        }
     }
 
+    /// `asker`, if that is this client.
+    pub fn as_asker(&self, asker: Option<Asker>) -> Option<Asker> {
+        asker.filter(|asker| asker.peer == self.peer.id)
+    }
+
+    /// Sends a notice. `seq` makes it the answer to a request.
     pub fn tell(&mut self, seq: Option<Seq>, notice: &Notice) {
-        let hold = matches!(notice, Notice::Removed(_)) || !self.held.is_empty();
+        // Whatever follows a held notice is held too, to keep the order.
+        let is_risky = matches!(notice, Notice::Removed(_)) || !self.held.is_empty();
         notice.write(seq, &mut self.held);
-        if !(hold && self.offers.contains_key(&None) && self.held.as_str().len() < 64 << 10) {
+        let must_hold = is_risky && self.offers.contains_key(&None);
+        if !must_hold || self.held.as_str().len() >= MOST_HELD_BYTES {
             self.release();
         }
     }
 
+    /// Sends the notices that have been held back.
     pub fn release(&mut self) {
         if !self.held.is_empty() {
             self.channel.send(&std::mem::take(&mut self.held));
@@ -98,7 +207,11 @@ impl Client {
 
     /// Whether to log one more of its refused requests.
     pub fn take_log_allowance(&mut self) -> bool {
-        self.log_allowance.checked_sub(1).map(|left| self.log_allowance = left).is_some()
+        if self.log_allowance == 0 {
+            return false;
+        }
+        self.log_allowance -= 1;
+        true
     }
 
     pub fn visible_sheets(&self, id: NodeId, acl: &Acl) -> Acl {
@@ -134,8 +247,39 @@ impl Client {
                 route.send(Command::Disconnect(self.peer.id));
             }
         }
-        if let Some(offer) = self.offers.get_mut(&note) {
-            offer.void();
+        if let Some(offer @ Offer::Existing(..)) = self.offers.get_mut(&note) {
+            *offer = Offer::Void;
+        }
+    }
+
+    /// Ends whatever the client may no longer do. It must hear of the cause only afterwards.
+    pub fn revoke_lost_rights(&mut self, tree: &NodeTree) {
+        let account = self.peer.account.id().clone();
+        self.explored.retain(|id| may(tree, &account, *id, Permission::ExploreNode));
+        self.queried.retain(|id| may(tree, &account, *id, Permission::QueryAcl));
+
+        let mut unreadable = Vec::new();
+        for (&note, route) in &self.routes {
+            let Some(id) = note else {
+                if !may(tree, &account, NodeId::ROOT, Permission::SubscribeChat) {
+                    unreadable.push(note);
+                }
+                continue;
+            };
+            // An upload is not in the tree yet, and is checked when it is complete.
+            if tree.get(id).is_err() {
+                continue;
+            }
+            if !may(tree, &account, id, Permission::SubscribeSession) {
+                unreadable.push(note);
+                continue;
+            }
+            let may_join = may(tree, &account, id, Permission::JoinUser);
+            route.send(Command::SetMayJoin(self.peer.id, may_join));
+        }
+        for note in unreadable {
+            let why = Error::new(ErrorCode::PERMISSION_DENIED, "you may no longer read this");
+            self.end_subscription(note, &why);
         }
     }
 
@@ -157,7 +301,8 @@ impl Client {
 /// Goes through the smaller of the two, as this is done for every client.
 fn remove_all(known: &mut HashSet<NodeId>, gone: &HashSet<NodeId>) {
     if known.len() < gone.len() {
-        return known.retain(|id| !gone.contains(id));
+        known.retain(|id| !gone.contains(id));
+        return;
     }
     for id in gone {
         known.remove(id);

@@ -1,25 +1,29 @@
-//! The notes that are in memory.
+//! The notes that are in memory: starting their tasks, and finding them again.
 
-use std::sync::Arc;
+use std::collections::HashMap;
 
-use infinote_common::acl::Permission;
-use infinote_common::browser::BrowserEvent;
-use infinote_common::directory::Notice;
-use infinote_common::{Error, ErrorCode, NodeId};
+use infinote_common::acl::AccountId;
+use infinote_common::directory::{Node, NodeTree};
+use infinote_common::{NodeId, PeerId};
 use tokio::sync::OwnedRwLockWriteGuard;
 use tokio::task::JoinHandle;
 
-use super::claims::{Plan, Subject, prepare};
-use super::task::Scope;
-use super::{Asker, Directory};
-use crate::lanes::MEDIUM_BYTES;
-use crate::note::{self, Command, Location, Start};
-use crate::shared::Shared;
-use crate::{HostedType, NoteHandle, WeakNoteHandle, chat, quota};
+use super::task::DirectoryHandle;
+use crate::note::{self, HookList, Location, NoteContext, Start, chat};
+use crate::storage::NodeKey;
+use crate::{HostedType, NoteHandle, WeakNoteHandle};
 
-pub(super) struct OpenNote {
+struct OpenNote {
     note: WeakNoteHandle,
     task: JoinHandle<()>,
+}
+
+/// A note whose content is arriving. Its name is reserved.
+pub(super) struct PendingUpload {
+    pub peer: PeerId,
+    /// Whose rights count once the peer has gone.
+    pub account: AccountId,
+    pub node: Node,
 }
 
 /// The notes at or below a node that have a task. No other gets one while the node is claimed.
@@ -34,150 +38,80 @@ pub(super) async fn freeze(notes: &NotesBelow) -> Vec<OwnedRwLockWriteGuard<()>>
     frozen
 }
 
-/// The task of a note that the asker may read. It is started if need be, and may still be loading.
-pub(crate) async fn open(
-    shared: &Arc<Shared>,
-    asker: Option<Asker>,
-    id: NodeId,
-) -> Result<NoteHandle, Error> {
-    let plan = move |directory: &Directory| {
-        directory.check(asker, id, Permission::SubscribeSession)?;
-        let path = directory.key(directory.tree.note(id)?)?.path;
-        Ok(match directory.open_handle(id) {
-            Some(running) => Plan::Ready(Vec::new(), Some(running)),
-            None => Plan::Ready(vec![Subject::load(&path)], None),
-        })
-    };
-    match prepare(shared, Scope::Small, plan).await? {
-        (_, Some(running)) => Ok(running),
-        (_claim, None) => shared.directory.call(move |directory| directory.open_claimed(id)).await,
-    }
+pub(crate) struct OpenNotes {
+    directory: DirectoryHandle,
+    hooks: HookList,
+    /// A note stays here until its task has ended, which is a while after its last handle went.
+    by_id: HashMap<NodeId, OpenNote>,
+    /// Those of them that are not in the tree yet.
+    pub(super) uploads: HashMap<NodeId, PendingUpload>,
+    chat: Option<NoteHandle>,
+    chat_writer: Option<JoinHandle<()>>,
 }
 
-pub(super) async fn save(
-    shared: &Arc<Shared>,
-    asker: Option<Asker>,
-    id: NodeId,
-) -> Result<(), Error> {
-    let found = shared.directory.call(move |directory| {
-        directory.check(asker, id, Permission::SubscribeSession)?;
-        directory.tree.note(id)?;
-        let note = directory.open_handle(id).ok_or(ErrorCode::NOT_SUBSCRIBED)?;
-        let Some(asker) = asker else { return Ok((note, None)) };
-        let client = directory.client(asker)?;
-        if !client.is_subscribed(Some(id)) {
-            return Err(ErrorCode::NOT_SUBSCRIBED.into());
+impl OpenNotes {
+    pub fn new(directory: DirectoryHandle, hooks: HookList) -> Self {
+        Self {
+            directory,
+            hooks,
+            by_id: HashMap::new(),
+            uploads: HashMap::new(),
+            chat: None,
+            chat_writer: None,
         }
-        Ok((note, Some(client.usage.clone())))
-    });
-    let (note, usage) = found.await?;
-    let bytes = note.weak.meter.used();
-    if let Some(usage) = usage.filter(|_| bytes >= MEDIUM_BYTES)
-        && !usage.keep_pace(bytes as u64).await
-    {
-        return Err(ErrorCode::DISCONNECTED.into());
-    }
-    note.ask(|done| Command::Save(asker.map(|asker| asker.peer), done)).await?;
-    answer(shared, asker, Notice::Saved(Some(id))).await
-}
-
-pub(super) async fn purge_history(
-    shared: &Arc<Shared>,
-    asker: Option<Asker>,
-    id: NodeId,
-) -> Result<(), Error> {
-    await_pace(shared, asker).await?;
-    let plan = move |directory: &Directory| {
-        directory.check_may_take(asker, directory.tree.get(id)?)?;
-        directory.check(asker, id, Permission::JoinUser)?;
-        let path = directory.key(directory.tree.note(id)?)?.path;
-        Ok(Plan::Ready(vec![Subject::change(&path)], ()))
-    };
-    let (_claim, ()) = prepare(shared, Scope::Small, plan).await?;
-    let note = shared.directory.call(move |directory| directory.open_claimed(id)).await?;
-    note.ask(Command::PurgeHistory).await?;
-    charge_pace(shared, asker, note.weak.meter.used() as u64).await;
-    quota::refresh(shared).await;
-    answer(shared, asker, Notice::Purged).await
-}
-
-pub(super) async fn answer(
-    shared: &Shared,
-    asker: Option<Asker>,
-    notice: Notice,
-) -> Result<(), Error> {
-    let tell = shared.directory.call(move |directory| {
-        directory.answer(asker, &notice);
-        Ok(())
-    });
-    tell.await
-}
-
-/// Counts what a request has made the server write against the asker's pace.
-pub(super) async fn charge_pace(shared: &Shared, asker: Option<Asker>, bytes: u64) {
-    let Some(asker) = asker.filter(|_| bytes >= MEDIUM_BYTES as u64) else { return };
-    let found = shared.directory.call(move |directory| Ok(directory.client(asker)?.usage.clone()));
-    if let Ok(usage) = found.await {
-        usage.pace.spend(bytes);
-    }
-}
-
-/// Waits until the asker's pace allows it to make the server write again.
-pub(super) async fn await_pace(shared: &Shared, asker: Option<Asker>) -> Result<(), Error> {
-    let Some(asker) = asker else { return Ok(()) };
-    let found = shared.directory.call(move |directory| Ok(directory.client(asker)?.usage.clone()));
-    let usage = found.await?;
-    if usage.keep_pace(MEDIUM_BYTES as u64).await {
-        Ok(())
-    } else {
-        Err(ErrorCode::DISCONNECTED.into())
-    }
-}
-
-impl Directory {
-    pub fn open_handle(&self, id: NodeId) -> Option<NoteHandle> {
-        self.notes.get(&id)?.note.upgrade()
     }
 
-    pub fn open_handles(&self) -> Vec<NoteHandle> {
-        self.notes.values().filter_map(|open| open.note.upgrade()).collect()
+    /// The note, if its task still takes commands.
+    pub fn get(&self, id: NodeId) -> Option<NoteHandle> {
+        self.by_id.get(&id)?.note.upgrade()
     }
 
-    pub(super) fn notes_below(&self, top: NodeId) -> NotesBelow {
-        let ids = self.tree.subtree(top);
-        ids.iter().filter_map(|id| Some(self.notes.get(id)?.note.clone())).collect()
+    pub fn all(&self) -> Vec<NoteHandle> {
+        self.by_id.values().filter_map(|open| open.note.upgrade()).collect()
+    }
+
+    /// Whether the note has a task, even one that is ending.
+    pub fn has_task(&self, id: NodeId) -> bool {
+        self.by_id.contains_key(&id)
+    }
+
+    pub(super) fn below(&self, tree: &NodeTree, top: NodeId) -> NotesBelow {
+        let mut notes = Vec::new();
+        for id in tree.subtree(top) {
+            if let Some(open) = self.by_id.get(&id) {
+                notes.push(open.note.clone());
+            }
+        }
+        notes
     }
 
     /// The task of the server's chat. It is started if need be.
-    pub fn open_chat(&mut self) -> Result<NoteHandle, Error> {
-        self.check_running()?;
+    pub(super) fn chat(&mut self) -> NoteHandle {
         if let Some(running) = self.chat.as_ref().and_then(|chat| chat.weak.upgrade()) {
-            return Ok(running);
+            return running;
         }
         let (note, _) = self.spawn(None, HostedType::chat(), Location::default(), Start::Chat);
-        self.chat_writer =
-            Some(tokio::spawn(chat::keep_storing(self.shared.clone(), note.clone())));
-        Ok(self.chat.insert(note).clone())
+        let shared = self.directory.shared.clone();
+        self.chat_writer = Some(tokio::spawn(chat::keep_storing(shared, note.clone())));
+        self.chat = Some(note.clone());
+        note
     }
 
     pub fn take_chat_writer(&mut self) -> Option<JoinHandle<()>> {
         self.chat_writer.take()
     }
 
-    /// The task of a note whose path is claimed, so that it is not being moved.
-    pub(super) fn open_claimed(&mut self, id: NodeId) -> Result<NoteHandle, Error> {
-        self.check_running()?;
-        if let Some(running) = self.open_handle(id) {
-            return Ok(running);
+    /// Starts a task that loads a stored note.
+    pub(super) fn load(&mut self, id: NodeId, note_type: HostedType, key: NodeKey) -> NoteHandle {
+        let mut location = Location::default();
+        let mut former_task = None;
+        // A task that is ending may still be writing. The new one shares its locks and waits for it.
+        if let Some(ending) = self.by_id.remove(&id) {
+            location = ending.note.location;
+            former_task = Some(ending.task);
         }
-        let key = self.key(self.tree.note(id)?)?;
-        let note_type = self.note_type(&key.node_type).ok_or(ErrorCode::TYPE_NOT_HOSTED)?;
-        let (location, former) =
-            self.notes.remove(&id).map(|ending| (ending.note.location, ending.task)).unzip();
-        let location = location.unwrap_or_default();
         location.set(Some(key));
-        self.emit(BrowserEvent::Subscribed(id));
-        Ok(self.start(id, note_type, location, Start::Load(former)))
+        self.start(id, note_type, location, Start::Load(former_task))
     }
 
     pub(super) fn start(
@@ -188,7 +122,7 @@ impl Directory {
         start: Start,
     ) -> NoteHandle {
         let (note, task) = self.spawn(Some(id), note_type, location, start);
-        self.notes.insert(id, OpenNote { note: note.downgrade(), task });
+        self.by_id.insert(id, OpenNote { note: note.downgrade(), task });
         note
     }
 
@@ -199,11 +133,17 @@ impl Directory {
         location: Location,
         start: Start,
     ) -> (NoteHandle, JoinHandle<()>) {
-        let meter = self.shared.budget.note_meter();
+        let shared = self.directory.shared.clone();
+        let meter = shared.budget.note_meter();
         let (note, commands) = NoteHandle::new(id, note_type.name().clone(), location, meter);
-        let work =
-            tokio::spawn(note::run(self.shared.clone(), note.clone(), note_type, start, commands));
-        let directory = self.shared.directory.clone();
+        let directory = self.directory.clone();
+        let on_text_changed =
+            Box::new(move |id| directory.post(move |directory| directory.text_changed(id)));
+        let context = NoteContext { shared, hooks: self.hooks.clone(), on_text_changed };
+        let work = tokio::spawn(note::run(context, note.clone(), note_type, start, commands));
+
+        // A second task, so that the directory hears of the end even after a panic.
+        let directory = self.directory.clone();
         let weak = note.downgrade();
         let supervisor = tokio::spawn(async move {
             if let Err(error) = work.await {
@@ -211,25 +151,26 @@ impl Directory {
             }
             let task = tokio::task::id();
             if let Some(id) = id {
-                directory.post(move |directory| directory.ended(id, task));
+                directory.post(move |directory| directory.note_ended(id, task));
             }
         });
         (note, supervisor)
     }
 
-    fn ended(&mut self, id: NodeId, task: tokio::task::Id) {
-        if self.notes.get(&id).is_some_and(|open| open.task.id() == task) {
-            self.notes.remove(&id);
-            match self.uploads.remove(&id) {
-                Some(upload) => self.names.remove(&upload.node),
-                None => self.emit(BrowserEvent::Unsubscribed(id)),
-            }
+    /// Forgets a note whose `task` has ended. Returns `false` if another task has taken over.
+    pub(super) fn remove_ended(&mut self, id: NodeId, task: tokio::task::Id) -> bool {
+        let is_current = self.by_id.get(&id).is_some_and(|open| open.task.id() == task);
+        if is_current {
+            self.by_id.remove(&id);
         }
+        is_current
     }
 
     /// For a shutdown: the notes to stop, and all tasks to wait for.
-    pub fn take_notes(&mut self) -> (Vec<NoteHandle>, Vec<JoinHandle<()>>) {
-        let notes = self.open_handles().into_iter().chain(self.chat.take()).collect();
-        (notes, self.notes.drain().map(|(_, open)| open.task).collect())
+    pub fn take_all(&mut self) -> (Vec<NoteHandle>, Vec<JoinHandle<()>>) {
+        let mut notes = self.all();
+        notes.extend(self.chat.take());
+        let tasks = self.by_id.drain().map(|(_, open)| open.task).collect();
+        (notes, tasks)
     }
 }

@@ -1,24 +1,45 @@
-//! Hands each request to the part of the directory that serves it.
+//! The requests to the directory, and which function serves each.
+//!
+//! To add one, give it an arm in [`perform`] and a function in the module of its subject:
+//!
+//! - One that needs only what is in memory is a single job. It checks the permission with
+//!   `Directory::check`, and answers with `Clients::answer`. See `sheets::query_acl`.
+//! - One that needs the storage begins with `prepare`, and holds the claim that this returns until
+//!   it has changed the tree. See `sheets::set_acl`.
+//!
+//! A function answers only a success. [`serve`] sends its error to the client.
 
-use std::sync::Arc;
+pub(crate) mod accounts;
+pub(crate) mod connections;
+pub(crate) mod creation;
+mod listing;
+mod moves;
+pub(crate) mod notes;
+mod pace;
+mod prepare;
+mod removal;
+mod sheets;
+pub(crate) mod subscriptions;
+mod texts;
+pub(crate) mod trash;
 
 use infinote_common::browser::Answer;
 use infinote_common::directory::Request;
 use infinote_common::{Error, ErrorCode};
 
-use super::creation::{self, Wanted};
-use super::removal::{self, Destination};
-use super::{Asker, accounts, listing, moves, notes, sheets, subscriptions, texts, trash};
-use crate::shared::Shared;
+use self::removal::Disposal;
+use super::client::{Asker, Creation};
+use super::task::DirectoryHandle;
+use super::tree::NodeSpec;
 
 /// Serves a client's request, and answers it.
-pub(crate) async fn serve(shared: &Arc<Shared>, asker: Asker, request: Result<Request, Error>) {
+pub(crate) async fn serve(handle: &DirectoryHandle, asker: Asker, request: Result<Request, Error>) {
     let result = match request {
-        Ok(request) => perform(shared, Some(asker), request).await,
+        Ok(request) => perform(handle, Some(asker), request).await,
         Err(error) => Err(error),
     };
     if let Err(error) = result {
-        let refuse = shared.directory.call(move |directory| {
+        let refuse = handle.call(move |directory| {
             directory.refuse(asker, &error);
             Ok(())
         });
@@ -27,82 +48,90 @@ pub(crate) async fn serve(shared: &Arc<Shared>, asker: Asker, request: Result<Re
 }
 
 /// Carries a request out. An asker has been answered if it succeeds.
+///
+/// Without an asker the request is the server's own, which no sheet restricts.
 pub(crate) async fn perform(
-    shared: &Arc<Shared>,
+    handle: &DirectoryHandle,
     asker: Option<Asker>,
     request: Request,
 ) -> Result<Answer, Error> {
-    let directory = &shared.directory;
-    match (request, asker) {
-        (Request::Add { parent, name, node_type, acl, subscribe, upload }, _) => {
-            let is_offer = (subscribe || upload) && !node_type.is_folder();
-            let wanted = Wanted { parent, name, node_type, acl };
-            match asker.filter(|_| is_offer) {
-                Some(asker) => {
-                    subscriptions::offer_new(shared, asker, wanted, subscribe, upload).await?
-                }
-                None => return creation::add(shared, asker, wanted, None).await.map(Answer::Node),
+    // For the requests that make sense only on a connection.
+    let client = || asker.ok_or(ErrorCode::UNSUPPORTED);
+    match request {
+        Request::Add { parent, name, node_type, acl, subscribe, upload } => {
+            let spec = NodeSpec { parent, name, node_type, acl };
+            if let Some(asker) = asker
+                && let Some(how) = Creation::from_flags(subscribe, upload)
+                && !spec.node_type.is_folder()
+            {
+                subscriptions::offer_new(handle, asker, spec, how).await?;
+            } else {
+                let node = creation::add(handle, asker, spec, None).await?;
+                return Ok(Answer::Node(node));
             }
         }
-        (Request::Explore(folder), _) => listing::explore(shared, asker, folder).await?,
-        (Request::Remove(id), _) => removal::remove(shared, asker, id, Destination::Trash).await?,
-        (Request::Purge(id), _) => removal::remove(shared, asker, id, Destination::Nowhere).await?,
-        (Request::Move { id, parent, name }, _) => {
-            moves::relocate(shared, asker, id, parent, name).await?
+        Request::Explore(folder) => listing::explore(handle, asker, folder).await?,
+        Request::Remove(id) => removal::remove(handle, asker, id, Disposal::Trash).await?,
+        Request::Purge(id) => removal::remove(handle, asker, id, Disposal::Purge).await?,
+        Request::Move { id, parent, name } => {
+            moves::relocate(handle, asker, id, parent, name).await?;
         }
-        (Request::Save(note), _) => notes::save(shared, asker, note).await?,
-        (Request::PurgeHistory(note), _) => notes::purge_history(shared, asker, note).await?,
+        Request::Save(note) => notes::save(handle, asker, note).await?,
+        Request::PurgeHistory(note) => notes::purge_history(handle, asker, note).await?,
 
-        (Request::ListTrash, _) => return trash::list(shared, asker).await.map(Answer::Trash),
-        (Request::Restore { id, parent, name }, _) => {
-            return trash::restore(shared, asker, id, parent, name).await.map(Answer::Node);
+        Request::ListTrash => {
+            let entries = trash::list(handle, asker).await?;
+            return Ok(Answer::Trash(entries));
         }
-        (Request::PurgeTrashEntry(id), _) => trash::purge(shared, asker, id).await?,
+        Request::Restore { id, parent, name } => {
+            let node = trash::restore(handle, asker, id, parent, name).await?;
+            return Ok(Answer::Node(node));
+        }
+        Request::PurgeTrashEntry(id) => trash::purge(handle, asker, id).await?,
 
-        (Request::QueryRoot, _) => {
-            return directory
-                .call(move |directory| directory.query_root(asker))
-                .await
-                .map(Answer::Root);
+        Request::QueryRoot => {
+            let root = handle.call(move |directory| texts::query_root(directory, asker)).await?;
+            return Ok(Answer::Root(root));
         }
-        (Request::QueryTexts(ids), _) => {
-            return texts::query(shared, asker, ids).await.map(Answer::Texts);
+        Request::QueryTexts(ids) => {
+            let states = texts::query(handle, asker, ids).await?;
+            return Ok(Answer::Texts(states));
         }
-        (Request::SetExecutable(note, value), _) => {
-            texts::set_executable(shared, asker, note, value).await?
+        Request::SetExecutable(note, value) => {
+            texts::set_executable(handle, asker, note, value).await?;
         }
 
-        (Request::QueryAcl(id), _) => {
-            directory.call(move |directory| directory.query_acl(asker, id)).await?
+        Request::QueryAcl(id) => {
+            handle.call(move |directory| sheets::query_acl(directory, asker, id)).await?;
         }
-        (Request::SetAcl(id, change), _) => sheets::set_acl(shared, asker, id, change).await?,
-        (Request::ListAccounts, _) => {
-            let listed = directory.call(move |directory| directory.list_accounts(asker));
-            return listed.await.map(Answer::Accounts);
+        Request::SetAcl(id, change) => sheets::set_acl(handle, asker, id, change).await?,
+        Request::ListAccounts => {
+            let listed = handle.call(move |directory| accounts::list_accounts(directory, asker));
+            return Ok(Answer::Accounts(listed.await?));
         }
-        (Request::LookUpAccounts { ids, names }, _) => {
-            let found =
-                directory.call(move |directory| directory.look_up_accounts(asker, &ids, &names));
-            return found.await.map(Answer::Accounts);
+        Request::LookUpAccounts { ids, names } => {
+            let found = handle
+                .call(move |directory| accounts::look_up_accounts(directory, asker, &ids, &names));
+            return Ok(Answer::Accounts(found.await?));
         }
-        (Request::CreateAccount(credentials), _) => {
-            return accounts::create(shared, asker, credentials).await;
+        Request::CreateAccount(credentials) => {
+            return accounts::create(handle, asker, credentials).await;
         }
-        (Request::RemoveAccount(id), _) => accounts::remove(shared, asker, id).await?,
+        Request::RemoveAccount(id) => accounts::remove(handle, asker, id).await?,
 
-        (Request::Subscribe(note), Some(asker)) => {
-            subscriptions::offer_existing(shared, asker, note).await?
+        Request::Subscribe(note) => {
+            let asker = client()?;
+            subscriptions::offer_existing(handle, asker, note).await?;
         }
-        (Request::Decline(note), Some(asker)) => {
-            directory.call(move |directory| directory.decline(asker, note)).await?;
+        Request::Decline(note) => {
+            let asker = client()?;
+            handle.call(move |directory| subscriptions::decline(directory, asker, note)).await?;
         }
-        (Request::Enable(extensions), Some(asker)) => {
-            let enable = directory.call(move |directory| {
-                directory.client(asker)?.extensions = extensions;
-                Ok(())
-            });
-            enable.await?;
+        Request::Enable(extensions) => {
+            let asker = client()?;
+            handle.call(move |directory| connections::enable(directory, asker, extensions)).await?;
         }
+        // A client's `Accept` does not get here: its router needs the new route at once.
         _ => return Err(ErrorCode::UNSUPPORTED.into()),
     }
     Ok(Answer::Done)

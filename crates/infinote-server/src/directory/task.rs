@@ -2,25 +2,29 @@
 
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
-use infinote_common::directory::NodeTree;
+use infinote_common::directory::{NodeTree, Notice};
 use infinote_common::{Error, NodeId};
 use tokio::sync::{mpsc, oneshot};
 
 use super::Directory;
+use super::client::Asker;
 use crate::lanes::Lane;
-use crate::shared::stopped;
+use crate::shared::{Shared, stopped};
 
 /// A job on more nodes takes milliseconds.
 const MANY_NODES: usize = 1000;
 
 type Job = Box<dyn FnOnce(&mut Directory) + Send>;
 
-/// No job ends the task.
+/// `None` ends the task.
 pub(crate) type Jobs = mpsc::UnboundedReceiver<Option<Job>>;
 
-#[derive(Clone, Debug)]
+/// The way to the directory's task.
+#[derive(Clone)]
 pub(crate) struct DirectoryHandle {
+    pub shared: Arc<Shared>,
     jobs: mpsc::UnboundedSender<Option<Job>>,
     /// One long job is in the queue at a time, so that a login waits for no more than that.
     long_jobs: Lane,
@@ -56,15 +60,17 @@ impl Scope {
 }
 
 impl DirectoryHandle {
-    pub fn new() -> (Self, Jobs) {
+    pub fn new(shared: Arc<Shared>) -> (Self, Jobs) {
         let (sender, jobs) = mpsc::unbounded_channel();
-        (Self { jobs: sender, long_jobs: Lane::new(1) }, jobs)
+        (Self { shared, jobs: sender, long_jobs: Lane::new(1) }, jobs)
     }
 
+    /// Queues a job without waiting for it.
     pub fn post(&self, job: impl FnOnce(&mut Directory) + Send + 'static) {
         _ = self.jobs.send(Some(Box::new(job)));
     }
 
+    /// Runs a job and returns its result. It fails if the task has ended, or if the job panics.
     pub async fn call<T: Send + 'static>(
         &self,
         job: impl FnOnce(&mut Directory) -> Result<T, Error> + Send + 'static,
@@ -95,24 +101,42 @@ impl DirectoryHandle {
         }
     }
 
+    /// Sends the asker, if it is a client, the answer to its request.
+    pub(super) async fn answer(&self, asker: Option<Asker>, notice: Notice) -> Result<(), Error> {
+        self.call(move |directory| {
+            directory.clients.answer(asker, &notice);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Ends the task after the jobs that are queued.
     pub fn stop(&self) {
         _ = self.jobs.send(None);
     }
 }
 
+/// The directory's task. It holds a thread of the blocking pool only while jobs are waiting.
 pub(crate) async fn run(mut directory: Directory, mut jobs: Jobs) {
     while let Some(Some(first)) = jobs.recv().await {
-        let batch = tokio::task::spawn_blocking(move || {
-            let mut next = Ok(Some(first));
-            while let Ok(Some(job)) = next {
-                if catch_unwind(AssertUnwindSafe(|| job(&mut directory))).is_err() {
-                    tracing::error!("a request to the directory panicked");
-                }
-                next = jobs.try_recv();
-            }
-            next.is_err().then_some((directory, jobs))
-        });
+        let batch = tokio::task::spawn_blocking(move || run_waiting(directory, jobs, first));
         let Ok(Some(returned)) = batch.await else { return };
-        (directory, jobs) = returned;
+        directory = returned.0;
+        jobs = returned.1;
+    }
+}
+
+/// Runs jobs until none is waiting, and hands the state back. `None` if the task is to end.
+fn run_waiting(mut directory: Directory, mut jobs: Jobs, first: Job) -> Option<(Directory, Jobs)> {
+    let mut job = first;
+    loop {
+        if catch_unwind(AssertUnwindSafe(|| job(&mut directory))).is_err() {
+            tracing::error!("a request to the directory panicked");
+        }
+        match jobs.try_recv() {
+            Ok(Some(next)) => job = next,
+            Ok(None) => return None,
+            Err(_) => return Some((directory, jobs)),
+        }
     }
 }

@@ -8,7 +8,7 @@ use std::task::ready;
 use std::time::{Duration, Instant};
 
 use super::{Lane, Turn};
-use crate::shared::lock;
+use crate::locks::lock;
 
 /// A poll that takes longer is slow.
 const SLOW: Duration = Duration::from_micros(300);
@@ -72,12 +72,12 @@ pub(crate) struct BusyTasks {
 /// How often a task has been slow of late. Once is not enough, as its thread may just have had to
 /// make way for another.
 #[derive(Default)]
-struct Strikes {
+struct SlowPolls {
     score: u8,
     was_slow: bool,
 }
 
-impl Rule for Strikes {
+impl Rule for SlowPolls {
     fn needs_turn(&self) -> bool {
         self.was_slow && self.score >= 3
     }
@@ -110,7 +110,7 @@ impl BusyTasks {
 
     /// Polls `work` at once while it is quick, and in turns while it is slow.
     pub fn run<F: Future + Unpin>(&self, work: F) -> impl Future<Output = F::Output> {
-        poll_in_turns(|| self.turn(), work, Strikes::default())
+        poll_in_turns(|| self.turn(), work, SlowPolls::default())
     }
 }
 
@@ -155,11 +155,11 @@ mod tests {
     #[test]
     fn one_slow_poll_is_forgiven_but_not_every_other() {
         let turns = |polls: &str| {
-            let mut strikes = Strikes::default();
+            let mut slow_polls = SlowPolls::default();
             let mut turns = String::new();
             for poll in polls.chars() {
-                strikes.record(if poll == 'S' { 2 * SLOW } else { Duration::ZERO });
-                turns.push(if strikes.needs_turn() { 'T' } else { '.' });
+                slow_polls.record(if poll == 'S' { 2 * SLOW } else { Duration::ZERO });
+                turns.push(if slow_polls.needs_turn() { 'T' } else { '.' });
             }
             turns
         };

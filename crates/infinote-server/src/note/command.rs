@@ -8,10 +8,10 @@ use infinote_common::{Error, PeerId};
 use infinote_net::Channel;
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
-use super::inbox::Clearance;
-use super::{Note, NoteHandle};
+use super::Note;
 use crate::Peer;
 use crate::budget::{Charge, Share, Usage};
+use crate::lanes::Turn;
 use crate::proxy::{SubscribeOptions, TextSample};
 
 /// Hears how something ended.
@@ -52,7 +52,16 @@ pub(crate) struct Subscribe {
     pub subscription: SubscribeOptions,
     pub since: Option<Since>,
     /// Keeps the note in memory until it has its subscriber.
-    pub note: NoteHandle,
+    pub keep_alive: mpsc::UnboundedSender<Command>,
+}
+
+/// How a message that had to wait goes on.
+#[derive(Debug)]
+pub(crate) enum Clearance {
+    /// Its work is paid for. If that is large, it runs on another thread in this turn.
+    Granted(Option<Turn>),
+    /// Its connection has ended while it was being slowed down.
+    Refused,
 }
 
 pub(crate) enum Command {

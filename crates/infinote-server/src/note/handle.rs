@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use infinote_common::session::JoinRequest;
 use infinote_common::{Error, ErrorCode, NodeId, NodePath, NodeType};
 use infinote_net::Events;
 use infinote_text::Rope;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Command, Done, LocalUser, Location, Note};
+use super::{Command, Done, Location, Note};
 use crate::NoteEvent;
 use crate::budget::Meter;
 use crate::proxy::TextSample;
@@ -134,11 +133,5 @@ impl NoteHandle {
     /// Writes the note to its file.
     pub async fn save(&self) -> Result<(), Error> {
         self.ask(|done| Command::Save(None, done)).await
-    }
-
-    /// Joins a user of the server itself.
-    pub async fn join(&self, request: impl Into<JoinRequest>) -> Result<LocalUser, Error> {
-        let (request, handle) = (request.into(), self.clone());
-        self.call(|note| Ok(LocalUser { id: note.join(request)?, note: handle })).await
     }
 }

@@ -13,7 +13,8 @@ use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, PeerId, Revision, Timestamp};
 use infinote_net::Channel;
 
-use super::{Command, WeakNoteHandle};
+use super::Command;
+use crate::WeakNoteHandle;
 use crate::proxy::ChangeRecord;
 use crate::shared::Shared;
 use crate::storage::{NodeKey, RecordPosition, Storage, StorageError};
@@ -23,7 +24,7 @@ const PAGE_BYTES: usize = 64 << 10;
 
 /// What a subscriber has asked for.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Wish {
+pub(super) struct HistoryRequest {
     pub since: Since,
     /// The revision of its snapshot.
     pub latest: Revision,
@@ -41,8 +42,8 @@ struct Page {
 }
 
 /// The first reading.
-struct Survey {
-    wish: Wish,
+struct PageIndex {
+    history_request: HistoryRequest,
     oldest: Timestamp,
     /// The revision at which the next older change has to end.
     reached: Revision,
@@ -53,7 +54,7 @@ struct Survey {
     pages: Vec<Page>,
 }
 
-impl Survey {
+impl PageIndex {
     /// Reads one page, and gives the position of the next unless the end has been reached.
     fn read_page(
         &mut self,
@@ -72,7 +73,7 @@ impl Survey {
             bytes += record.len();
             let Some(change) = ChangeRecord::new(record) else { return ControlFlow::Continue(()) };
             // It has been made since the snapshot was taken.
-            if change.revision > self.wish.latest {
+            if change.revision > self.history_request.latest {
                 return ControlFlow::Continue(());
             }
             if !self.wants(&change) || record.len() > self.bytes_left.min(self.longest) {
@@ -93,7 +94,7 @@ impl Survey {
     fn wants(&self, change: &ChangeRecord<'_>) -> bool {
         change.revision == self.reached
             && change.time >= self.oldest
-            && change.is_after(self.wish.since)
+            && change.is_after(self.history_request.since)
     }
 }
 
@@ -128,7 +129,7 @@ pub(super) struct Transfer {
     pub note: WeakNoteHandle,
     pub peer: PeerId,
     pub channel: Channel,
-    pub wish: Wish,
+    pub history_request: HistoryRequest,
 }
 
 impl Transfer {
@@ -143,12 +144,12 @@ impl Transfer {
     }
 
     async fn send(&self, mut snapshot: Snapshot) -> Result<(), Error> {
-        let pages = self.survey().await?;
+        let pages = self.index().await?;
         let mut start = Writer::new();
         snapshot.write_up_to_gap(pages.iter().map(|page| page.changes).sum(), &mut start);
         self.feed(start.into_string()).await?;
         for page in pages.into_iter().rev() {
-            let former = self.wish.former;
+            let former = self.history_request.former;
             let messages = self.read(move |storage, key| read_page(storage, key, page, former));
             self.feed(messages.await?.ok_or(ErrorCode::HISTORY_GONE)?).await?;
         }
@@ -156,11 +157,11 @@ impl Transfer {
         Ok(())
     }
 
-    async fn survey(&self) -> Result<Vec<Page>, Error> {
-        let mut survey = Survey {
-            wish: self.wish,
+    async fn index(&self) -> Result<Vec<Page>, Error> {
+        let mut index = PageIndex {
+            history_request: self.history_request,
             oldest: self.shared.oldest_retained(),
-            reached: self.wish.latest,
+            reached: self.history_request.latest,
             bytes_left: self.shared.limits.history_bytes,
             longest: self.shared.limits.xml.message_bytes,
             pages: Vec::new(),
@@ -168,10 +169,10 @@ impl Transfer {
         let mut from = None;
         loop {
             let read =
-                self.read(move |storage, key| Ok((survey.read_page(storage, key, from), survey)));
-            (from, survey) = read.await?;
+                self.read(move |storage, key| Ok((index.read_page(storage, key, from), index)));
+            (from, index) = read.await?;
             if from.is_none() {
-                return Ok(survey.pages);
+                return Ok(index.pages);
             }
         }
     }

@@ -6,17 +6,8 @@ use std::collections::hash_map::Entry;
 use foldhash::HashMap;
 use infinote_common::PeerId;
 
+use super::command::Clearance;
 use super::{Command, Message};
-use crate::lanes::Turn;
-
-/// How a message that had to wait goes on.
-#[derive(Debug)]
-pub(crate) enum Clearance {
-    /// Its work is paid for. If that is large, it runs on another thread in this turn.
-    Granted(Option<Turn>),
-    /// Its connection has ended while it was being slowed down.
-    Refused,
-}
 
 #[derive(Default)]
 struct Queue {

@@ -2,18 +2,28 @@
 
 use std::ops::Range;
 
+use infinote_common::session::JoinRequest;
 use infinote_common::{Error, UserId, UserStatus};
 use infinote_text::Chars;
 
-use super::{Command, NoteHandle};
+use super::Command;
+use crate::NoteHandle;
 
 /// A user of the server itself, who leaves when this is dropped.
 ///
 /// Others may type between two calls. To edit by what the text says, use [`NoteHandle::call`].
 #[derive(Debug)]
 pub struct LocalUser {
-    pub(super) id: UserId,
-    pub(super) note: NoteHandle,
+    id: UserId,
+    note: NoteHandle,
+}
+
+impl NoteHandle {
+    /// Joins a user of the server itself.
+    pub async fn join(&self, request: impl Into<JoinRequest>) -> Result<LocalUser, Error> {
+        let (request, handle) = (request.into(), self.clone());
+        self.call(|note| Ok(LocalUser { id: note.join(request)?, note: handle })).await
+    }
 }
 
 impl LocalUser {

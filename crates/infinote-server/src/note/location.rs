@@ -6,7 +6,8 @@ use infinote_common::Error;
 use tokio::sync::{OwnedRwLockWriteGuard, RwLock};
 
 use crate::lanes::Lane;
-use crate::shared::{Shared, lock};
+use crate::locks::lock;
+use crate::shared::Shared;
 use crate::storage::{NodeKey, Storage, StorageError};
 
 /// Nothing while the note is being uploaded, once it is removed, and for the server's chat.

@@ -1,6 +1,6 @@
 //! How a note's task begins: by loading, by an upload, or as the server's chat.
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 
 use infinote_common::xml::Writer;
@@ -10,18 +10,22 @@ use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
-use super::keeper::Keeper;
+use super::store::NoteStore;
 use super::subscribers::Subscribers;
-use super::task::Task;
-use super::{Command, NoteHandle};
+use super::task::{NoteContext, Task};
+use super::{Command, chat};
 use crate::budget::Usage;
-use crate::directory::creation;
-use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES, in_background_if};
-use crate::log_brake::cut_error;
+use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES, blocking, in_background_if};
+use crate::log_limiter::cut_error;
 use crate::proxy::{SessionProxy, Upload, Uploader};
-use crate::shared::{Shared, blocking};
-use crate::{HostedType, Peer, chat};
+use crate::shared::Shared;
+use crate::{HostedType, NoteHandle, Peer};
 
+/// Stores the file of a complete upload, and adds its node to the directory.
+pub(crate) type StoreUpload = Box<dyn FnOnce(Vec<u8>) -> Storing + Send>;
+type Storing = Pin<Box<dyn Future<Output = Result<(), Error>> + Send>>;
+
+/// Where a note's content comes from.
 pub(crate) enum Start {
     Chat,
     /// From storage, once the task that had the note before has ended.
@@ -31,6 +35,7 @@ pub(crate) enum Start {
         usage: Arc<Usage>,
         channel: Channel,
         uploader: Uploader,
+        store: StoreUpload,
     },
 }
 
@@ -41,26 +46,29 @@ struct Started {
     replayed: Option<usize>,
 }
 
+/// The whole life of a note's task.
 pub(crate) async fn run(
-    shared: Arc<Shared>,
+    context: NoteContext,
     note: NoteHandle,
     note_type: HostedType,
     start: Start,
     commands: UnboundedReceiver<Command>,
 ) {
+    let shared = context.shared.clone();
     let _open = shared.counters.open_notes.hold();
-    let work = pin!(start_and_serve(&shared, note, note_type, start, commands));
+    let work = pin!(start_and_serve(context, note, note_type, start, commands));
     shared.lanes.busy.run(work).await;
 }
 
 async fn start_and_serve(
-    shared: &Arc<Shared>,
+    context: NoteContext,
     note: NoteHandle,
     note_type: HostedType,
     start: Start,
     mut commands: UnboundedReceiver<Command>,
 ) {
-    let subscribers = Subscribers::new(shared.clone(), note.downgrade());
+    let shared = &context.shared;
+    let subscribers = Subscribers::new(shared.clone(), context.hooks.clone(), note.downgrade());
     let is_awaited = matches!(start, Start::Load(_));
     let started = match start {
         Start::Chat => {
@@ -74,13 +82,12 @@ async fn start_and_serve(
             }
             Box::pin(load(shared, &note, note_type)).await
         }
-        Start::Upload { peer, usage, channel, uploader } => {
+        Start::Upload { peer, usage, channel, uploader, store } => {
             subscribers.add(peer.clone(), channel.clone(), usage.share(&note.weak.meter), None);
             let mut upload = Upload::new(&note_type, peer.id, shared.limits);
             upload.set_gate(subscribers.clone());
-            let receiver =
-                Receiver { shared, note: &note, subscribers: &subscribers, usage: &usage };
-            let proxy = Box::pin(receiver.run(upload, uploader, &mut commands)).await;
+            let receiver = Receiver { shared, subscribers: &subscribers, usage: &usage };
+            let proxy = Box::pin(receiver.run(upload, uploader, store, &mut commands)).await;
             let mut answer = Writer::new();
             match &proxy {
                 Ok(_) => _ = answer.open("sync-ack").close(),
@@ -96,8 +103,9 @@ async fn start_and_serve(
     };
     match started {
         Ok(Started { proxy, replayed }) => {
-            let keeper = Keeper::new(shared.clone(), note.weak.location.clone(), &proxy, replayed);
-            Task::new(shared.clone(), note, proxy, keeper, subscribers, commands).run().await;
+            let store =
+                NoteStore::new(shared.clone(), note.weak.location.clone(), &proxy, replayed);
+            Task::new(context, note, proxy, store, subscribers, commands).run().await;
         }
         Err(error) => give_up(shared, note, &cut_error(&error), is_awaited, commands).await,
     }
@@ -161,7 +169,7 @@ async fn load(
 /// Takes an upload, and has the directory store it.
 struct Receiver<'a> {
     shared: &'a Arc<Shared>,
-    note: &'a NoteHandle,
+
     subscribers: &'a Subscribers,
     usage: &'a Usage,
 }
@@ -171,6 +179,7 @@ impl Receiver<'_> {
         self,
         mut upload: Upload,
         uploader: Uploader,
+        store: StoreUpload,
         commands: &mut UnboundedReceiver<Command>,
     ) -> Result<SessionProxy, Error> {
         let mut charge = self.usage.charge(0);
@@ -201,8 +210,7 @@ impl Receiver<'_> {
         } else {
             blocking(move || in_background_if(bytes >= LARGE_BYTES, finish)).await?
         };
-        let id = self.note.id().ok_or(ErrorCode::NO_SUCH_NODE)?;
-        creation::store_upload(self.shared, id, content).await?;
+        store(content).await?;
         Ok(proxy)
     }
 

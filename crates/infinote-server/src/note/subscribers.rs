@@ -10,12 +10,13 @@ use infinote_common::{Error, ErrorCode, Origin, PeerId, User};
 use infinote_net::{Channel, SharedText};
 use infinote_text::TextOperation;
 
-use super::WeakNoteHandle;
-use super::history::{Transfer, Wish};
+use super::history::{HistoryRequest, Transfer};
+use super::{HookList, chat};
 use crate::budget::{Charge, Share};
+use crate::locks::lock;
 use crate::proxy::{Gate, Output};
-use crate::shared::{Shared, lock};
-use crate::{JoinAttempt, Peer, RequestAttempt};
+use crate::shared::Shared;
+use crate::{JoinAttempt, Peer, RequestAttempt, WeakNoteHandle};
 
 /// A subscription's entries in the tables of the note, the directory and the connection.
 const SUBSCRIPTION_BYTES: usize = 2 << 10;
@@ -27,7 +28,7 @@ struct Link {
     /// For its view.
     charge: Charge,
     /// The changes to send with its snapshot.
-    wish: Option<Wish>,
+    history_request: Option<HistoryRequest>,
 }
 
 /// A snapshot that waits in an outbox shares the note's text. As the note changes, more and more of
@@ -68,22 +69,31 @@ impl AsRef<[u8]> for ChargedText {
 #[derive(Clone)]
 pub(super) struct Subscribers {
     shared: Arc<Shared>,
+    hooks: HookList,
     note: WeakNoteHandle,
     links: Arc<Mutex<Links>>,
 }
 
 impl Subscribers {
-    pub fn new(shared: Arc<Shared>, note: WeakNoteHandle) -> Self {
-        Self { shared, note, links: Arc::default() }
+    pub fn new(shared: Arc<Shared>, hooks: HookList, note: WeakNoteHandle) -> Self {
+        Self { shared, hooks, note, links: Arc::default() }
     }
 
     fn links(&self) -> MutexGuard<'_, Links> {
         lock(&self.links)
     }
 
-    pub fn add(&self, peer: Arc<Peer>, channel: Channel, share: Share, wish: Option<Wish>) {
+    pub fn add(
+        &self,
+        peer: Arc<Peer>,
+        channel: Channel,
+        share: Share,
+        history_request: Option<HistoryRequest>,
+    ) {
         let charge = share.usage().charge(SUBSCRIPTION_BYTES);
-        self.links().by_peer.insert(peer.id, Link { peer, channel, share, charge, wish });
+        self.links()
+            .by_peer
+            .insert(peer.id, Link { peer, channel, share, charge, history_request });
     }
 
     pub fn update(&self, peer: Arc<Peer>) {
@@ -159,13 +169,15 @@ impl Subscribers {
     }
 
     fn send_snapshot(&self, link: &mut Link, snapshot: Snapshot) {
-        let Some(wish) = link.wish.take() else { return link.channel.send_snapshot(snapshot) };
+        let Some(history_request) = link.history_request.take() else {
+            return link.channel.send_snapshot(snapshot);
+        };
         let transfer = Transfer {
             shared: self.shared.clone(),
             note: self.note.clone(),
             peer: link.peer.id,
             channel: link.channel.clone(),
-            wish,
+            history_request,
         };
         tokio::spawn(transfer.run(snapshot));
     }
@@ -173,13 +185,13 @@ impl Subscribers {
 
 impl Gate for Subscribers {
     fn allow_join(&self, origin: Origin, name: &str) -> Result<(), Error> {
-        if self.note.id.is_none() && name == crate::chat::SERVER_NAME {
+        if self.note.id.is_none() && name == chat::SERVER_NAME {
             return Err(ErrorCode::USER_NAME_IN_USE.into());
         }
         let peer = if let Origin::Peer(peer) = origin { self.peer(peer) } else { None };
         let path = self.note.path();
         let attempt = JoinAttempt { note: path.as_ref(), peer: peer.as_deref(), name };
-        self.shared.hooks.get().iter().try_for_each(|hooks| hooks.allow_join(&attempt))
+        self.hooks.get().iter().try_for_each(|hooks| hooks.allow_join(&attempt))
     }
 
     fn allow_request(
@@ -197,7 +209,7 @@ impl Gate for Subscribers {
             }
             _ => self.shared.quota.check(0)?,
         }
-        let hooks = self.shared.hooks.get();
+        let hooks = self.hooks.get();
         let Some(peer) = hooks.first().and_then(|_| self.peer(peer)) else { return Ok(()) };
         let path = self.note.path().ok_or(ErrorCode::NO_SUCH_NODE)?;
         let attempt = RequestAttempt {

@@ -6,22 +6,22 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use infinote_common::{Error, ErrorCode, PeerId, Timestamp};
+use infinote_common::{Error, ErrorCode, NodeId, PeerId, Timestamp};
 use infinote_net::EventHub;
 use infinote_text::TextEvent;
-use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 
-use super::history::Wish;
+use super::history::HistoryRequest;
 use super::inbox::Inbox;
-use super::keeper::Keeper;
+use super::store::NoteStore;
 use super::subscribers::Subscribers;
-use super::{Command, Done, Note, NoteHandle, Subscribe, WeakNoteHandle};
+use super::{Command, Done, HookList, Note, Subscribe};
 use crate::budget::Charge;
 use crate::lanes::LARGE_BYTES;
-use crate::log_brake::cut;
+use crate::log_limiter::cut;
 use crate::proxy::{Output, SessionProxy};
 use crate::shared::{Shared, stopped};
-use crate::{HostedType, NoteEvent, ServerEvent};
+use crate::{HostedType, NoteEvent, NoteHandle, ServerEvent, WeakNoteHandle};
 
 /// A batch shares one write to the journal and one to each socket. It ends when no command is
 /// waiting, or with either of these.
@@ -32,16 +32,25 @@ const SLICE_TIME: Duration = Duration::from_micros(500);
 /// The task itself, and an empty note.
 const BASE_BYTES: usize = 8 << 10;
 
+/// What a note's task gets from whoever starts it.
+pub(crate) struct NoteContext {
+    pub shared: Arc<Shared>,
+    pub hooks: HookList,
+    /// Called on the first change of a text since the task began, or since [`Command::Watch`].
+    pub on_text_changed: Box<dyn Fn(NodeId) + Send + Sync>,
+}
+
 pub(super) struct Task {
     shared: Arc<Shared>,
+    on_text_changed: Box<dyn Fn(NodeId) + Send + Sync>,
     note: WeakNoteHandle,
     /// The task ends when the last handle is dropped. It holds one while the note is in use.
-    keep_alive: Option<NoteHandle>,
+    keep_alive: Option<UnboundedSender<Command>>,
     release_at: Option<Timestamp>,
     commands: UnboundedReceiver<Command>,
     inbox: Inbox,
     proxy: SessionProxy,
-    keeper: Keeper,
+    store: NoteStore,
     subscribers: Subscribers,
     events: EventHub<NoteEvent>,
     charge: Charge,
@@ -54,32 +63,34 @@ pub(super) struct Task {
 
 impl Task {
     pub fn new(
-        shared: Arc<Shared>,
+        context: NoteContext,
         note: NoteHandle,
         mut proxy: SessionProxy,
-        keeper: Keeper,
+        store: NoteStore,
         subscribers: Subscribers,
         commands: UnboundedReceiver<Command>,
     ) -> Self {
+        let NoteContext { shared, hooks, on_text_changed } = context;
         proxy.set_gate(subscribers.clone());
         let events = EventHub::default();
         if note.id().is_some() {
-            let lent = Note { proxy: &mut proxy, events: &events, now: shared.clock.now() };
-            for hooks in shared.hooks.get().iter() {
-                hooks.note_opened(&note, &lent);
+            let borrowed = Note { proxy: &mut proxy, events: &events, now: shared.clock.now() };
+            for hooks in hooks.get().iter() {
+                hooks.note_opened(&note, &borrowed);
             }
         }
         Self {
             shared,
+            on_text_changed,
             note: note.downgrade(),
             charge: note.weak.meter.charge(BASE_BYTES),
-            keep_alive: Some(note),
+            keep_alive: Some(note.commands),
             release_at: None,
             commands,
             inbox: Inbox::default(),
             senders: proxy.subscribers().collect(),
             proxy,
-            keeper,
+            store,
             subscribers,
             events,
             batch_bytes: 0,
@@ -108,7 +119,7 @@ impl Task {
             }
         }
         let saved = self.save().await;
-        self.keeper.trim_history().await;
+        self.store.trim_history().await;
         self.unsubscribe_all(&stopped());
         self.commit().await;
         if let Some(done) = done {
@@ -122,12 +133,12 @@ impl Task {
 
     /// Waits until there may be something to do. It breaks when nobody holds the note any more.
     async fn wait(&mut self) -> ControlFlow<()> {
-        let deadlines = [self.proxy.deadline(), self.keeper.deadline(), self.release_at];
+        let deadlines = [self.proxy.deadline(), self.store.deadline(), self.release_at];
         let deadline = deadlines.into_iter().flatten().min();
         let could_leave = self.keep_alive.is_some() && self.proxy.is_idle();
         tokio::select! {
             biased;
-            () = self.keeper.finish_sync(&mut self.proxy) => {}
+            () = self.store.finish_sync(&mut self.proxy) => {}
             () = tokio::task::yield_now(), if self.inbox.has_ready() => {}
             command = self.commands.recv() => match command {
                 Some(command) => self.take(command),
@@ -135,7 +146,7 @@ impl Task {
             },
             () = self.shared.clock.sleep_until(deadline) => {}
             () = self.shared.budget.shortage(), if could_leave => {
-                if self.keeper.health().is_ok() && self.save().await.is_ok() {
+                if self.store.health().is_ok() && self.save().await.is_ok() {
                     self.release_at = Some(Timestamp::default());
                 }
             }
@@ -197,19 +208,19 @@ impl Task {
                 self.commit().await;
                 let done = call(&mut Note { proxy: &mut self.proxy, events: &self.events, now });
                 self.commit().await;
-                done(self.keeper.health());
+                done(self.store.health());
             }
-            Command::Check(done) => done(self.keeper.health()),
+            Command::Check(done) => done(self.store.health()),
             Command::Save(_, done) => done(self.save().await),
             Command::PurgeHistory(done) => match self.save().await {
-                Ok(()) => done(self.keeper.purge_history().await),
+                Ok(()) => done(self.store.purge_history().await),
                 Err(error) => done(Err(error)),
             },
             Command::Watch(reply) => {
                 // Nobody may hear of an edit that is not in the journal.
                 self.commit().await;
                 self.is_watched = true;
-                _ = reply.send(self.keeper.health().and_then(|()| self.proxy.text_sample()));
+                _ = reply.send(self.store.health().and_then(|()| self.proxy.text_sample()));
             }
             Command::SetExecutable(value, done) => done(self.set_executable(value).await),
             Command::Stop(done) => return ControlFlow::Break(Some(done)),
@@ -235,7 +246,7 @@ impl Task {
             return Ok(());
         }
         // It has no record, and is stored with the state of a snapshot.
-        self.keeper.touch();
+        self.store.touch();
         self.report_change();
         self.save().await
     }
@@ -245,7 +256,7 @@ impl Task {
             && let Some(id) = self.note.id
         {
             self.is_watched = false;
-            self.shared.directory.post(move |directory| directory.text_changed(id));
+            (self.on_text_changed)(id);
         }
     }
 
@@ -257,11 +268,11 @@ impl Task {
     async fn on_another_thread(&mut self, work: impl FnOnce(&mut SessionProxy) + Send + 'static) {
         let stand_in = SessionProxy::new(&HostedType::chat(), self.shared.limits);
         let mut proxy = std::mem::replace(&mut self.proxy, stand_in);
-        let lent = tokio::task::spawn_blocking(move || {
+        let working = tokio::task::spawn_blocking(move || {
             work(&mut proxy);
             proxy
         });
-        match lent.await {
+        match working.await {
             Ok(proxy) => self.proxy = proxy,
             // The stand-in must never be saved in the note's place.
             Err(failure) => match failure.try_into_panic() {
@@ -277,20 +288,21 @@ impl Task {
     }
 
     async fn subscribe(&mut self, subscribe: Subscribe) {
-        let Subscribe { peer, channel, share, subscription, since, note } = subscribe;
+        let Subscribe { peer, channel, share, subscription, since, keep_alive } = subscribe;
         let id = peer.id;
         let now = self.shared.clock.now();
         // What is pending for an earlier subscription of this peer must not reach the new one.
         self.proxy.disconnect(id, now);
         self.commit().await;
-        if self.keeper.health().is_err() || !channel.is_open() {
+        if self.store.health().is_err() || !channel.is_open() {
             return channel.close();
         }
         let former = subscription.former;
-        let wish =
-            since.zip(self.proxy.revision()).map(|(since, latest)| Wish { since, latest, former });
-        self.subscribers.add(peer, channel, share, wish);
-        self.keep_alive = Some(note);
+        let history_request = since
+            .zip(self.proxy.revision())
+            .map(|(since, latest)| HistoryRequest { since, latest, former });
+        self.subscribers.add(peer, channel, share, history_request);
+        self.keep_alive = Some(keep_alive);
         self.with_whole_note(move |proxy| proxy.subscribe(id, subscription, now)).await;
         // The snapshot leaves before anything can change, so that it is charged for all changes.
         self.senders.push(id);
@@ -304,10 +316,10 @@ impl Task {
     }
 
     async fn commit(&mut self) {
-        if let Err(error) = self.keeper.append(&mut self.proxy).await {
+        if let Err(error) = self.store.append(&mut self.proxy).await {
             self.withhold_outputs(&error);
         }
-        self.keeper.start_sync_if_due(&mut self.proxy);
+        self.store.start_sync_if_due(&mut self.proxy);
         self.update_charges();
         let content_bytes = self.proxy.content_bytes();
         self.subscribers.deliver(std::iter::from_fn(|| self.proxy.poll_output()), content_bytes);
@@ -346,8 +358,8 @@ impl Task {
                 self.shared.counters.edits.increment();
                 self.report_change();
             }
-            NoteEvent::Changed => self.keeper.touch(),
-            NoteEvent::IdleChanged(true) => self.keeper.save_soon(&self.proxy),
+            NoteEvent::Changed => self.store.touch(),
+            NoteEvent::IdleChanged(true) => self.store.save_soon(&self.proxy),
             NoteEvent::Unsubscribed(peer) => self.subscribers.remove(*peer),
             NoteEvent::Refused { peer, error, xml } => {
                 let (Some(peer), note) = (self.subscribers.peer(*peer), self.note.path()) else {
@@ -368,8 +380,8 @@ impl Task {
 
     async fn save(&mut self) -> Result<(), Error> {
         self.commit().await;
-        let was_saved = self.keeper.is_saved();
-        let result = Box::pin(self.keeper.save(&mut self.proxy)).await;
+        let was_saved = self.store.is_saved();
+        let result = Box::pin(self.store.save(&mut self.proxy)).await;
         self.commit().await;
         if result.is_ok() && !was_saved {
             self.events.emit(|| NoteEvent::Saved);
@@ -383,17 +395,29 @@ impl Task {
             self.with_whole_note(move |proxy| proxy.handle_timeout(now)).await;
             self.commit().await;
         }
-        if self.keeper.is_save_due(now) {
-            // The keeper logs a failure, and tries again.
+        if self.store.is_save_due(now) {
+            // The store logs a failure, and tries again.
             _ = self.save().await;
         }
-        if !self.proxy.is_idle() || !self.keeper.is_saved() {
+        self.hold_or_release(now);
+    }
+
+    /// Keeps the note in memory while it is in use or unsaved, and for a while after that.
+    fn hold_or_release(&mut self, now: Timestamp) {
+        if !self.proxy.is_idle() || !self.store.is_saved() {
             self.release_at = None;
-            self.keep_alive = self.keep_alive.take().or_else(|| self.note.upgrade());
-        } else if self.keep_alive.is_some()
-            && *self.release_at.get_or_insert(now + self.shared.saving.unload_after) <= now
-        {
-            (self.keep_alive, self.release_at) = (None, None);
+            if self.keep_alive.is_none() {
+                self.keep_alive = self.note.upgrade().map(|note| note.commands);
+            }
+            return;
+        }
+        if self.keep_alive.is_none() {
+            return;
+        }
+        let release_at = *self.release_at.get_or_insert(now + self.shared.saving.unload_after);
+        if release_at <= now {
+            self.keep_alive = None;
+            self.release_at = None;
         }
     }
 }

@@ -85,7 +85,7 @@ impl SessionProxy {
         self.context.now = now;
         let relayed: &mut Relayed<S> =
             (&mut *self.hosted as &mut dyn Any).downcast_mut().ok_or_else(wrong_type)?;
-        let result = relayed.lend(|session| call(session, now), &mut self.context);
+        let result = relayed.update(|session| call(session, now), &mut self.context);
         self.settle(now);
         result
     }

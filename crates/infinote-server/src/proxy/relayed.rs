@@ -68,7 +68,7 @@ impl<S: SessionType + Send + 'static> Relayed<S> {
         &self.session
     }
 
-    pub fn lend<T>(&mut self, call: impl FnOnce(&mut S) -> T, context: &mut Context) -> T {
+    pub fn update<T>(&mut self, call: impl FnOnce(&mut S) -> T, context: &mut Context) -> T {
         let result = call(&mut self.session);
         self.drain(true, context);
         result

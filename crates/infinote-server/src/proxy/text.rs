@@ -4,7 +4,7 @@ mod batch;
 mod cost;
 mod drawable;
 mod factory;
-mod ledger;
+mod journal_state;
 mod record;
 mod requests;
 mod sample;
@@ -22,8 +22,8 @@ use infinote_common::{
 use infinote_text::{Chars, History, Revision, Selection, TextBuffer, TextModel, TextOperation};
 
 pub(crate) use self::factory::TextFactory;
-pub use self::ledger::HistoryQuery;
-use self::ledger::Ledger;
+pub use self::journal_state::HistoryQuery;
+use self::journal_state::JournalState;
 pub(crate) use self::record::{ChangeRecord, is_newer_record};
 pub(crate) use self::sample::TextSample;
 use self::shown::ShownSelections;
@@ -56,7 +56,7 @@ pub(super) struct Sequenced {
     views: Views,
     /// By the index of the view.
     viewers: Vec<Option<Viewer>>,
-    ledger: Ledger,
+    journal: JournalState,
     /// What to acknowledge when the sync under way has ended.
     syncing: Vec<(Viewer, Revision)>,
     checksum_at: Option<Timestamp>,
@@ -70,7 +70,7 @@ impl Sequenced {
     }
 
     pub fn revision(&self) -> Revision {
-        self.ledger.revision()
+        self.journal.revision()
     }
 
     fn add_viewer(&mut self, peer: PeerId, view: ViewId, source: Option<Token>) {
@@ -161,7 +161,7 @@ impl Hosted for Sequenced {
             text.write_snapshot_without_nul(&mut snapshot);
             return snapshot;
         }
-        let mut history = History::new(self.ledger.epoch(), self.revision());
+        let mut history = History::new(self.journal.epoch(), self.revision());
         history.changes = subscription.changes;
         for change in &mut history.changes {
             change.source.take_if(|(source, _)| Some(*source) != subscription.former);
@@ -280,7 +280,7 @@ impl Hosted for Sequenced {
     }
 
     fn image(&self) -> Image {
-        self.ledger.image(self.model.buffer())
+        self.journal.image(self.model.buffer())
     }
 
     fn content_bytes(&self) -> usize {
@@ -308,11 +308,11 @@ impl Hosted for Sequenced {
     }
 
     fn recorded_bytes(&self) -> usize {
-        self.ledger.recorded_bytes()
+        self.journal.recorded_bytes()
     }
 
     fn take_records(&mut self) -> Vec<String> {
-        self.ledger.take_records()
+        self.journal.take_records()
     }
 
     fn begin_flush(&mut self) {

@@ -1,6 +1,6 @@
 //! The server's own directory as a browser. No sheet restricts it.
 
-use std::sync::{Arc, MutexGuard, PoisonError};
+use std::sync::{Arc, MutexGuard};
 
 use infinote_common::acl::Account;
 use infinote_common::browser::{Answer, Browser, BrowserEvent, BrowserStatus, NewNode};
@@ -10,7 +10,8 @@ use infinote_net::Events;
 
 use super::Server;
 use crate::NoteHandle;
-use crate::directory::{creation, notes, requests};
+use crate::directory::requests::{self, creation, notes};
+use crate::locks::lock;
 use crate::note::Command;
 use crate::shared::stopped;
 
@@ -25,7 +26,7 @@ impl Drop for Listed<'_> {
 
 impl Server {
     fn pending(&self) -> MutexGuard<'_, Vec<Arc<Request>>> {
-        self.0.pending.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.pending)
     }
 
     fn begin(&self, request: Request) -> Listed<'_> {
@@ -68,35 +69,35 @@ impl Browser for Server {
         &self,
         look: impl FnOnce(&NodeTree) -> T + Send + 'static,
     ) -> Result<T, Error> {
-        self.shared().directory.call(|directory| Ok(look(directory.tree()))).await
+        self.directory().call(|directory| Ok(look(&directory.tree))).await
     }
 
     async fn request(&self, request: Request) -> Result<Answer, Error> {
         let _listed = self.begin(request.clone());
-        let shared = self.shared().clone();
-        self.to_the_end(async move { requests::perform(&shared, None, request).await }).await
+        let directory = self.directory().clone();
+        self.to_the_end(async move { requests::perform(&directory, None, request).await }).await
     }
 
     async fn add(&self, parent: NodeId, node: NewNode) -> Result<Node, Error> {
         let _listed = self.begin(node.request(parent));
-        let shared = self.shared().clone();
-        self.to_the_end(async move { creation::add_local(&shared, parent, node).await }).await
+        let directory = self.directory().clone();
+        self.to_the_end(async move { creation::add_local(&directory, parent, node).await }).await
     }
 
     async fn subscribe(&self, note: NodeId) -> Result<NoteHandle, Error> {
         let _listed = self.begin(Request::Subscribe(Some(note)));
-        let handle = notes::open(self.shared(), None, note).await?;
-        handle.ask(Command::Check).await.map(|()| handle)
+        let handle = notes::open(self.directory(), None, note).await?;
+        // The note may still be loading, and only then shows whether it can be read.
+        handle.ask(Command::Check).await?;
+        Ok(handle)
     }
 
     async fn is_subscribed(&self, note: NodeId) -> Result<bool, Error> {
-        self.shared()
-            .directory
-            .call(move |directory| Ok(directory.open_handle(note).is_some()))
-            .await
+        self.directory().call(move |directory| Ok(directory.notes.get(note).is_some())).await
     }
 
     async fn has_full_acl(&self, node: NodeId) -> Result<bool, Error> {
-        self.node(node).await.map(|_| true)
+        self.node(node).await?;
+        Ok(true)
     }
 }

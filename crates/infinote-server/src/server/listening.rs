@@ -8,9 +8,9 @@ use infinote_net::tune_socket_with_patience;
 use tokio::net::TcpListener;
 use tokio::task::AbortHandle;
 
+use crate::connection::{self, ConnectionContext};
 use crate::lanes::Lane;
-use crate::shared::Shared;
-use crate::{connection, system};
+use crate::system;
 
 /// Descriptors that sockets never get: two for each call of the storage that can run at once, and
 /// some for logs, plugins and the embedding program.
@@ -49,12 +49,16 @@ impl Sockets {
 pub struct Listening(AbortHandle);
 
 impl Listening {
-    pub(super) fn start(shared: Arc<Shared>, listener: TcpListener, sockets: Sockets) -> Self {
+    pub(super) fn start(
+        context: Arc<ConnectionContext>,
+        listener: TcpListener,
+        sockets: Sockets,
+    ) -> Self {
         let accepting = async move {
             tokio::select! {
                 biased;
-                () = shared.stopping() => {}
-                () = accept_all(&shared, listener, sockets) => {}
+                () = context.shared.stopping() => {}
+                () = accept_all(&context, listener, sockets) => {}
             }
         };
         Self(tokio::spawn(accepting).abort_handle())
@@ -66,17 +70,17 @@ impl Listening {
     }
 }
 
-async fn accept_all(shared: &Arc<Shared>, listener: TcpListener, sockets: Sockets) {
+async fn accept_all(context: &Arc<ConnectionContext>, listener: TcpListener, sockets: Sockets) {
     loop {
         let descriptor = sockets.open.turn().await;
         match listener.accept().await {
             Ok((socket, address)) => {
                 // A socket that cannot be tuned works all the same, or fails at its first read.
-                _ = tune_socket_with_patience(&socket, shared.limits.stall_time);
+                _ = tune_socket_with_patience(&socket, context.shared.limits.stall_time);
                 let address = SocketAddr::new(address.ip().to_canonical(), address.port());
-                let shared = shared.clone();
+                let context = context.clone();
                 tokio::spawn(async move {
-                    connection::serve(shared, Box::new(socket), Some(address), sockets.most).await;
+                    connection::serve(context, Box::new(socket), Some(address), sockets.most).await;
                     drop(descriptor);
                 });
             }

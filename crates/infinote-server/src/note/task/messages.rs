@@ -7,7 +7,7 @@ use infinote_common::Timestamp;
 
 use super::{BATCH_BYTES, Task};
 use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES, in_background_if};
-use crate::note::inbox::Clearance;
+use crate::note::command::Clearance;
 use crate::note::{Command, Message};
 use crate::proxy::SessionProxy;
 

@@ -22,23 +22,23 @@ const LINE_REACH: Chars = Chars(256);
 
 /// How many characters of a text need care. Most texts have none, and then anything can be drawn.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Census {
+pub(super) struct CharacterCounts {
     unusual: usize,
     right_to_left: usize,
 }
 
-impl Census {
+impl CharacterCounts {
     pub fn of(segments: Segments<'_>) -> Self {
-        let mut census = Self::default();
+        let mut counts = Self::default();
         for segment in segments {
             for character in segment.text.chars() {
                 if !is_in_every_font(character) {
-                    census.unusual += 1;
-                    census.right_to_left += usize::from(is_right_to_left(character));
+                    counts.unusual += 1;
+                    counts.right_to_left += usize::from(is_right_to_left(character));
                 }
             }
         }
-        census
+        counts
     }
 
     pub fn add(&mut self, inserted: Self) {
@@ -63,15 +63,15 @@ impl Census {
 /// A text, as Gobby would lay it out.
 pub(super) struct Layout<'a> {
     text: &'a Rope,
-    census: Census,
+    counts: CharacterCounts,
     /// A caret from this place on is unsafe, and is shown just before it.
     unsafe_last_line: Option<Chars>,
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(text: &'a Rope, census: Census) -> Self {
-        let mut layout = Self { text, census, unsafe_last_line: None };
-        if census.has_right_to_left() && text.line_count() > 1 {
+    pub fn new(text: &'a Rope, counts: CharacterCounts) -> Self {
+        let mut layout = Self { text, counts, unsafe_last_line: None };
+        if counts.has_right_to_left() && text.line_count() > 1 {
             let last_line = LineColumn { line: text.line_count() - 1, column: 0 };
             let start = text.at_line_column(last_line, Unit::Chars);
             if start < text.len() && !layout.starts_left_to_right(start) {
@@ -83,13 +83,13 @@ impl<'a> Layout<'a> {
 
     /// No edit further than this from a selection's ends changes whether it can be drawn.
     pub fn reach(&self) -> Chars {
-        if self.census.has_right_to_left() { LINE_REACH } else { CLUSTER_REACH }
+        if self.counts.has_right_to_left() { LINE_REACH } else { CLUSTER_REACH }
     }
 
     /// The selection widened to whole clusters if Gobby can draw that, or else a bare caret.
     pub fn drawable(&self, selection: Selection) -> Selection {
         let range = selection.range();
-        if !self.census.has_unusual() {
+        if !self.counts.has_unusual() {
             return selection;
         }
         if range.is_empty() {
@@ -128,7 +128,7 @@ impl<'a> Layout<'a> {
         if !self.clusters_around(at).is_in_main_font() {
             return false;
         }
-        !self.census.has_right_to_left() || self.is_line_left_to_right(at)
+        !self.counts.has_right_to_left() || self.is_line_left_to_right(at)
     }
 
     /// Whether all of the line around `at` is known to run from left to right.

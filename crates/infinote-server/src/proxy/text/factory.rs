@@ -8,7 +8,7 @@ use infinote_common::session::{Session, SessionCore, SessionType};
 use infinote_common::{Error, ErrorCode, Origin, PeerId, User, UserStatus, UserTable};
 use infinote_text::{Author, Rope, TextModel, TextSession};
 
-use super::{Ledger, Sequenced, cost};
+use super::{JournalState, Sequenced, cost};
 use crate::Limits;
 use crate::proxy::hosted::{Factory, Hosted, Incoming};
 use crate::storage::StoredNote;
@@ -16,7 +16,7 @@ use crate::storage::StoredNote;
 pub(crate) struct TextFactory;
 
 impl Sequenced {
-    fn new(ledger: Ledger, text: Rope, limits: &Limits) -> Self {
+    fn new(journal: JournalState, text: Rope, limits: &Limits) -> Self {
         let text_bytes = cost::escaped_bytes(&text.clone().into());
         let mut model = TextModel::new(text);
         model.set_max_len(limits.document_chars);
@@ -29,7 +29,7 @@ impl Sequenced {
             sequencer,
             views,
             viewers,
-            ledger,
+            journal,
             syncing,
             checksum_at: None,
             text_bytes,
@@ -37,7 +37,7 @@ impl Sequenced {
     }
 
     fn with_authors(mut self) -> Result<Box<Self>, Error> {
-        for (id, author) in self.ledger.authors() {
+        for (id, author) in self.journal.authors() {
             self.users.insert(User::new(
                 *id,
                 &author.name,
@@ -52,12 +52,12 @@ impl Sequenced {
 
 impl Factory for TextFactory {
     fn empty(&self, limits: &Limits) -> Box<dyn Hosted> {
-        Box::new(Sequenced::new(Ledger::new(BTreeMap::new(), &[]), Rope::new(), limits))
+        Box::new(Sequenced::new(JournalState::new(BTreeMap::new(), &[]), Rope::new(), limits))
     }
 
     fn load(&self, stored: &StoredNote, limits: &Limits) -> Result<Box<dyn Hosted>, Error> {
-        let (ledger, text) = Ledger::load(stored, limits.users / 2)?;
-        Ok(Sequenced::new(ledger, text, limits).with_authors()?)
+        let (journal, text) = JournalState::load(stored, limits.users / 2)?;
+        Ok(Sequenced::new(journal, text, limits).with_authors()?)
     }
 
     fn incoming(&self, from: PeerId, limits: &Limits) -> Box<dyn Incoming> {
@@ -85,8 +85,8 @@ impl Incoming for TextSession {
         let author =
             |user: &User| Author::new(user.name(), self.model().hue(user.id()).unwrap_or_default());
         let authors = self.users().iter().map(|user| (user.id(), author(user))).collect();
-        let ledger = Ledger::new(authors, &infinote_net::random_token().0.to_le_bytes());
-        let mut hosted = Sequenced::new(ledger, self.buffer().clone(), limits).with_authors()?;
+        let journal = JournalState::new(authors, &infinote_net::random_token().0.to_le_bytes());
+        let mut hosted = Sequenced::new(journal, self.buffer().clone(), limits).with_authors()?;
         let Some(uploader) = uploader else { return Ok(hosted) };
 
         let algorithm = self.adopted().algorithm();

@@ -180,7 +180,7 @@ impl Sequenced {
     ) -> Result<(), Error> {
         if let Edit::Insert { text, .. } = &edit {
             text.segments()
-                .try_for_each(|segment| self.ledger.check_author(segment.author, user))?;
+                .try_for_each(|segment| self.journal.check_author(segment.author, user))?;
         }
         self.model.apply(&edit.into(), user)?;
         self.publish_effect(user, None, context);
@@ -229,7 +229,7 @@ impl Sequenced {
 
         let mut change = Change::new(revision, context.now, user, edits);
         change.source = source;
-        self.ledger.record(&change, &self.users, &self.model);
+        self.journal.record(&change, &self.users, &self.model);
         self.checksum_at = Some(context.now + QUIET);
         self.maintain(context);
     }

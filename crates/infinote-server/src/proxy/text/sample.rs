@@ -32,14 +32,14 @@ impl Sequenced {
         TextSample {
             text: self.model.buffer().clone(),
             revision: self.revision(),
-            is_executable: self.ledger.is_executable,
+            is_executable: self.journal.is_executable,
         }
     }
 
     /// Tells whether that changes anything.
     pub fn set_executable(&mut self, is_executable: bool) -> bool {
-        let has_changed = self.ledger.is_executable != is_executable;
-        self.ledger.is_executable = is_executable;
+        let has_changed = self.journal.is_executable != is_executable;
+        self.journal.is_executable = is_executable;
         has_changed
     }
 }

@@ -6,7 +6,7 @@
 use infinote_common::UserId;
 use infinote_text::{Chars, Edit, Rope, Selection};
 
-use super::drawable::{Census, Layout};
+use super::drawable::{CharacterCounts, Layout};
 
 /// In a text of one line, each key can displace everybody's caret. With more users than this they
 /// are left alone, since telling all about all would cost too much.
@@ -16,7 +16,7 @@ const MAX_USERS_IN_ONE_LINE: usize = 16;
 pub(super) struct ShownSelections {
     users: Vec<Shown>,
     /// `None` until a user needs it, so that merely reading a note does not pay for it.
-    census: Option<Census>,
+    counts: Option<CharacterCounts>,
 }
 
 #[derive(Debug)]
@@ -47,8 +47,8 @@ pub(super) enum Withdrawal {
 impl ShownSelections {
     /// Takes a user's new selection, and gives the one to show.
     pub fn select(&mut self, user: UserId, actual: Selection, text: &Rope) -> Selection {
-        let census = *self.census.get_or_insert_with(|| Census::of(text.segments()));
-        let shown = Layout::new(text, census).drawable(actual);
+        let counts = *self.counts.get_or_insert_with(|| CharacterCounts::of(text.segments()));
+        let shown = Layout::new(text, counts).drawable(actual);
         self.remove(user);
         self.users.push(Shown { user, actual, shown });
         shown
@@ -72,19 +72,19 @@ impl ShownSelections {
     /// from each user to each other, time and again.
     pub fn follow(&mut self, edits: &[Edit], author: UserId, text: &Rope) -> Vec<Correction> {
         let mut corrections = Vec::new();
-        let Some(census) = &mut self.census else { return corrections };
-        let earlier = *census;
+        let Some(counts) = &mut self.counts else { return corrections };
+        let earlier = *counts;
         for edit in edits {
             match edit {
-                Edit::Insert { text, .. } => census.add(Census::of(text.segments())),
-                Edit::Delete { text, .. } => census.remove(Census::of(text.segments())),
+                Edit::Insert { text, .. } => counts.add(CharacterCounts::of(text.segments())),
+                Edit::Delete { text, .. } => counts.remove(CharacterCounts::of(text.segments())),
             }
         }
-        let layout = Layout::new(text, *census);
-        let turned_bidirectional = census.has_right_to_left() && !earlier.has_right_to_left();
+        let layout = Layout::new(text, *counts);
+        let turned_bidirectional = counts.has_right_to_left() && !earlier.has_right_to_left();
         let is_one_line = text.line_count() == 1;
         let all_are_at_risk = is_one_line && self.users.len() <= MAX_USERS_IN_ONE_LINE;
-        let carets_are_at_risk = !is_one_line && census.has_right_to_left();
+        let carets_are_at_risk = !is_one_line && counts.has_right_to_left();
 
         for entry in &mut self.users {
             let was_shown = entry.shown;

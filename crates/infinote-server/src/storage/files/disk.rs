@@ -6,8 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::layout::Sidecar;
-use super::stream::{Appender, Reader};
+use super::layout::{self, Sidecar};
 use crate::storage::StorageError;
 
 /// Who may read a new file.
@@ -274,22 +273,8 @@ impl Files {
         })
     }
 
-    /// Replaces a file by what `write` writes, which need not fit into memory. Gives its length.
-    pub fn replace_streamed(
-        &self,
-        path: &Path,
-        mode: Mode<'_>,
-        write: impl FnOnce(&mut Appender<'_>) -> Result<(), StorageError>,
-    ) -> Result<u64, StorageError> {
-        self.replace_by(path, |temporary| {
-            named(path, self.0.change(temporary, Change::Create(&[], mode)))?;
-            let mut out = Appender::new(self, temporary);
-            write(&mut out)?;
-            out.finish()
-        })
-    }
-
-    fn replace_by<T>(
+    /// Replaces a file atomically by the temporary one that `create` writes.
+    pub fn replace_by<T>(
         &self,
         path: &Path,
         create: impl FnOnce(&Path) -> Result<T, StorageError>,
@@ -308,23 +293,24 @@ impl Files {
         replaced
     }
 
-    /// Makes the free name `to` hold what `from` holds, if that exists.
-    pub fn duplicate(&self, from: &Path, to: &Path) -> Result<(), StorageError> {
-        if self.len(from)?.is_none() {
-            return Ok(());
-        }
-        self.change(from, Change::SyncFile)?;
-        if self.change(from, Change::LinkTo(to)).is_ok() {
-            return self.change(folder_of(to), Change::SyncFolder);
-        }
-        self.replace_streamed(to, Mode::Like(from), |out| out.copy(&mut Reader::new(self, from)))?;
-        Ok(())
-    }
-
     pub fn rename(&self, from: &Path, to: &Path) -> Result<(), StorageError> {
         self.change(from, Change::RenameTo(to))?;
         self.change(folder_of(to), Change::SyncFolder)?;
         self.change(folder_of(from), Change::SyncFolder)
+    }
+
+    /// Gives a file, if it exists, a free name that nothing reads.
+    pub fn set_aside(&self, path: PathBuf) -> Result<PathBuf, StorageError> {
+        let mut number = 1;
+        while self.len(&path)?.is_some() {
+            let aside = layout::stale(&path, number);
+            if self.len(&aside)?.is_none() {
+                self.rename(&path, &aside)?;
+                return Ok(aside);
+            }
+            number += 1;
+        }
+        Ok(path)
     }
 
     /// Removes a file if it is there.

@@ -9,7 +9,7 @@ use std::ops::{ControlFlow, Range};
 use std::path::{Path, PathBuf};
 
 use super::disk::{Change, Files, Mode, damaged};
-use super::journal::set_aside;
+
 use super::layout::Sidecar;
 use super::lines::{self, RECORD};
 use super::stream::{self, Appender, Reader};
@@ -65,7 +65,7 @@ impl History<'_> {
         let present = match self.records() {
             // A damaged history must not keep the text from being saved.
             Err(error @ StorageError::Damaged { .. }) => {
-                let aside = set_aside(self.files, path.clone())?;
+                let aside = self.files.set_aside(path.clone())?;
                 tracing::error!(%error, ?aside, "starting a new history");
                 None
             }

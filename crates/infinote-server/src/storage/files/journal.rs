@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use super::disk::{Change, Files, Mode, damaged};
 use super::history::History;
-use super::layout::{self, Sidecar};
+use super::layout::Sidecar;
 use super::lines::{self, CHECKPOINT, RECORD};
 use super::stream;
 use crate::storage::{RecordPosition, StorageError, StoredNote};
@@ -144,8 +144,8 @@ impl Journal<'_> {
         let digest = lines::digest(&note.content);
         let matching = outline.checkpoints.iter().rfind(|checkpoint| checkpoint.digest == digest);
         let Some(checkpoint) = matching else {
-            set_aside(self.files, Sidecar::History.beside(&self.note))?;
-            let aside = set_aside(self.files, self.path())?;
+            self.files.set_aside(Sidecar::History.beside(&self.note))?;
+            let aside = self.files.set_aside(self.path())?;
             note.warnings.push(format!(
                 "{:?} was changed by another program; its journal is set aside as {aside:?}",
                 self.note
@@ -202,7 +202,7 @@ impl Journal<'_> {
                 Ok(())
             })?,
             None => {
-                set_aside(self.files, Sidecar::History.beside(&self.note))?;
+                self.files.set_aside(Sidecar::History.beside(&self.note))?;
                 0
             }
         };
@@ -248,17 +248,4 @@ impl Journal<'_> {
             None => Ok(()),
         }
     }
-}
-
-/// Gives a file, if it exists, a free name that nothing reads.
-pub fn set_aside(files: &Files, path: PathBuf) -> Result<PathBuf, StorageError> {
-    let mut number = 1;
-    while files.len(&path)?.is_some() {
-        let aside = layout::stale(&path, number);
-        if files.len(&aside)?.is_none() {
-            return files.rename(&path, &aside).map(|()| aside);
-        }
-        number += 1;
-    }
-    Ok(path)
 }

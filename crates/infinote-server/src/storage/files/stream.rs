@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::ops::{ControlFlow, Range};
 use std::path::Path;
 
-use super::disk::{Change, Files, named};
+use super::disk::{Change, Files, Mode, folder_of, named};
 use crate::storage::StorageError;
 
 const BLOCK_BYTES: usize = 256 << 10;
@@ -171,4 +171,35 @@ fn start_of_last_lines(
         }
     }
     Ok(range.start)
+}
+
+// The operations on whole files that go through an `Appender`.
+impl Files {
+    /// Replaces a file by what `write` writes, which need not fit into memory. Gives its length.
+    pub fn replace_streamed(
+        &self,
+        path: &Path,
+        mode: Mode<'_>,
+        write: impl FnOnce(&mut Appender<'_>) -> Result<(), StorageError>,
+    ) -> Result<u64, StorageError> {
+        self.replace_by(path, |temporary| {
+            named(path, self.0.change(temporary, Change::Create(&[], mode)))?;
+            let mut out = Appender::new(self, temporary);
+            write(&mut out)?;
+            out.finish()
+        })
+    }
+
+    /// Makes the free name `to` hold what `from` holds, if that exists.
+    pub fn duplicate(&self, from: &Path, to: &Path) -> Result<(), StorageError> {
+        if self.len(from)?.is_none() {
+            return Ok(());
+        }
+        self.change(from, Change::SyncFile)?;
+        if self.change(from, Change::LinkTo(to)).is_ok() {
+            return self.change(folder_of(to), Change::SyncFolder);
+        }
+        self.replace_streamed(to, Mode::Like(from), |out| out.copy(&mut Reader::new(self, from)))?;
+        Ok(())
+    }
 }

@@ -26,7 +26,7 @@ struct Failure {
     _counted: Counted,
 }
 
-pub(super) struct Keeper {
+pub(super) struct NoteStore {
     shared: Arc<Shared>,
     location: Location,
     /// For a text that has no journal yet: how it was loaded, which the first record builds on.
@@ -39,7 +39,7 @@ pub(super) struct Keeper {
     failure: Option<Failure>,
 }
 
-impl Keeper {
+impl NoteStore {
     /// `replayed` is the size of the note's journal, if it has one.
     pub fn new(
         shared: Arc<Shared>,

@@ -4,17 +4,17 @@ use std::sync::Mutex;
 
 use infinote_common::Error;
 
+use crate::locks::lock;
 use crate::pace::Allowance;
-use crate::shared::lock;
 
 /// Allows 200 lines at once, and 10 a second in the long run.
 #[derive(Debug)]
-pub(crate) struct LogBrake {
+pub(crate) struct LogLimiter {
     subject: &'static str,
     state: Mutex<(Allowance, u64)>,
 }
 
-impl LogBrake {
+impl LogLimiter {
     pub fn new(subject: &'static str) -> Self {
         Self { subject, state: Mutex::new((Allowance::full(10.0, 200.0), 0)) }
     }

@@ -7,7 +7,11 @@ use infinote_common::{Error, NodePath, User};
 use infinote_net::Tap;
 use infinote_text::TextOperation;
 
+use crate::locks::Setting;
 use crate::{Note, NoteHandle, Peer};
+
+/// The hooks of one server, in the order in which they are asked.
+pub(crate) type HookList = Arc<Setting<[Arc<dyn Hooks>]>>;
 
 /// Which way bytes go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -15,7 +15,7 @@ use infinote_text::{Author, Change, NoteFile, Revision, Rope, TextModel, Unit};
 use crate::proxy::Image;
 use crate::storage::StoredNote;
 
-pub(super) struct Ledger {
+pub(super) struct JournalState {
     epoch: Token,
     revision: Revision,
     pub is_executable: bool,
@@ -34,8 +34,8 @@ fn write_author(id: UserId, author: &Author, out: &mut Writer) {
     out.open("user").attr("id", id).attr("name", &author.name).attr("hue", author.hue).close();
 }
 
-impl Ledger {
-    /// The ledger of a text without history. The same file always starts the same epoch, so that
+impl JournalState {
+    /// The journal of a text without history. The same file always starts the same epoch, so that
     /// clients can resume after a restart even if nothing was ever written.
     pub fn new(authors: BTreeMap<UserId, Author>, file: &[u8]) -> Self {
         let digest = sha256(&[file]);
@@ -55,22 +55,22 @@ impl Ledger {
             |what: &str, cause: String| Error::new(ErrorCode::BAD_FILE, format!("{what}{cause}"));
         let NoteFile { authors, mut text, .. } =
             NoteFile::read(&stored.content).map_err(|cause| damaged("", cause.to_string()))?;
-        let mut ledger =
+        let mut journal =
             Self::new(authors, if stored.state.is_some() { &[] } else { &stored.content });
         for record in stored.state.iter().chain(&stored.journal) {
-            let replayed = parse(record).and_then(|record| ledger.replay(&record, &mut text));
+            let replayed = parse(record).and_then(|record| journal.replay(&record, &mut text));
             replayed.map_err(|cause| {
                 damaged(
-                    &format!("its journal, after revision {}: ", ledger.revision),
+                    &format!("its journal, after revision {}: ", journal.revision),
                     cause.to_string(),
                 )
             })?;
         }
-        if ledger.authors.len() > most_authors {
+        if journal.authors.len() > most_authors {
             let present: BTreeSet<UserId> = text.segments().map(|segment| segment.author).collect();
-            ledger.authors.retain(|id, _| present.contains(id));
+            journal.authors.retain(|id, _| present.contains(id));
         }
-        Ok((ledger, text))
+        Ok((journal, text))
     }
 
     fn replay(&mut self, record: &Element, text: &mut Rope) -> Result<(), Error> {

@@ -13,15 +13,15 @@ use std::sync::Arc;
 use infinote_common::acl::Acl;
 use infinote_common::directory::NodeTree;
 use infinote_common::xml::{Element, Writer};
-use infinote_common::{Error, NodeId, NodePath, TrashId};
+use infinote_common::{Error, NodeId, NodePath, Timestamp, TrashId};
 
 use super::label::{Label, read_sheets, read_versioned, write_sheets};
-use crate::shared::Shared;
+use crate::storage::{Storage, Trash};
 
 const MOST_BYTES: usize = 1 << 20;
 
 #[derive(Debug)]
-pub(in crate::directory) enum Step {
+pub(super) enum Step {
     Moved { from: NodePath, to: NodePath },
     Removed { path: NodePath, sheets: BTreeMap<NodePath, Acl> },
     Restored { of: TrashId, to: NodePath },
@@ -88,37 +88,48 @@ struct Noted {
 }
 
 #[derive(Debug)]
-pub(in crate::directory) struct Trail {
+pub(super) struct Trail {
     steps: VecDeque<Noted>,
     bytes: usize,
     /// Steps up to this one have been dropped.
     horizon: TrashId,
     /// The newest entry that there has been since the start. Until there is one, nothing is noted.
     newest_entry: Option<TrashId>,
-    is_stored: bool,
+    /// The latest id that an entry or a step has been given.
+    last_id: TrashId,
+    pub is_stored: bool,
     /// Keeps an older text from being stored after a newer one.
-    storing: Arc<tokio::sync::Mutex<()>>,
+    pub storing: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Trail {
-    /// This blocks.
-    pub fn load(shared: &Shared) -> Result<Self, Error> {
+    /// Reads the stored trail. This blocks.
+    pub fn load(storage: &dyn Storage) -> Result<Self, Error> {
         let mut trail = Self {
             steps: VecDeque::new(),
             bytes: 0,
             horizon: TrashId(0),
             newest_entry: None,
+            last_id: TrashId(0),
             is_stored: true,
             storing: Arc::default(),
         };
-        let Some(trash) = shared.storage.trash() else { return Ok(trail) };
+        let Some(trash) = storage.trash() else { return Ok(trail) };
         trail.newest_entry = trash.ids()?.into_iter().max();
-        let stored = trash.trail().map_err(Error::from);
-        if let Err(error) = stored.and_then(|text| text.map_or(Ok(()), |text| trail.read(&text))) {
+        if let Err(error) = trail.read_from(trash) {
             tracing::error!(%error, "cannot read where the trash's folders have gone");
+            // No entry from before can be followed.
             trail.horizon = TrashId(trail.latest().0.saturating_add(1));
         }
+        trail.last_id = trail.latest();
         Ok(trail)
+    }
+
+    fn read_from(&mut self, trash: &dyn Trash) -> Result<(), Error> {
+        match trash.trail()? {
+            Some(text) => self.read(&text),
+            None => Ok(()),
+        }
     }
 
     fn read(&mut self, text: &str) -> Result<(), Error> {
@@ -141,9 +152,30 @@ impl Trail {
     }
 
     /// A new id must be greater than this, even if the clock has been set back.
-    pub fn latest(&self) -> TrashId {
+    fn latest(&self) -> TrashId {
         let known = self.steps.iter().map(|noted| noted.at).chain(self.newest_entry);
         known.fold(self.horizon, TrashId::max)
+    }
+
+    /// The text to store, or `None` if the stored one is up to date.
+    pub fn take_unstored(&mut self) -> Option<String> {
+        if self.is_stored {
+            return None;
+        }
+        self.is_stored = true;
+        Some(self.write())
+    }
+
+    /// The time in microseconds, so that an entry's age is known without reading it.
+    pub fn new_id(&mut self, now: Timestamp) -> TrashId {
+        self.last_id = TrashId(now.as_micros().max(self.last_id.0.saturating_add(1)));
+        self.last_id
+    }
+
+    /// Notes a step under a new id.
+    pub fn note_now(&mut self, now: Timestamp, step: Step) {
+        let at = self.new_id(now);
+        self.note(at, step);
     }
 
     pub fn add_entry(&mut self, id: TrashId) {
@@ -201,29 +233,6 @@ impl Trail {
     }
 }
 
-/// Stores the trail if it has changed. The change of the tree has been made, so this cannot fail.
-pub(in crate::directory) async fn store_trail(shared: &Arc<Shared>) {
-    if let Err(error) = try_storing(shared).await {
-        tracing::error!(%error, "cannot store where the trash's folders have gone");
-        shared.directory.post(|directory| directory.trail.is_stored = false);
-    }
-}
-
-async fn try_storing(shared: &Arc<Shared>) -> Result<(), Error> {
-    let storing = shared.directory.call(|directory| Ok(directory.trail.storing.clone())).await?;
-    let alone = storing.lock_owned().await;
-    let changed = shared.directory.call(|directory| {
-        let was_stored = std::mem::replace(&mut directory.trail.is_stored, true);
-        Ok((!was_stored).then(|| directory.trail.write()))
-    });
-    let Some(text) = changed.await? else { return Ok(()) };
-    let stored = super::call(shared, &shared.lanes.changes, move |trash| {
-        let _alone = alone;
-        Ok(trash.set_trail(&text)?)
-    });
-    stored.await.map(drop)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -241,6 +250,7 @@ mod tests {
             bytes: 0,
             horizon: TrashId(0),
             newest_entry: Some(TrashId(2)),
+            last_id: TrashId(0),
             is_stored: true,
             storing: Arc::default(),
         };

@@ -1,4 +1,4 @@
-//! The brake on guessing passwords.
+//! The throttle on guessing passwords.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -30,7 +30,7 @@ impl Failures {
 /// One address's. It is locked for the length of an attempt, so that more connections do not make
 /// more guesses.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Brake(Arc<Mutex<Option<Failures>>>);
+pub(crate) struct LoginThrottle(Arc<Mutex<Option<Failures>>>);
 
 /// Counts as a failure from its start, so that cancelling it gains nothing.
 pub(crate) struct Attempt {
@@ -38,7 +38,7 @@ pub(crate) struct Attempt {
     before: Option<Failures>,
 }
 
-impl Brake {
+impl LoginThrottle {
     pub fn is_on(&self) -> bool {
         match self.0.try_lock() {
             Ok(failures) => failures.as_ref().is_some_and(Failures::are_recent),

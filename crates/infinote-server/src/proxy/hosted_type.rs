@@ -8,31 +8,16 @@ use infinote_common::session::{SessionCore, SessionType};
 use infinote_common::xml::FileReader;
 use infinote_common::{Error, ErrorCode, NodeType};
 
-use crate::proxy::{Factory, RelayedFactory, TextFactory};
-
-/// A type of note of one's own.
-///
-/// The server checks each message by passing it to its own copy of the session, and then relays it.
-/// Such notes have no journal: they are written soon after a change, and at shutdown.
-pub trait NotePlugin: Send + Sync + 'static {
-    /// The session. It should not queue events of its own, as nobody polls them.
-    type Session: SessionType + Send + 'static;
-
-    /// An empty session around `core`.
-    fn session(&self, core: SessionCore) -> Self::Session;
-
-    /// A running session with the content of a file.
-    fn load(&self, file: &[u8]) -> Result<Self::Session, Error>;
-
-    /// The content of the file.
-    fn store(&self, session: &Self::Session) -> Vec<u8>;
-}
+use super::hosted::Factory;
+use super::plugin::NotePlugin;
+use super::relayed::RelayedFactory;
+use super::text::TextFactory;
 
 /// A type of note, and how the server hosts it.
 #[derive(Clone)]
 pub struct HostedType {
     name: NodeType,
-    pub(crate) factory: Arc<dyn Factory>,
+    pub(super) factory: Arc<dyn Factory>,
 }
 
 impl HostedType {

@@ -11,7 +11,7 @@ use super::{Budget, Source, Usage};
 const ROUND: Duration = Duration::from_millis(20);
 
 /// Runs for ever. It calls `evicted` for each connection that it drops.
-pub(crate) async fn relieve(budget: &Budget, evicted: impl Fn()) {
+pub(crate) async fn evict_under_pressure(budget: &Budget, evicted: impl Fn()) {
     loop {
         budget.pressure.notified().await;
         while budget.used() > budget.high_water() {

@@ -10,7 +10,7 @@ use infinote_common::directory::{Node, NodeTree, TrashEntry};
 use infinote_common::xml::{self, Element, Writer};
 use infinote_common::{Error, ErrorCode, NodeId, NodePath, TrashId};
 
-use crate::directory::opening;
+use super::permissions::permission_to_open;
 
 /// Those that mean something below the root.
 const NODE_PERMISSIONS: [Permission; 9] = [
@@ -26,7 +26,7 @@ const NODE_PERMISSIONS: [Permission; 9] = [
 ];
 
 #[derive(Clone, Debug)]
-pub(in crate::directory) struct Label {
+pub(super) struct Label {
     pub entry: TrashEntry,
     /// The levels of nodes: 1 for a note or an empty folder.
     pub height: usize,
@@ -53,7 +53,7 @@ fn sheets_down_to(tree: &NodeTree, id: NodeId) -> Vec<&Acl> {
 }
 
 /// Whether `account` has `permission` on the last of these levels, and may explore all before it.
-fn may(levels: &[&Acl], account: &AccountId, permission: Permission) -> bool {
+fn levels_allow(levels: &[&Acl], account: &AccountId, permission: Permission) -> bool {
     let mut reaches_below = Permission::ExploreNode.default_value();
     let mut has_permission = permission.default_value();
     for level in levels {
@@ -104,14 +104,20 @@ impl Label {
     /// The place of `folder` among those above the node, if it is one of them.
     fn level_of(&self, folder: &NodePath) -> Option<usize> {
         let level = folder.names().count().checked_sub(1)?;
-        (level < self.standing_folders() && self.entry.path.starts_with(folder)).then_some(level)
+        if level < self.standing_folders() && self.entry.path.starts_with(folder) {
+            Some(level)
+        } else {
+            None
+        }
     }
 
     /// Puts the folder at `level`, with the node below it, at `to`.
     fn rebase(&mut self, level: usize, to: &NodePath) {
-        let mut below = self.entry.path.names().skip(level + 1);
-        let Ok(path) = below.try_fold(to.clone(), |path, name| path.join(name)) else { return };
-        drop(below);
+        let mut path = to.clone();
+        for name in self.entry.path.names().skip(level + 1) {
+            let Ok(longer) = path.join(name) else { return };
+            path = longer;
+        }
         self.entry.path = path;
         let new_levels = to.names().skip(1).map(|_| Acl::new());
         self.last_known.splice(..level, new_levels);
@@ -148,7 +154,7 @@ impl Label {
         self.rebase(self.last_known.len().saturating_sub(gone), to);
     }
 
-    /// Hears that the trail does not reach back to it.
+    /// Records that the trail does not reach back to the node's removal.
     pub fn lose_track(&mut self) {
         self.is_astray = !self.above.is_empty();
     }
@@ -159,7 +165,7 @@ impl Label {
     }
 
     pub fn could_open(&self, account: &AccountId) -> bool {
-        self.rights.decide(account, opening(&self.entry.node_type)) == Some(true)
+        self.rights.decide(account, permission_to_open(&self.entry.node_type)) == Some(true)
     }
 
     pub fn could_remove(&self, account: &AccountId) -> bool {
@@ -174,20 +180,21 @@ impl Label {
         levels
     }
 
-    /// Whether the right to open it has not been taken away since. For `folder` see above.
+    /// Whether the right to open it has not been taken away since. `folder` is the deepest of its
+    /// folders that exists.
     pub fn may_still_open(&self, tree: &NodeTree, folder: NodeId, account: &AccountId) -> bool {
         let mut levels = self.levels_above(tree, folder);
         levels.push(&self.own);
-        may(&levels, account, opening(&self.entry.node_type))
+        levels_allow(&levels, account, permission_to_open(&self.entry.node_type))
     }
 
     pub fn may_still_remove(&self, tree: &NodeTree, folder: NodeId, account: &AccountId) -> bool {
-        may(&self.levels_above(tree, folder), account, Permission::RemoveNode)
+        levels_allow(&self.levels_above(tree, folder), account, Permission::RemoveNode)
     }
 
     /// The sheets that the node gets in `parent`. They are its own, unless somebody would gain a
     /// permission there that they lacked at its removal, or have lost since. Then they spell out
-    /// each permission that was not everybody's. For `folder` see above.
+    /// each permission that was not everybody's. `folder` is the deepest of its folders that exists.
     pub fn sheets_in(&self, tree: &NodeTree, folder: NodeId, parent: NodeId) -> Acl {
         let mut before = sheets_down_to(tree, NodeId::ROOT);
         before.extend(&self.above);
@@ -195,7 +202,7 @@ impl Label {
         let mut today = self.levels_above(tree, folder);
         today.push(&self.own);
         let has = |account: &AccountId, permission| {
-            may(&before, account, permission) && may(&today, account, permission)
+            levels_allow(&before, account, permission) && levels_allow(&today, account, permission)
         };
         let mut after = sheets_down_to(tree, parent);
         after.push(&self.own);
@@ -212,8 +219,10 @@ impl Label {
             }
             for account in &accounts {
                 let had = has(account, permission);
-                let gets = may(&after, account, permission);
-                anybody_gains |= gets && !had;
+                let gets = levels_allow(&after, account, permission);
+                if gets && !had {
+                    anybody_gains = true;
+                }
                 let sheet = spelled_out.sheet(account).with(permission, had && gets);
                 spelled_out = spelled_out.with(account.clone(), sheet);
             }

@@ -1,0 +1,359 @@
+//! Creating, removing, listing and switching accounts.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use infinote_common::acl::{Account, AccountId, Acl, Permission, Sheet};
+use infinote_common::browser::{Answer, BrowserEvent};
+use infinote_common::directory::{Credentials, NodeTree, Notice};
+use infinote_common::{Error, ErrorCode, NodeId, NodePath, PeerId};
+use infinote_net::random_token;
+use infinote_net::tls::{Certificate, CertificateError, SigningRequest};
+
+use super::prepare::prepare;
+use super::sheets;
+use crate::access::{Proof, password};
+use crate::directory::Directory;
+use crate::directory::accounts::is_transient;
+use crate::directory::claims::{self, Plan, Subject};
+use crate::directory::client::{Asker, Client};
+use crate::directory::names::check_name;
+use crate::directory::task::{DirectoryHandle, Scope};
+use crate::storage::StoredAccount;
+use crate::{Access, Peer};
+
+const CERTIFICATE_LIFETIME: Duration = Duration::from_secs(365 * 24 * 3600);
+
+async fn store(handle: &DirectoryHandle, accounts: Vec<StoredAccount>) -> Result<(), Error> {
+    let shared = handle.shared.clone();
+    handle.shared.lanes.changes.run(move || Ok(shared.storage.set_accounts(&accounts)?)).await
+}
+
+/// Stores the times of the latest logins, if there are new ones.
+pub(crate) async fn store_logins(handle: &DirectoryHandle) {
+    let Ok(_claim) = claims::acquire(handle, vec![Subject::Accounts]).await else { return };
+    let taken = handle.call(|directory| Ok(directory.accounts.take_new_logins()));
+    if let Ok(Some(accounts)) = taken.await
+        && let Err(error) = store(handle, accounts).await
+    {
+        tracing::warn!(%error, "cannot note a login");
+    }
+}
+
+/// What an account will log in with.
+struct NewCredentials {
+    name: String,
+    password_hash: Option<String>,
+    /// Its certificate and the issuers, if it gets one.
+    chain: Vec<Certificate>,
+}
+
+impl NewCredentials {
+    /// Hashes the password or signs the certificate. This blocks.
+    fn make(access: &Access, credentials: Credentials) -> Result<Self, Error> {
+        let bad =
+            |cause: CertificateError| Error::new(ErrorCode::BAD_CERTIFICATE, cause.to_string());
+        match credentials {
+            Credentials::Password { password, .. } if password.is_empty() => {
+                Err(Error::new(ErrorCode::BAD_ATTRIBUTE, "a password cannot be empty"))
+            }
+            Credentials::Password { name, password } => Ok(Self {
+                name,
+                password_hash: Some(password::hash(&password)?),
+                chain: Vec::new(),
+            }),
+            Credentials::CertificateRequest(pem) => {
+                let Some(authority) = &access.authority else {
+                    let message = "the server has no key to sign certificates with";
+                    return Err(Error::new(ErrorCode::UNSUPPORTED, message));
+                };
+                let request = SigningRequest::from_pem(pem.as_bytes()).map_err(bad)?;
+                let chain = authority.issue(&request, CERTIFICATE_LIFETIME).map_err(bad)?;
+                Ok(Self { name: request.name().into(), password_hash: None, chain })
+            }
+            _ => Err(ErrorCode::UNSUPPORTED.into()),
+        }
+    }
+}
+
+pub(super) async fn create(
+    handle: &DirectoryHandle,
+    asker: Option<Asker>,
+    credentials: Credentials,
+) -> Result<Answer, Error> {
+    // Only who may create accounts gets to spend the server's time on a hash.
+    let check = move |directory: &mut Directory| {
+        directory.check(asker, NodeId::ROOT, Permission::CreateAccount)
+    };
+    handle.call(check).await?;
+    let access = handle.shared.access.get();
+    let new =
+        handle.shared.lanes.hashes.run(move || NewCredentials::make(&access, credentials)).await?;
+    let mut pem = None;
+    if !new.chain.is_empty() {
+        pem = Some(new.chain.iter().map(Certificate::to_pem).collect::<String>());
+    }
+
+    let plan = move |directory: &Directory| {
+        let account = plan_account(directory, asker, &new)?;
+        let public = account.account();
+        let mut all = directory.accounts.stored_without(&account.id);
+        all.push(account);
+        Ok(Plan::Ready(vec![Subject::Accounts], (public, all)))
+    };
+    let (_claim, (account, all)) = prepare(handle, Scope::Small, plan).await?;
+    store(handle, all.clone()).await?;
+    let finish = handle.call(move |directory| {
+        let is_new = directory.accounts.get(account.id()).is_none();
+        directory.accounts.set_stored(all);
+        if is_new {
+            announce_account(directory, &account, asker.map(|asker| asker.peer));
+        }
+        directory.clients.answer(asker, &Notice::AccountCreated(account.clone(), pem.clone()));
+        Ok(Answer::Account(account, pem))
+    });
+    finish.await
+}
+
+pub(super) async fn remove(
+    handle: &DirectoryHandle,
+    asker: Option<Asker>,
+    id: AccountId,
+) -> Result<(), Error> {
+    let planned_id = id.clone();
+    let plan = move |directory: &Directory| {
+        directory.check(asker, NodeId::ROOT, Permission::RemoveAccount)?;
+        directory.accounts.get(&planned_id).ok_or(ErrorCode::NO_SUCH_ACCOUNT)?;
+        let rest = directory.accounts.stored_without(&planned_id);
+        let was_stored = directory.accounts.is_stored(&planned_id);
+        let subjects = vec![Subject::Accounts, Subject::sheets(&NodePath::root())];
+        Ok(Plan::Ready(subjects, (rest, was_stored)))
+    };
+    let (_claim, (rest, was_stored)) = prepare(handle, Scope::Small, plan).await?;
+    if was_stored {
+        store(handle, rest.clone()).await?;
+    }
+    let forget = move |directory: &mut Directory| {
+        directory.accounts.set_stored(rest);
+        forget_account(directory, asker, &id)
+    };
+    for (path, acl) in handle.call_on(Scope::Subtree(NodeId::ROOT), forget).await? {
+        // A sheet that stays behind names an id that nobody will get again.
+        if let Err(error) = sheets::store(handle, path, &acl).await {
+            tracing::warn!(%error, "cannot delete a removed account's sheet");
+        }
+    }
+    Ok(())
+}
+
+/// The account that a new connection acts as. A guest gets the default one.
+pub(super) fn log_in(directory: &mut Directory, peer: &Peer, proof: Proof) -> Account {
+    if let Proof::External(account) = &proof
+        && directory.accounts.get(account.id()).is_none()
+    {
+        let name = account.name().unwrap_or(account.id().as_str());
+        add_unstored(directory, StoredAccount::new(account.id().clone(), name));
+    }
+    let found = match (&proof, &peer.certificate) {
+        // It can have been removed since its password was checked.
+        (Proof::External(account) | Proof::Stored(account), _) => {
+            directory.accounts.get(account.id())
+        }
+        (Proof::None, Some(certificate)) => directory.accounts.of_certificate(certificate),
+        (Proof::None, None) => None,
+    };
+    let Some(found) = found else { return Account::default() };
+    let account = found.account();
+    if directory.accounts.record_login(account.id()) {
+        // The login does not wait for the disk.
+        let handle = directory.handle.clone();
+        tokio::spawn(async move { store_logins(&handle).await });
+    }
+    account
+}
+
+fn add_unstored(directory: &mut Directory, account: StoredAccount) {
+    announce_account(directory, &account.account(), None);
+    directory.accounts.add_unstored(account);
+}
+
+pub(crate) fn add_transient_account(
+    directory: &mut Directory,
+    name: &str,
+    subject: &str,
+) -> Result<Account, Error> {
+    check_name(name, directory.shared.limits.name_bytes)?;
+    let mut account = StoredAccount::new(AccountId::new(&format!("_transient:{name}")), name);
+    account.certificates.push(subject.into());
+    if directory.accounts.get(&account.id).is_none() {
+        add_unstored(directory, account.clone());
+    }
+    Ok(account.account())
+}
+
+fn announce_account(directory: &mut Directory, account: &Account, creator: Option<PeerId>) {
+    for client in directory.clients.iter_mut() {
+        if Some(client.peer.id) == creator {
+            continue;
+        }
+        if may_list_accounts(&directory.tree, client) {
+            client.tell(None, &Notice::AccountAdded(account.clone()));
+        }
+    }
+    directory.emit(BrowserEvent::AccountAdded(account.clone()));
+}
+
+pub(super) fn list_accounts(
+    directory: &mut Directory,
+    asker: Option<Asker>,
+) -> Result<Vec<Account>, Error> {
+    directory.check(asker, NodeId::ROOT, Permission::QueryAccountList)?;
+    let own = directory.clients.account_of(asker)?.map(Account::id);
+    let others = directory.accounts.all().filter(|account| Some(&account.id) != own);
+    let accounts: Vec<Account> = others.map(StoredAccount::account).collect();
+    directory.clients.answer(asker, &Notice::AccountListBegin(accounts.len()));
+    for account in &accounts {
+        directory.clients.answer(asker, &Notice::AccountAdded(account.clone()));
+    }
+    directory.clients.answer(asker, &Notice::AccountListEnd);
+    Ok(accounts)
+}
+
+pub(super) fn look_up_accounts(
+    directory: &mut Directory,
+    asker: Option<Asker>,
+    ids: &[AccountId],
+    names: &[String],
+) -> Result<Vec<Account>, Error> {
+    directory.check(asker, NodeId::ROOT, Permission::QueryAccountList)?;
+    let ids: HashSet<&AccountId> = ids.iter().collect();
+    let names: HashSet<&String> = names.iter().collect();
+    let found = directory
+        .accounts
+        .all()
+        .filter(|account| ids.contains(&account.id) || names.contains(&account.name));
+    let found: Vec<Account> = found.map(StoredAccount::account).collect();
+    directory.clients.answer(asker, &Notice::AccountsFound(found.clone()));
+    Ok(found)
+}
+
+fn plan_account(
+    directory: &Directory,
+    asker: Option<Asker>,
+    new: &NewCredentials,
+) -> Result<StoredAccount, Error> {
+    let mut account = account_to_write(directory, asker, &new.name)?;
+    if let Some(hash) = &new.password_hash {
+        account.password_hash = Some(hash.clone());
+        account.legacy_password = None;
+    }
+    if let Some(own) = new.chain.first() {
+        if directory.accounts.of_certificate(own).is_some_and(|other| other.id != account.id) {
+            let message = "another account has a certificate of this name";
+            return Err(Error::new(ErrorCode::DUPLICATE_ACCOUNT, message));
+        }
+        account.certificates = vec![own.subject().into()];
+    }
+    Ok(account)
+}
+
+/// The account of this name, or a new one, if the asker may give it credentials.
+fn account_to_write(
+    directory: &Directory,
+    asker: Option<Asker>,
+    name: &str,
+) -> Result<StoredAccount, Error> {
+    directory.check(asker, NodeId::ROOT, Permission::CreateAccount)?;
+    check_name(name, directory.shared.limits.name_bytes)?;
+    if directory.accounts.has_unstored_named(name) {
+        return Err(Error::new(
+            ErrorCode::DUPLICATE_ACCOUNT,
+            format!("the account {name:?} is not the server's to change"),
+        ));
+    }
+    if let Some(existing) = directory.accounts.stored_by_name(name) {
+        directory.check(asker, NodeId::ROOT, Permission::OverrideAccount)?;
+        return Ok(existing.clone());
+    }
+    // The random part keeps a removed account's sheets from applying to a new one of its name.
+    let id = AccountId::new(&format!("fs:user:{name}:{:x}", random_token().0 as u64));
+    Ok(StoredAccount::new(id, name))
+}
+
+/// Gives the nodes whose stored sheets are out of date now.
+fn forget_account(
+    directory: &mut Directory,
+    asker: Option<Asker>,
+    id: &AccountId,
+) -> Result<Vec<(NodePath, Acl)>, Error> {
+    directory.accounts.remove_unstored(id);
+    let mut outdated = Vec::new();
+    for node in directory.tree.subtree(NodeId::ROOT) {
+        let acl = directory.tree.acl_mut(node)?;
+        if !acl.sheet(id).is_empty() {
+            acl.apply(&Acl::new().with(id.clone(), Sheet::new()));
+            let acl = acl.clone();
+            if !is_transient(id) {
+                outdated.push((directory.tree.path(node)?, acl));
+            }
+        }
+    }
+    for client in directory.clients.iter_mut() {
+        let own = client.as_asker(asker);
+        let follows = !client.queried.is_empty() || may_list_accounts(&directory.tree, client);
+        if client.peer.account.id() == id {
+            client.set_account(Account::default());
+            client.revoke_lost_rights(&directory.tree);
+        } else if own.is_none() && !follows {
+            continue;
+        }
+        client.tell(own.and_then(|own| own.seq), &Notice::AccountRemoved(id.clone()));
+    }
+    directory.emit(BrowserEvent::AccountRemoved(id.clone()));
+    Ok(outdated)
+}
+
+pub(crate) fn switch_account(
+    directory: &mut Directory,
+    peer: PeerId,
+    id: &AccountId,
+) -> Result<(), Error> {
+    let account = match directory.accounts.get(id) {
+        Some(known) => known.account(),
+        None if id.is_default() => Account::default(),
+        None => return Err(ErrorCode::NO_SUCH_ACCOUNT.into()),
+    };
+    let client = directory.clients.get_mut(peer)?;
+    // Gobby aborts if it is switched to the account that it has.
+    if client.peer.account.id() == id {
+        return Ok(());
+    }
+    client.set_account(account.clone());
+    let mut sheets = unseen_sheets(client, &directory.tree);
+    client.revoke_lost_rights(&directory.tree);
+    sheets.retain(|(node, _)| directory.tree.get(*node).is_ok_and(|node| client.knows(node)));
+    client.tell(None, &Notice::AccountSwitched(account, sheets));
+    Ok(())
+}
+
+fn may_list_accounts(tree: &NodeTree, client: &Client) -> bool {
+    tree.allows(NodeId::ROOT, client.peer.account.id(), Permission::QueryAccountList)
+}
+
+/// The sheets of a client's new account on the nodes that it knows, as far as it lacks them.
+fn unseen_sheets(client: &Client, tree: &NodeTree) -> Vec<(NodeId, Sheet)> {
+    let account = client.peer.account.id();
+    let mut sheets = Vec::new();
+    // Everybody is sent the default account's sheets.
+    if account.is_default() {
+        return sheets;
+    }
+    let children = client.explored.iter().flat_map(|folder| tree.children(*folder));
+    for node in children.chain(tree.get(NodeId::ROOT)) {
+        let sheet = node.acl().sheet(account);
+        if !sheet.is_empty() && !client.queried.contains(&node.id()) {
+            sheets.push((node.id(), sheet));
+        }
+    }
+    sheets
+}

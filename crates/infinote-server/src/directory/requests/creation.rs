@@ -1,0 +1,238 @@
+//! Adding nodes.
+
+use infinote_common::acl::{AccountId, Acl, Permission};
+use infinote_common::browser::{BrowserEvent, NewNode};
+use infinote_common::directory::{Node, Notice};
+use infinote_common::session::Snapshot;
+use infinote_common::xml::Writer;
+use infinote_common::{Error, ErrorCode, NodeId, PeerId};
+
+use super::prepare::prepare;
+use crate::directory::Directory;
+use crate::directory::accounts::storable;
+use crate::directory::claims::{Claim, Plan, Subject};
+use crate::directory::client::{Asker, Creation};
+use crate::directory::notes::PendingUpload;
+use crate::directory::permissions::{permission_to_add, require};
+use crate::directory::task::{DirectoryHandle, Scope};
+use crate::directory::tree::NodeSpec;
+use crate::lanes::blocking;
+use crate::note::Command;
+use crate::proxy::{SessionProxy, Upload, Uploader};
+use crate::storage::NodeKey;
+use crate::{HostedType, Limits};
+
+/// What even an empty node takes of a disk.
+pub(super) const STORED_NODE_BYTES: u64 = 4 << 10;
+
+/// Where a new node goes.
+pub(super) struct Destination {
+    pub key: NodeKey,
+    /// `None` for a folder, and for a type that is no longer hosted.
+    pub note_type: Option<HostedType>,
+}
+
+/// Adds a node that nobody subscribes to, with `content` or else empty.
+pub(super) async fn add(
+    handle: &DirectoryHandle,
+    asker: Option<Asker>,
+    spec: NodeSpec,
+    content: Option<Snapshot>,
+) -> Result<Node, Error> {
+    let (_claim, destination) = claim_destination(handle, asker, spec.clone()).await?;
+    let limits = handle.shared.limits;
+    let content = match (content, destination.note_type.clone()) {
+        (Some(content), Some(note_type)) => {
+            blocking(move || encode(&note_type, content, limits)).await?
+        }
+        (Some(_), None) => return Err(ErrorCode::NOT_A_NOTE.into()),
+        (None, _) => empty_content(&destination, limits),
+    };
+    store(handle, destination.key, &spec.acl, content).await?;
+    let insert = handle.call(move |directory| {
+        let node = directory.tree.new_node(spec)?;
+        insert_and_answer(directory, asker, &node)?;
+        // Nothing can be in it yet, so there is nothing to load.
+        if node.is_folder() {
+            directory.tree.set_loaded(node.id())?;
+        }
+        Ok(node)
+    });
+    insert.await
+}
+
+/// Adds a node for the server itself.
+pub(crate) async fn add_local(
+    handle: &DirectoryHandle,
+    parent: NodeId,
+    new: NewNode,
+) -> Result<Node, Error> {
+    let spec = NodeSpec { parent, name: new.name, node_type: new.node_type, acl: new.acl };
+    add(handle, None, spec, new.content).await
+}
+
+/// Checks everything about a new node, and keeps its place free.
+pub(super) async fn claim_destination(
+    handle: &DirectoryHandle,
+    asker: Option<Asker>,
+    spec: NodeSpec,
+) -> Result<(Claim, Destination), Error> {
+    prepare(handle, Scope::Small, move |directory| {
+        directory.check(asker, spec.parent, permission_to_add(&spec.node_type))?;
+        if !spec.acl.is_empty() {
+            directory.check(asker, spec.parent, Permission::SetAcl)?;
+            directory.accounts.check_known(asker, &spec.acl)?;
+        }
+        let note_type = directory.note_type(&spec.node_type);
+        if !spec.node_type.is_folder() && note_type.is_none() {
+            let name = spec.node_type.as_str();
+            let message = format!("this server has no notes of the type {name:?}");
+            return Err(Error::new(ErrorCode::UNKNOWN_TYPE, message));
+        }
+        if !directory.tree.is_loaded(spec.parent)? {
+            return Ok(Plan::Load(vec![spec.parent]));
+        }
+        directory.tree.check_room(spec.parent, &spec.name, 1)?;
+        directory.shared.quota.check(STORED_NODE_BYTES)?;
+        let path = directory.tree.path(spec.parent)?.join(&spec.name)?;
+        let subjects = vec![Subject::change(&path)];
+        let key = NodeKey { path, node_type: spec.node_type.clone() };
+        Ok(Plan::Ready(subjects, Destination { key, note_type }))
+    })
+    .await
+}
+
+pub(super) fn empty_content(destination: &Destination, limits: Limits) -> Vec<u8> {
+    match &destination.note_type {
+        Some(note_type) => SessionProxy::new(note_type, limits).image().encode().content,
+        None => Vec::new(),
+    }
+}
+
+/// The file of a note with this content.
+fn encode(note_type: &HostedType, mut content: Snapshot, limits: Limits) -> Result<Vec<u8>, Error> {
+    let now = std::time::SystemTime::now().into();
+    let mut upload = Upload::new(note_type, PeerId::HOST, limits);
+    while !content.is_finished() {
+        let mut part = Writer::new();
+        content.write_part(&mut part);
+        let messages =
+            part.parse().map_err(|cause| Error::new(ErrorCode::SYNC_FAILED, cause.to_string()))?;
+        for message in &messages {
+            upload.receive(message, now)?;
+        }
+    }
+    Ok(upload.finish(Uploader::Leaves, now)?.image().encode().content)
+}
+
+pub(super) async fn store(
+    handle: &DirectoryHandle,
+    key: NodeKey,
+    acl: &Acl,
+    content: Vec<u8>,
+) -> Result<(), Error> {
+    let bytes = STORED_NODE_BYTES + content.len() as u64;
+    handle.shared.quota.check(bytes)?;
+    let acl = storable(acl);
+    let shared = handle.shared.clone();
+    let created =
+        handle.shared.lanes.changes.run(move || Ok(shared.storage.create(&key, &acl, &content)?));
+    created.await?;
+    handle.shared.quota.add(bytes);
+    Ok(())
+}
+
+/// Stores an uploaded note, unless its folder or the right to it has gone meanwhile.
+pub(super) async fn store_upload(
+    handle: &DirectoryHandle,
+    id: NodeId,
+    content: Vec<u8>,
+) -> Result<(), Error> {
+    let plan = move |directory: &Directory| {
+        let upload = directory.notes.uploads.get(&id).ok_or(ErrorCode::NO_SUCH_NODE)?;
+        // An uploader who has sent everything need not wait for the answer.
+        let account = match directory.clients.get(upload.peer) {
+            Ok(client) => client.peer.account.id(),
+            Err(_) => &upload.account,
+        };
+        check_reserved(directory, account, &upload.node, Creation::Upload)?;
+        let key = directory.tree.key(&upload.node)?;
+        Ok(Plan::Ready(vec![Subject::change(&key.path)], (key, upload.node.acl().clone())))
+    };
+    let (_claim, (key, acl)) = prepare(handle, Scope::Small, plan).await?;
+    store(handle, key.clone(), &acl, content).await?;
+    handle.call(move |directory| finish_upload(directory, id, key)).await
+}
+
+/// Checks the rights to a note whose name is reserved. They can be lost before it is complete.
+pub(super) fn check_reserved(
+    directory: &Directory,
+    account: &AccountId,
+    node: &Node,
+    creation: Creation,
+) -> Result<(), Error> {
+    let tree = &directory.tree;
+    let parent = node.parent().unwrap_or(NodeId::ROOT);
+    require(tree, account, parent, permission_to_add(node.node_type()))?;
+    if creation.uploads() {
+        require(tree, account, parent, Permission::SyncIn)?;
+    }
+    if creation.subscribes() {
+        require(tree, account, parent, Permission::SubscribeSession)?;
+        require(tree, account, parent, Permission::ExploreNode)?;
+    }
+    if !node.acl().is_empty() {
+        require(tree, account, parent, Permission::SetAcl)?;
+    }
+    tree.check_counts(parent, 1)
+}
+
+/// Adds a node that has been stored, and tells the explorers of its folder, but not its `creator`.
+pub(super) fn insert(
+    directory: &mut Directory,
+    node: &Node,
+    creator: Option<PeerId>,
+) -> Result<(), Error> {
+    directory.tree.insert(node)?;
+    for client in directory.clients.iter_mut() {
+        if Some(client.peer.id) != creator && client.knows(node) {
+            client.tell(None, &Notice::Added(client.view_of(node), None));
+        }
+    }
+    directory.emit(BrowserEvent::NodeAdded(node.clone()));
+    Ok(())
+}
+
+pub(super) fn insert_and_answer(
+    directory: &mut Directory,
+    asker: Option<Asker>,
+    node: &Node,
+) -> Result<(), Error> {
+    insert(directory, node, asker.map(|asker| asker.peer))?;
+    if let Some(asker) = asker {
+        let client = directory.clients.get_mut(asker.peer)?;
+        client.tell(asker.seq, &Notice::Added(client.view_of(node), None));
+    }
+    Ok(())
+}
+
+fn finish_upload(directory: &mut Directory, id: NodeId, key: NodeKey) -> Result<(), Error> {
+    let PendingUpload { peer, node, .. } =
+        directory.notes.uploads.remove(&id).ok_or(ErrorCode::NO_SUCH_NODE)?;
+    directory.tree.release_name(&node);
+    insert(directory, &node, Some(peer))?;
+    let note = directory.notes.get(id).ok_or(ErrorCode::NO_SUCH_NODE)?;
+    note.weak.location.set(Some(key));
+    directory.emit(BrowserEvent::Subscribed(id));
+    // Once the uploader has its answer, sheets that changed on the way apply to it.
+    let handle = directory.handle.clone();
+    let after_answer = move |_| handle.post(move |directory| recheck(directory, peer));
+    note.send(Command::Check(Box::new(after_answer)));
+    Ok(())
+}
+
+fn recheck(directory: &mut Directory, peer: PeerId) {
+    if let Ok(client) = directory.clients.get_mut(peer) {
+        client.revoke_lost_rights(&directory.tree);
+    }
+}
