@@ -16,10 +16,11 @@ fn account_id(name: &str) -> AccountId {
 
 async fn log_in(login: LoginAttempt) -> Result<Account, Error> {
     // Ask your own database here.
-    match USERS.contains(&login.name.as_str()) && login.password == "example" {
-        true => Ok(Account::new(account_id(&login.name), login.name)),
-        false => Err(ErrorCode::WRONG_CREDENTIALS.into()),
+    let is_known = USERS.contains(&login.name.as_str()) && login.password == "example";
+    if !is_known {
+        return Err(ErrorCode::WRONG_CREDENTIALS.into());
     }
+    Ok(Account::new(account_id(&login.name), login.name))
 }
 
 async fn make_homes(server: &Server) -> Result<(), Error> {

@@ -54,6 +54,10 @@ pub trait Authenticator: Send + Sync + 'static {
     ///
     /// The server does not store such an account, and lists it from its first login until the server
     /// stops. Its sheets are stored, so its id must stay the same.
+    ///
+    /// # Errors
+    ///
+    /// To refuse the login.
     fn authenticate(&self, attempt: LoginAttempt) -> Verdict<'_>;
 }
 
@@ -71,6 +75,14 @@ where
 ///
 /// A name and password are tried as those of an account, then against the shared password, and then
 /// by the authenticator. If there is neither of the last two, other names get in as guests.
+///
+/// ```
+/// use infinote_server::storage::MemoryStorage;
+/// use infinote_server::{Access, Server};
+///
+/// let access = Access::default().with_password("open sesame");
+/// let builder = Server::builder(MemoryStorage::default()).access(access);
+/// ```
 #[derive(Clone, Default)]
 pub struct Access {
     pub(crate) tls: Option<ServerTls>,

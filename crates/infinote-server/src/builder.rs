@@ -24,6 +24,8 @@ use crate::storage::Storage;
 use crate::{Access, Hooks, HostedType, Limits, Saving, Server};
 
 /// The settings of a [`Server`] that is yet to start.
+///
+/// [`Server::builder`] makes one, and [`Server`] has an example.
 pub struct ServerBuilder {
     storage: Box<dyn Storage>,
     listeners: Vec<TcpListener>,
@@ -92,10 +94,20 @@ impl ServerBuilder {
     ///
     /// # Errors
     ///
-    /// If the accounts cannot be read, or the storage's size is limited and cannot be measured.
+    /// If the accounts or the trash cannot be read, or the storage's size is limited and cannot be
+    /// measured.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
+    ///
+    /// # Cancel safety
+    ///
+    /// If it is dropped early no server runs, but a recovery that has begun goes on to its end.
     pub async fn start(self) -> Result<Server, Error> {
         let mut limits = self.limits;
-        let memory = *limits.memory_bytes.get_or_insert_with(budget::default_limit);
+        let memory = limits.memory_bytes.unwrap_or_else(budget::default_limit);
+        limits.memory_bytes = Some(memory);
         limits.sequencer.undo_bytes = limits.sequencer.undo_bytes.min(memory / 8);
         let budget = Budget::new(memory);
         let storage: Arc<dyn Storage> = self.storage.into();

@@ -67,14 +67,20 @@ pub(crate) async fn serve(
     let limits = Limits { connections: most, ..shared.limits };
     let slot = match context.admission.admit(id, address, &limits, &shared.budget) {
         Ok(slot) => slot,
-        Err(error) => return reject(shared, &peer, &error.to_string()),
+        Err(error) => {
+            reject(shared, &peer, &error.to_string());
+            return;
+        }
     };
     let mut base = slot.usage.charge(BASE_BYTES);
     // Boxed, so that the handshake's memory is freed when it is over.
     let opening = Box::pin(log_in(&context, transport, &mut peer, &slot));
     let (connection, proof) = match opening.await {
         Ok(opened) => opened,
-        Err(cause) => return reject(shared, &peer, &cause),
+        Err(cause) => {
+            reject(shared, &peer, &cause);
+            return;
+        }
     };
     slot.logged_in();
     base.set(BASE_BYTES + peer.login_name.len());
@@ -117,9 +123,10 @@ async fn log_in(
         }
         opened = timeout(shared.limits.login_time, handshake) => opened,
     };
-    let late = |_| format!("no login within the limit of {:?}", shared.limits.login_time);
-    let (mut connection, (login, proof)) =
-        opened.map_err(late)?.map_err(|error| error.to_string())?;
+    let Ok(opened) = opened else {
+        return Err(format!("no login within the limit of {:?}", shared.limits.login_time));
+    };
+    let (mut connection, (login, proof)) = opened.map_err(|error| error.to_string())?;
     peer.login_name = login.name;
     peer.certificate = login.certificate;
     connection.writer.set_patience(shared.limits.stall_time);
@@ -176,10 +183,17 @@ async fn converse(
     }
     shared.events.emit(|| ServerEvent::Disconnected {
         peer: (*peer).clone(),
-        cause: (!matches!(cause, NetError::Closed)).then(|| cause.to_string()),
+        cause: match &cause {
+            NetError::Closed => None,
+            other => Some(other.to_string()),
+        },
     });
-    if is_writing && timeout(GRACE, writing).await.is_ok() && !left {
-        Box::pin(input.linger()).await;
+    if is_writing {
+        let has_flushed = timeout(GRACE, writing).await.is_ok();
+        // Closing with unread input resets the connection, and the client may miss the cause.
+        if has_flushed && !left {
+            Box::pin(input.linger()).await;
+        }
     }
     outbox.discard();
 }

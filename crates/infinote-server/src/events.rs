@@ -57,7 +57,7 @@ pub enum ServerEvent {
     Disconnected {
         /// Who, as at the login.
         peer: Peer,
-        /// Why, unless it just left.
+        /// Why. `None` if the client just left.
         cause: Option<String>,
     },
     /// A connection ended before it had logged in.
@@ -73,7 +73,7 @@ pub enum ServerEvent {
     Refused {
         /// Who sent it.
         peer: Peer,
-        /// The note.
+        /// The note. `None` for the server's chat, and for a note that has been removed.
         note: Option<NodePath>,
         /// Why.
         error: Error,

@@ -29,13 +29,17 @@ impl Identity {
             let id = infinote_net::random_token();
             storage.set_identity(&Self { id, started: now, clean_runs: Vec::new() }.write())?;
         }
-        storage.identity()?.map(|stored| Self::read(&stored, now)).transpose()
+        // Read back, as a storage that keeps nothing takes it without an error.
+        let Some(stored) = storage.identity()? else { return Ok(None) };
+        Ok(Some(Self::read(&stored, now)?))
     }
 
     fn read(stored: &str, started: Timestamp) -> Result<Self, Error> {
         let element = xml::parse(stored.trim()).ok().and_then(|mut elements| elements.pop());
-        let element = element.filter(|element| element.name() == ELEMENT);
-        let Some(element) = element.filter(|element| element.attr("version") == Some("1")) else {
+        let is_known = |element: &xml::Element| {
+            element.name() == ELEMENT && element.attr("version") == Some("1")
+        };
+        let Some(element) = element.filter(is_known) else {
             return Err(Error::new(ErrorCode::BAD_FILE, "it is damaged, or of a newer version"));
         };
         let mut clean_runs = Vec::new();

@@ -8,6 +8,15 @@ use infinote_common::{Error, ErrorCode};
 use infinote_text::Chars;
 
 /// The limits of a server. The defaults lie well above real use.
+///
+/// ```
+/// use infinote_server::storage::MemoryStorage;
+/// use infinote_server::{Limits, Server};
+///
+/// let mut limits = Limits::default();
+/// limits.connections = 100;
+/// let builder = Server::builder(MemoryStorage::default()).limits(limits);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Limits {
@@ -94,14 +103,13 @@ impl Limits {
     }
 }
 
+/// Fails with `LIMIT_EXCEEDED` if `amount` is above `limit`. `what` begins the message.
 pub(crate) fn check_limit(what: &str, amount: usize, limit: usize) -> Result<(), Error> {
-    match amount <= limit {
-        true => Ok(()),
-        false => Err(Error::new(
-            ErrorCode::LIMIT_EXCEEDED,
-            format!("{what}: {amount} is above the limit of {limit}"),
-        )),
+    if amount > limit {
+        let message = format!("{what}: {amount} is above the limit of {limit}");
+        return Err(Error::new(ErrorCode::LIMIT_EXCEEDED, message));
     }
+    Ok(())
 }
 
 /// When notes are written to their files. Edits of a text are in its journal long before.
@@ -113,7 +121,7 @@ pub struct Saving {
     pub delay: Duration,
     /// A note that nobody uses is dropped from memory after this time: 1 minute.
     pub unload_after: Duration,
-    /// How long changes stay in a text's history; nothing for ever. The default is 90 days.
+    /// How long changes stay in a text's history; `None` is for ever. The default is 90 days.
     pub history_retention: Option<Duration>,
     /// Whether the server's chat survives a restart. The default is `true`.
     pub keep_chat: bool,

@@ -11,17 +11,25 @@ use crate::pace::Allowance;
 #[derive(Debug)]
 pub(crate) struct LogLimiter {
     subject: &'static str,
-    state: Mutex<(Allowance, u64)>,
+    state: Mutex<State>,
+}
+
+#[derive(Debug)]
+struct State {
+    allowance: Allowance,
+    /// The lines that were refused since the last that was allowed.
+    left_out: u64,
 }
 
 impl LogLimiter {
     pub fn new(subject: &'static str) -> Self {
-        Self { subject, state: Mutex::new((Allowance::full(10.0, 200.0), 0)) }
+        let state = State { allowance: Allowance::full(10.0, 200.0), left_out: 0 };
+        Self { subject, state: Mutex::new(state) }
     }
 
     /// Whether to write one more line. If some were left out before it, this says how many.
     pub fn allows(&self) -> bool {
-        let (allowance, left_out) = &mut *lock(&self.state);
+        let State { allowance, left_out } = &mut *lock(&self.state);
         if allowance.take(1.0).is_err() {
             *left_out += 1;
             return false;

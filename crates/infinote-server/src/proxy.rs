@@ -25,9 +25,11 @@ use infinote_common::{Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, Us
 use infinote_text::Change;
 
 pub use self::gate::Gate;
+pub(crate) use self::gate::RequestGate;
 
 pub use self::hosted::Image;
 use self::hosted::{Context, Fault, Hosted};
+use self::output::Outputs;
 pub use self::output::{Messages, Output};
 pub use self::text::HistoryQuery;
 pub(crate) use self::text::{ChangeRecord, TextSample, is_newer_record};
@@ -69,6 +71,25 @@ struct Subscriber {
 }
 
 /// The server's side of one session.
+///
+/// ```
+/// use infinote_server::common::xml::Writer;
+/// use infinote_server::common::{PeerId, Timestamp};
+/// use infinote_server::proxy::{SessionProxy, SubscribeOptions};
+/// use infinote_server::{HostedType, Limits};
+///
+/// let mut proxy = SessionProxy::new(&HostedType::text(), Limits::default());
+/// proxy.subscribe(PeerId(1), SubscribeOptions::default(), Timestamp::from_secs(1));
+///
+/// // Nothing has been edited, so nothing has to be stored before the snapshot is sent.
+/// assert!(proxy.take_records().is_empty());
+/// let mut messages = Writer::new();
+/// while let Some((_peer, output)) = proxy.poll_output() {
+///     output.write(&mut messages);
+/// }
+/// assert!(messages.as_str().starts_with("<sync-begin"));
+/// ```
+#[doc(alias = "InfdSessionProxy")]
 pub struct SessionProxy {
     hosted: Box<dyn Hosted>,
     subscribers: BTreeMap<PeerId, Subscriber>,
@@ -83,6 +104,10 @@ impl SessionProxy {
     }
 
     /// A stored note, with its journal replayed.
+    ///
+    /// # Errors
+    ///
+    /// If the content or a record of the journal cannot be read.
     pub fn load(
         note_type: &HostedType,
         stored: &StoredNote,
@@ -92,10 +117,10 @@ impl SessionProxy {
     }
 
     fn hosting(hosted: Box<dyn Hosted>, limits: Limits) -> Self {
-        let (outputs, events) = (Default::default(), VecDeque::new());
         let context = Context {
-            outputs,
-            events,
+            outputs: Outputs::default(),
+            events: VecDeque::new(),
+            request_gate: None,
             expelled: Vec::new(),
             gate: None,
             limits,
@@ -109,36 +134,36 @@ impl SessionProxy {
         self.context.gate = Some(Box::new(gate));
     }
 
+    pub(crate) fn set_request_gate(&mut self, gate: impl RequestGate + 'static) {
+        self.context.request_gate = Some(Box::new(gate));
+    }
+
     /// Everybody who is or was in the session.
     pub fn users(&self) -> &UserTable {
         self.hosted.users()
     }
 
     /// The subscribed peers.
+    #[doc(alias = "infd_session_proxy_has_subscriptions")]
+    #[doc(alias = "infd_session_proxy_is_subscribed")]
     pub fn subscribers(&self) -> impl ExactSizeIterator<Item = PeerId> {
         self.subscribers.keys().copied()
     }
 
     /// Whether there is no subscriber and no local user.
+    #[doc(alias = "infd_session_proxy_is_idle")]
     pub fn is_idle(&self) -> bool {
         self.subscribers.is_empty() && !self.users().iter().any(User::is_local)
     }
 
     /// Subscribes a peer. If it was subscribed, it starts afresh.
+    #[doc(alias = "infd_session_proxy_subscribe_to")]
     pub fn subscribe(&mut self, peer: PeerId, subscription: SubscribeOptions, now: Timestamp) {
         self.disconnect(peer, now);
-        let is_replaced = |other: &Subscriber| {
-            other.source.is_some()
-                && [subscription.former, subscription.source].contains(&other.source)
-        };
-        while let Some((&replaced, _)) =
-            self.subscribers.iter().find(|(_, other)| is_replaced(other))
-        {
-            self.unsubscribe(
-                replaced,
-                &Error::new(ErrorCode::SESSION_CLOSED, "the subscription was resumed elsewhere"),
-                now,
-            );
+        while let Some(replaced) = self.replaced_by(&subscription) {
+            let why =
+                Error::new(ErrorCode::SESSION_CLOSED, "the subscription was resumed elsewhere");
+            self.unsubscribe(replaced, &why, now);
         }
         self.add_subscriber(peer, &subscription);
         let synchronize = subscription.synchronize;
@@ -147,6 +172,19 @@ impl SessionProxy {
             self.context.outputs.push(peer, Output::Snapshot(snapshot));
         }
         self.settle(now);
+    }
+
+    /// A subscriber whose place the new subscription takes.
+    fn replaced_by(&self, subscription: &SubscribeOptions) -> Option<PeerId> {
+        for (peer, other) in &self.subscribers {
+            if other.source.is_none() {
+                continue;
+            }
+            if other.source == subscription.former || other.source == subscription.source {
+                return Some(*peer);
+            }
+        }
+        None
     }
 
     fn add_subscriber(&mut self, peer: PeerId, subscription: &SubscribeOptions) {
@@ -160,6 +198,9 @@ impl SessionProxy {
     }
 
     /// Ends a subscription from the server's side. Peers with extensions are told `why`.
+    ///
+    /// It does nothing if the peer is not subscribed.
+    #[doc(alias = "infd_session_proxy_unsubscribe")]
     pub fn unsubscribe(&mut self, peer: PeerId, why: &Error, now: Timestamp) {
         let Some(subscriber) = self.subscribers.get(&peer) else { return };
         if subscriber.source.is_some() {
@@ -169,7 +210,7 @@ impl SessionProxy {
         self.disconnect(peer, now);
     }
 
-    /// Hears that a peer has gone, and tells it nothing more.
+    /// Ends the subscription of a peer that has gone. Its users leave, and it is told nothing more.
     pub fn disconnect(&mut self, peer: PeerId, now: Timestamp) {
         if self.subscribers.remove(&peer).is_some() {
             self.context.now = now;
@@ -183,16 +224,16 @@ impl SessionProxy {
     /// Grants or takes the right to join. A peer that loses it while it has a user is unsubscribed,
     /// as Gobby does not survive having just its user taken away.
     pub fn set_may_join(&mut self, peer: PeerId, may_join: bool, now: Timestamp) {
-        self.subscribers
-            .get_mut(&peer)
-            .into_iter()
-            .for_each(|subscriber| subscriber.may_join = may_join);
-        if !may_join && self.users().iter().any(|user| user.origin() == Some(Origin::Peer(peer))) {
-            self.unsubscribe(
-                peer,
-                &Error::new(ErrorCode::PERMISSION_DENIED, "you may no longer write here"),
-                now,
-            );
+        if let Some(subscriber) = self.subscribers.get_mut(&peer) {
+            subscriber.may_join = may_join;
+        }
+        if may_join {
+            return;
+        }
+        let has_user = self.users().iter().any(|user| user.origin() == Some(Origin::Peer(peer)));
+        if has_user {
+            let why = Error::new(ErrorCode::PERMISSION_DENIED, "you may no longer write here");
+            self.unsubscribe(peer, &why, now);
         }
     }
 
@@ -205,7 +246,10 @@ impl SessionProxy {
                 subscriber.awaits_ack = false;
                 Ok(())
             }
-            "session-unsubscribe" | "sync-error" => return self.disconnect(peer, now),
+            "session-unsubscribe" | "sync-error" => {
+                self.disconnect(peer, now);
+                return;
+            }
             _ if subscriber.awaits_ack => Err(Fault::Harmless(ErrorCode::SYNC_TOO_EARLY.into())),
             "user-join" => {
                 let may_join = subscriber.may_join;
@@ -224,10 +268,13 @@ impl SessionProxy {
 
     fn refuse(&mut self, peer: PeerId, fault: Fault, message: Option<&Element>, now: Timestamp) {
         let Some(subscriber) = self.subscribers.get_mut(&peer) else { return };
-        let (error, fatal) = match fault {
-            Fault::Harmless(error) => (error, false),
-            Fault::Fatal(error) => (error, true),
-            Fault::Outdated(error) => return self.unsubscribe(peer, &error, now),
+        let fatal = matches!(fault, Fault::Fatal(_));
+        let error = match fault {
+            Fault::Harmless(error) | Fault::Fatal(error) => error,
+            Fault::Outdated(error) => {
+                self.unsubscribe(peer, &error, now);
+                return;
+            }
         };
         let error = cut_error(&error);
         if fatal || subscriber.reports_left > 0 {
@@ -244,20 +291,26 @@ impl SessionProxy {
     }
 
     fn answer_join(&mut self, peer: PeerId, may_join: bool, request: &Element) {
-        let seq = Seq::answering(peer, request);
-        let joined = seq.clone().and_then(|seq| match may_join {
-            true => self.join(Origin::Peer(peer), request, seq),
-            false => Err(Error::new(
-                ErrorCode::PERMISSION_DENIED,
-                "you may read this note, but not write it",
-            )),
-        });
-        if let Err(error) = joined {
-            let error = cut_error(&error);
-            self.context
-                .outputs
-                .write(peer, |out| error.write("request-failed", seq.unwrap_or_default(), out));
+        let seq = match Seq::answering(peer, request) {
+            Ok(seq) => seq,
+            Err(error) => {
+                self.refuse_join(peer, None, &error);
+                return;
+            }
+        };
+        if !may_join {
+            let message = "you may read this note, but not write it";
+            self.refuse_join(peer, seq, &Error::new(ErrorCode::PERMISSION_DENIED, message));
+            return;
         }
+        if let Err(error) = self.join(Origin::Peer(peer), request, seq) {
+            self.refuse_join(peer, seq, &error);
+        }
+    }
+
+    fn refuse_join(&mut self, peer: PeerId, seq: Option<Seq>, error: &Error) {
+        let error = cut_error(error);
+        self.context.outputs.write(peer, |out| error.write("request-failed", seq, out));
     }
 
     fn join(
@@ -267,24 +320,32 @@ impl SessionProxy {
         seq: Option<Seq>,
     ) -> Result<UserId, Error> {
         let name: String = request.get("name")?;
-        let users = self.users().iter().len() + usize::from(self.users().by_name(&name).is_none());
+        let mut users = self.users().iter().len();
+        // A user who comes back has an entry already.
+        if self.users().by_name(&name).is_none() {
+            users += 1;
+        }
         check_limit("bytes in a user name", name.len(), self.context.limits.name_bytes)?;
         check_limit("users of a note", users, self.context.limits.users)?;
-        self.context.gate.iter().try_for_each(|gate| gate.allow_join(origin, &name))?;
+        if let Some(gate) = &self.context.gate {
+            gate.allow_join(origin, &name)?;
+        }
         self.hosted.join(origin, request, seq, &mut self.context)
     }
 
+    /// Ends each call: drops the subscribers that it has expelled, and reports a change of idleness.
     fn settle(&mut self, now: Timestamp) {
         while let Some((peer, error)) = self.context.expelled.pop() {
             self.refuse(peer, Fault::Fatal(error), None, now);
         }
         let idle = self.is_idle();
-        if std::mem::replace(&mut self.was_idle, idle) != idle {
+        if idle != self.was_idle {
+            self.was_idle = idle;
             self.context.events.push_back(NoteEvent::IdleChanged(idle));
         }
     }
 
-    /// When [`handle_timeout`](Self::handle_timeout) wants to be called.
+    /// When [`handle_timeout`](Self::handle_timeout) wants to be called. `None` if nothing is due.
     pub fn deadline(&self) -> Option<Timestamp> {
         self.hosted.deadline()
     }
@@ -301,12 +362,13 @@ impl SessionProxy {
         self.hosted.take_records()
     }
 
-    /// Hears that the records taken so far are being made durable.
+    /// Marks the records taken so far as being made durable. Call it before a sync begins.
     pub fn begin_flush(&mut self) {
         self.hosted.begin_flush();
     }
 
-    /// Hears that they are, and acknowledges them to the peers who asked for that.
+    /// Acknowledges the records that [`begin_flush`](Self::begin_flush) has marked, to the peers who
+    /// asked for that. Call it when the sync has succeeded.
     pub fn end_flush(&mut self) {
         self.hosted.end_flush(&mut self.context);
     }
@@ -316,12 +378,12 @@ impl SessionProxy {
         self.hosted.image()
     }
 
-    /// The next thing to send.
+    /// The next thing to send, and to whom. `None` if there is nothing.
     pub fn poll_output(&mut self) -> Option<(PeerId, Output)> {
         self.context.outputs.poll()
     }
 
-    /// The next thing that happened.
+    /// The next thing that happened. `None` if there is nothing.
     pub fn poll_event(&mut self) -> Option<NoteEvent> {
         self.context.events.pop_front()
     }

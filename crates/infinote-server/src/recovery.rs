@@ -13,7 +13,9 @@ pub(crate) fn recover(storage: &dyn Storage, note_types: &[HostedType], limits: 
         for entry in storage.list(&folder).unwrap_or_default() {
             let Ok(path) = folder.join(&entry.name) else { continue };
             if entry.node_type.is_folder() {
-                folders.extend((path.names().count() <= limits.tree_depth).then_some(path));
+                if path.names().count() <= limits.tree_depth {
+                    folders.push(path);
+                }
             } else if let Some(note_type) =
                 note_types.iter().find(|known| *known.name() == entry.node_type)
             {
@@ -33,10 +35,9 @@ fn write_out(
     limits: Limits,
 ) -> Result<(), Error> {
     let stored = storage.load(note)?;
-    stored
-        .warnings
-        .iter()
-        .for_each(|warning| tracing::warn!(note = ?note.to_string(), "{warning}"));
+    for warning in &stored.warnings {
+        tracing::warn!(note = ?note.to_string(), "{warning}");
+    }
     if !stored.journal.is_empty() {
         let replayed = SessionProxy::load(note_type, &stored, limits)?.image().encode();
         storage.snapshot(note, &replayed.content, replayed.state.as_deref())?;

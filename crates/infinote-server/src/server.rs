@@ -31,6 +31,24 @@ use crate::{Access, Hooks, HostedType, NoteHandle, ServerEvent, Stats, budget};
 ///
 /// Clones are the same server. It shuts down when the last is dropped, but only
 /// [`shutdown`](Self::shutdown) waits for that.
+///
+/// ```
+/// use infinote_server::storage::MemoryStorage;
+/// use infinote_server::{Browser, NewNode, NodeId, Server, tokio};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), infinote_server::Error> {
+/// let server = Server::builder(MemoryStorage::default()).start().await?;
+/// let node = server.add(NodeId::ROOT, NewNode::text("plan.txt")).await?;
+/// assert_eq!(node.name(), "plan.txt");
+/// server.shutdown().await
+/// # }
+/// ```
+///
+/// # Cancel safety
+///
+/// A change that has begun is carried out to its end, even if its call is dropped.
+#[doc(alias = "InfdDirectory", alias = "InfdServerPool")]
 #[derive(Clone)]
 pub struct Server(Arc<Running>);
 
@@ -84,12 +102,20 @@ impl Server {
 
     /// Accepts connections until the server stops, or [`Listening::stop`] is called. It takes
     /// no more than the process's limit on open files allows beside a reserve for the storage.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
     pub fn listen(&self, listener: TcpListener) -> Listening {
         let sockets = self.0.sockets.get_or_init(|| Sockets::new(self.shared().limits.connections));
         Listening::start(self.0.context.clone(), listener, sockets.clone())
     }
 
     /// Serves a stream that the caller has accepted. The address is for limits and logs.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
     pub fn serve(&self, stream: impl Transport, address: Option<SocketAddr>) {
         let most = self.shared().limits.connections;
         tokio::spawn(connection::serve(self.0.context.clone(), Box::new(stream), address, most));
@@ -136,17 +162,29 @@ impl Server {
     }
 
     /// The notes that are in memory.
+    ///
+    /// # Errors
+    ///
+    /// If the server has stopped.
     pub async fn open_notes(&self) -> Result<Vec<NoteHandle>, Error> {
         let notes = self.directory().call(|directory| Ok(directory.notes.all())).await?;
         Ok(notes.into_iter().filter(|note| note.path().is_some()).collect())
     }
 
-    /// The server's chat.
+    /// The server's chat, which is opened if need be.
+    ///
+    /// # Errors
+    ///
+    /// If the server is stopping or has stopped.
     pub async fn chat(&self) -> Result<NoteHandle, Error> {
         self.directory().call(|directory| directory.open_chat()).await
     }
 
     /// Adds an account for client certificates with this subject. Neither it nor its sheets are stored.
+    ///
+    /// # Errors
+    ///
+    /// `INVALID_NAME` if no account can have this name. It also fails if the server has stopped.
     pub async fn add_transient_account(&self, name: &str, subject: &str) -> Result<Account, Error> {
         let name = name.to_owned();
         let subject = subject.to_owned();
@@ -156,14 +194,25 @@ impl Server {
     }
 
     /// Makes an open connection act as another account.
+    ///
+    /// # Errors
+    ///
+    /// `NO_SUCH_ACCOUNT` if the account is unknown, and `DISCONNECTED` if the connection has ended.
     pub async fn switch_account(&self, peer: PeerId, account: AccountId) -> Result<(), Error> {
         self.directory()
             .call(move |directory| accounts::switch_account(directory, peer, &account))
             .await
     }
 
-    /// Stops accepting, writes all notes, and closes all connections. It fails if a note could not
-    /// be written.
+    /// Stops accepting, writes all notes, and closes all connections.
+    ///
+    /// # Errors
+    ///
+    /// If a note could not be written. The server has stopped all the same.
+    ///
+    /// # Cancel safety
+    ///
+    /// The shutdown goes on if this is dropped, and another call waits for it again.
     pub async fn shutdown(&self) -> Result<(), Error> {
         self.0.stop();
         let mut phase = self.shared().phase.subscribe();
@@ -177,7 +226,9 @@ impl Server {
 /// What a server does by itself for as long as it runs.
 async fn run_maintenance(directory: DirectoryHandle) {
     let shared = &directory.shared;
-    let count_eviction = || _ = shared.counters.evictions.increment();
+    let count_eviction = || {
+        shared.counters.evictions.increment();
+    };
     let mut phase = shared.phase.subscribe();
     let until_stopped = async {
         tokio::select! {

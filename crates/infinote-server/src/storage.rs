@@ -105,7 +105,7 @@ impl Entry {
 pub struct StoredNote {
     /// The content at the last snapshot.
     pub content: Vec<u8>,
-    /// The state that was given with it. There is none for content that came by another way.
+    /// The state that was given with it. `None` for content that came by another way.
     pub state: Option<String>,
     /// The records that were appended since, oldest first.
     pub journal: Vec<String>,
@@ -142,6 +142,12 @@ impl<S: Storage> From<S> for Box<dyn Storage> {
 /// [`formats`] turns sheets and accounts into text and back. A call on a node or folder that is
 /// missing fails with [`StorageError::NotFound`], and one that would replace a node with
 /// [`StorageError::Exists`].
+///
+/// # Errors
+///
+/// Beyond those two, any call fails with [`StorageError::Failed`] if the back end does, and with
+/// [`StorageError::Damaged`] if it cannot understand what it has stored.
+#[doc(alias = "InfdStorage", alias = "InfdAccountStorage")]
 pub trait Storage: Send + Sync + 'static {
     /// The children of a folder, in any order.
     fn list(&self, folder: &NodePath) -> Result<Vec<Entry>, StorageError>;
@@ -288,6 +294,6 @@ pub trait Storage: Send + Sync + 'static {
         false
     }
 
-    /// Hears that the server has stopped, and lets another one in.
+    /// Called when the server has stopped, to let another one in.
     fn close(&self) {}
 }

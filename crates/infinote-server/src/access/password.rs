@@ -43,7 +43,7 @@ fn hash_exactly(password: &str) -> Result<String, Error> {
         .map_err(|cause| Error::new(ErrorCode::REQUEST_FAILED, cause.to_string()))
 }
 
-/// The time that it takes does not tell how much of the two is the same.
+/// Compares two passwords. The time that it takes does not tell how much of them is the same.
 pub(crate) fn equal(given: &str, expected: &str) -> bool {
     let given = sha256(&[prepare(given).as_bytes()]);
     let expected = sha256(&[prepare(expected).as_bytes()]);
@@ -54,24 +54,24 @@ pub(crate) fn has_one(account: &StoredAccount) -> bool {
     account.password_hash.is_some() || account.legacy_password.is_some()
 }
 
-/// Takes as long without an account as with one.
+/// Whether `given` is the account's password. It takes as long without an account as with one.
 pub(crate) fn verify(given: &str, account: Option<&StoredAccount>) -> bool {
     spellings(given).iter().any(|spelling| verify_exactly(spelling, account))
 }
 
 fn verify_exactly(given: &str, account: Option<&StoredAccount>) -> bool {
     if let Some(stored) = account.and_then(|account| account.password_hash.as_deref()) {
-        let stored = argon2::PasswordHash::new(stored);
-        return stored.is_ok_and(|stored| {
-            Argon2::default().verify_password(given.as_bytes(), &stored).is_ok()
-        });
+        let Ok(stored) = argon2::PasswordHash::new(stored) else { return false };
+        return Argon2::default().verify_password(given.as_bytes(), &stored).is_ok();
     }
+    // Only to take the time that a real check would.
     _ = hash_exactly(given);
-    let legacy = account.and_then(|account| account.legacy_password.as_ref());
-    let legacy = legacy.and_then(|(salt, hash)| from_hex(salt).zip(from_hex(hash)));
-    legacy.is_some_and(|(salt, hash)| {
-        sha256(&[&salt[..16], given.as_bytes(), &salt[16..]]).ct_eq(&hash).into()
-    })
+    let Some(account) = account else { return false };
+    let Some((salt, hash)) = &account.legacy_password else { return false };
+    let Some(salt) = from_hex(salt) else { return false };
+    let Some(hash) = from_hex(hash) else { return false };
+    // libinfinity puts the password between the two halves of the salt.
+    sha256(&[&salt[..16], given.as_bytes(), &salt[16..]]).ct_eq(&hash).into()
 }
 
 fn from_hex(text: &str) -> Option<[u8; 32]> {

@@ -1,4 +1,4 @@
-//! The throttle on guessing passwords.
+//! Slows down the guessing of passwords.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -27,8 +27,8 @@ impl Failures {
     }
 }
 
-/// One address's. It is locked for the length of an attempt, so that more connections do not make
-/// more guesses.
+/// The failed logins of one address. It is locked for the length of an attempt, so that more
+/// connections do not make more guesses.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct LoginThrottle(Arc<Mutex<Option<Failures>>>);
 
@@ -39,6 +39,7 @@ pub(crate) struct Attempt {
 }
 
 impl LoginThrottle {
+    /// Whether an attempt is under way, or one has failed of late.
     pub fn is_on(&self) -> bool {
         match self.0.try_lock() {
             Ok(failures) => failures.as_ref().is_some_and(Failures::are_recent),
@@ -53,8 +54,9 @@ impl LoginThrottle {
             sleep_until(before.held_until).await;
         }
         let count = before.map_or(1, |before| before.count.saturating_add(1));
-        let assumed = failures.insert(Failures { count, held_until: Instant::now() });
+        let mut assumed = Failures { count, held_until: Instant::now() };
         assumed.held_until += assumed.pause();
+        *failures = Some(assumed);
         Attempt { failures, before }
     }
 }

@@ -24,7 +24,7 @@ enum ConnectionState {
     Evicted,
 }
 
-/// It outlives its connection while any of its messages wait.
+/// What one connection costs. It outlives the connection while any of its messages wait.
 #[derive(Debug)]
 pub(crate) struct Usage {
     pub pace: Pace,
@@ -98,7 +98,7 @@ impl Usage {
         _ = self.state.subscribe().wait_for(|state| *state == ConnectionState::Evicted).await;
     }
 
-    /// Hears that the connection has ended.
+    /// Records that the connection has ended.
     pub fn leave(&self) {
         self.borrowed.store(0, Ordering::Relaxed);
         self.state.send_modify(|state| {

@@ -21,6 +21,7 @@ fn source(address: Option<SocketAddr>) -> Source {
     })
 }
 
+/// What is remembered of one address.
 #[derive(Debug)]
 struct Record {
     connections: usize,
@@ -99,6 +100,7 @@ impl Admission {
     ) -> Result<Slot<'_>, Error> {
         let source = source(address);
         let mut sources = lock(&self.sources);
+        // Swept only when the table would have to grow.
         if sources.len() == sources.capacity() {
             sources.retain(|_, record| record.is_worth_keeping());
         }
@@ -123,28 +125,28 @@ impl Admission {
         source: Source,
         limits: &Limits,
     ) -> Result<(), Error> {
+        // Streams that are no sockets share no address.
         if source.is_some() {
             let own = sources.get_mut(&source);
             let count = own.as_ref().map_or(0, |record| record.connections) + 1;
             let what = "connections from one address";
             if let Err(error) = check_limit(what, count, limits.connections_per_address) {
-                return if own.is_some_and(Record::drop_oldest_pending_login) {
-                    Ok(())
-                } else {
-                    Err(error)
-                };
+                return make_way_in(own, error);
             }
         }
         if let Err(error) = check_limit("connections", self.connections() + 1, limits.connections) {
             let worst = sources.values_mut().max_by_key(|record| record.pending_logins());
-            return if worst.is_some_and(Record::drop_oldest_pending_login) {
-                Ok(())
-            } else {
-                Err(error)
-            };
+            return make_way_in(worst, error);
         }
         Ok(())
     }
+}
+
+/// Drops a connection of `record` that has not logged in, or fails with `error` if it has none.
+fn make_way_in(record: Option<&mut Record>, error: Error) -> Result<(), Error> {
+    let Some(record) = record else { return Err(error) };
+    let has_dropped = record.drop_oldest_pending_login();
+    if has_dropped { Ok(()) } else { Err(error) }
 }
 
 impl Slot<'_> {

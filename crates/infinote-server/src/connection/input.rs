@@ -68,7 +68,10 @@ impl<'a> Input<'a> {
             self.shared.budget.room().await;
         }
         let time = self.shared.limits.message_time;
-        self.deadline = self.deadline.or_else(|| Instant::now().checked_add(time));
+        if self.deadline.is_none() {
+            // It stays `None` if the limit is beyond what a clock can tell.
+            self.deadline = Instant::now().checked_add(time);
+        }
         let Some(deadline) = self.deadline else { return self.reader()?.fill().await };
         if deadline <= Instant::now() {
             return Err(NetError::Unfinished(time));

@@ -86,7 +86,10 @@ impl<'a> Router<'a> {
         let message = Message::new(self.peer, element, self.usage.clone(), charge, credit);
         if !is_request {
             self.pass_to_note(reader.group(), message);
-        } else if Box::pin(self.pass_to_directory(message)).await {
+            return Ok(());
+        }
+        let starts_heartbeat = Box::pin(self.pass_to_directory(message)).await;
+        if starts_heartbeat {
             reader.set_patience(Extension::HEARTBEAT_PATIENCE);
             self.outbox.set_heartbeat(Extension::HEARTBEAT_INTERVAL);
         }
@@ -112,7 +115,7 @@ impl<'a> Router<'a> {
         Request::read(element)
     }
 
-    /// Tells whether the message switches the heartbeat on.
+    /// Queues a request, and returns whether it switches the heartbeat on.
     async fn pass_to_directory(&mut self, message: Message) -> bool {
         let seq = Seq::answering(self.peer, &message.element).unwrap_or_default();
         let asker = Asker { peer: self.peer, seq };
@@ -171,6 +174,7 @@ impl Drop for Router<'_> {
         let directory = self.directory.clone();
         let disconnect =
             move || directory.post(move |directory| connections::disconnect(directory, peer));
+        // The directory forgets the client only after its last request.
         let is_served = self.latest_request.as_ref().is_none_or(JoinHandle::is_finished);
         if is_served || tokio::runtime::Handle::try_current().is_err() {
             disconnect();

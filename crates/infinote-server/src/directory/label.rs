@@ -258,8 +258,10 @@ impl Label {
 pub(super) fn read_versioned(text: &str) -> Result<Element, Error> {
     let damaged = |cause: String| Error::new(ErrorCode::BAD_FILE, cause);
     let mut elements = xml::parse(text).map_err(|cause| damaged(cause.to_string()))?;
-    let element = elements.pop().filter(|element| element.attr("version") == Some("1"));
-    element.ok_or_else(|| damaged("this program cannot read its version".into()))
+    match elements.pop() {
+        Some(element) if element.attr("version") == Some("1") => Ok(element),
+        _ => Err(damaged("this program cannot read its version".into())),
+    }
 }
 
 /// Writes the sheets into the element that is open, and closes it.

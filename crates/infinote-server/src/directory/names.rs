@@ -49,8 +49,15 @@ impl Names {
 
     /// Forgets the names in those of `nodes` that are folders, and leaves the freeing to its caller.
     pub fn take_all_in(&mut self, nodes: &[Node]) -> Vec<FolderNames> {
-        let folders = nodes.iter().filter(|node| node.is_folder());
-        folders.filter_map(|folder| self.0.remove(&folder.id())).collect()
+        let mut taken = Vec::new();
+        for node in nodes {
+            if node.is_folder()
+                && let Some(names) = self.0.remove(&node.id())
+            {
+                taken.push(names);
+            }
+        }
+        taken
     }
 
     /// Checks that no other node than `own` has the name.

@@ -153,8 +153,11 @@ impl Trail {
 
     /// A new id must be greater than this, even if the clock has been set back.
     fn latest(&self) -> TrashId {
-        let known = self.steps.iter().map(|noted| noted.at).chain(self.newest_entry);
-        known.fold(self.horizon, TrashId::max)
+        let mut latest = self.horizon.max(self.newest_entry.unwrap_or(TrashId(0)));
+        for noted in &self.steps {
+            latest = latest.max(noted.at);
+        }
+        latest
     }
 
     /// The text to store, or `None` if the stored one is up to date.

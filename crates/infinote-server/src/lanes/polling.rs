@@ -42,7 +42,9 @@ where
         let polled = Pin::new(&mut work).poll(context);
         let time = start.elapsed();
         rule.record(time);
-        if let Some(turn) = turn.filter(|_| time > SLOW) {
+        if time > SLOW
+            && let Some(turn) = turn
+        {
             pass_on_after_sockets(turn);
         }
         polled

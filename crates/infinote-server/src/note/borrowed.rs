@@ -41,44 +41,65 @@ impl Note<'_> {
     }
 
     /// The text with its authors. A clone of it costs next to nothing.
+    ///
+    /// # Errors
+    ///
+    /// `UNKNOWN_TYPE` if the note is no text.
     pub fn text(&self) -> Result<&Rope, Error> {
         Ok(self.proxy.text()?.buffer())
     }
 
-    /// The revision of a text.
+    /// How many edits the text has had. `None` if the note is no text.
     pub fn revision(&self) -> Option<Revision> {
         self.proxy.revision()
     }
 
-    /// The selection of an available user of a text.
+    /// A user's selection. `None` if the note is no text, or the user is not available.
     pub fn selection(&self, user: UserId) -> Option<Selection> {
         self.proxy.text().ok()?.selection(user)
     }
 
-    /// The colour of a user of a text.
+    /// A user's colour. `None` if the note is no text, or the user is unknown.
     pub fn hue(&self, user: UserId) -> Option<Hue> {
         self.proxy.text().ok()?.hue(user)
     }
 
     /// Joins a user of the server itself, who stays until [`set_user_status`](Self::set_user_status)
     /// makes them unavailable.
+    ///
+    /// # Errors
+    ///
+    /// If the name is in use or too long, the note has too many users, or a hook refuses.
     pub fn join(&mut self, request: impl Into<JoinRequest>) -> Result<UserId, Error> {
         self.proxy.join_local(request, self.now)
     }
 
     /// Changes the status of the local `user`.
+    ///
+    /// # Errors
+    ///
+    /// If `user` has not joined from the server itself.
     pub fn set_user_status(&mut self, user: UserId, status: UserStatus) -> Result<(), Error> {
         self.proxy.set_user_status(user, status, self.now)
     }
 
     /// Inserts into a text as the local `user`.
+    ///
+    /// # Errors
+    ///
+    /// If the note is no text, `user` is not local, `at` is past the end, or the text gets too long.
     pub fn insert(&mut self, user: UserId, at: Chars, text: &str) -> Result<(), Error> {
         self.proxy.edit(user, Edit::Insert { at, text: Chunk::new(text, user) }, self.now)
     }
 
     /// Deletes from a text as the local `user`.
+    ///
+    /// # Errors
+    ///
+    /// If the note is no text, `user` is not local, or the range is not within the text.
     pub fn delete(&mut self, user: UserId, range: Range<Chars>) -> Result<(), Error> {
-        let (at, text) = (range.start, self.text()?.slice(range)?);
+        let at = range.start;
+        let text = self.text()?.slice(range)?;
         self.proxy.edit(user, Edit::Delete { at, text }, self.now)
     }
 
@@ -89,11 +110,20 @@ impl Note<'_> {
     }
 
     /// The session of a chat, a `ChatSession`, or of a note of one's own type.
+    ///
+    /// # Errors
+    ///
+    /// `UNKNOWN_TYPE` if the note's session is no `S`.
     pub fn session<S: SessionType + Send + 'static>(&self) -> Result<&S, Error> {
         self.proxy.session()
     }
 
-    /// Lends out that session with the time, and passes on what it has to send then.
+    /// Lets `call` change the session of a chat or of a note of one's own type, and passes on what
+    /// that sends. `call` also gets the time.
+    ///
+    /// # Errors
+    ///
+    /// That of `call`, or `UNKNOWN_TYPE` if the note's session is no `S`.
     pub fn update_session<S: SessionType + Send + 'static, T>(
         &mut self,
         call: impl FnOnce(&mut S, Timestamp) -> Result<T, Error>,

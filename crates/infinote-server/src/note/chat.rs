@@ -1,4 +1,4 @@
-//! The server's chat: keeping its latest lines across a restart, and the server's own voice in it.
+//! The server's chat: keeping its latest lines across a restart, and what the server says in it.
 //!
 //! What is stored is `<infinote-chat version="1">` around the elements of a snapshot: a `sync-user`
 //! for each speaker, and then the lines.
@@ -40,12 +40,8 @@ pub(crate) fn write_line(text: &str, out: &mut Writer) {
 
 /// The chat with its stored lines, or else empty. This blocks.
 pub(crate) fn load(shared: &Shared) -> SessionProxy {
-    let read = || match shared.storage.chat()? {
-        Some(file) => decode(&file, shared).map(Some),
-        None => Ok(None),
-    };
     if shared.stores_chat.load(Ordering::Relaxed) {
-        match read() {
+        match read(shared) {
             Ok(Some(chat)) => return chat,
             Ok(None) => {}
             Err(error) => {
@@ -55,6 +51,11 @@ pub(crate) fn load(shared: &Shared) -> SessionProxy {
         }
     }
     SessionProxy::new(&HostedType::chat(), shared.limits)
+}
+
+fn read(shared: &Shared) -> Result<Option<SessionProxy>, Error> {
+    let Some(file) = shared.storage.chat()? else { return Ok(None) };
+    Ok(Some(decode(&file, shared)?))
 }
 
 fn decode(file: &[u8], shared: &Shared) -> Result<SessionProxy, Error> {
@@ -145,8 +146,8 @@ pub(crate) async fn keep_storing(shared: Arc<Shared>, chat: NoteHandle) {
             continue;
         }
         stored.clone_from(&latest);
-        let for_job = shared.clone();
-        let write = move || Ok(for_job.storage.set_chat(Some(latest.as_bytes()))?);
+        let storage = shared.storage.clone();
+        let write = move || Ok(storage.set_chat(Some(latest.as_bytes()))?);
         if let Err(error) = shared.lanes.notes.run(write).await {
             tracing::warn!(%error, "cannot store the chat");
         }

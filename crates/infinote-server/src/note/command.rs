@@ -14,7 +14,7 @@ use crate::budget::{Charge, Share, Usage};
 use crate::lanes::Turn;
 use crate::proxy::{SubscribeOptions, TextSample};
 
-/// Hears how something ended.
+/// Takes the result of a command.
 pub(crate) type Done = Box<dyn FnOnce(Result<(), Error>) + Send>;
 
 /// Runs in the note's task, and gives what to do once its changes are in the journal.

@@ -13,13 +13,38 @@ use crate::budget::Meter;
 use crate::proxy::TextSample;
 
 /// An open note. It stays in memory while a clone of this lives.
+///
+/// ```
+/// # use infinote_server::storage::MemoryStorage;
+/// # use infinote_server::{Browser, Chars, NewNode, NodeId, Server, tokio};
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), infinote_server::Error> {
+/// # let server = Server::builder(MemoryStorage::default()).start().await?;
+/// let (_, note) = server.add_and_subscribe(NodeId::ROOT, NewNode::text("log")).await?;
+/// // Nobody can type between reading the length and inserting there.
+/// note.call(|note| {
+///     let user = note.join("bot")?;
+///     let end = Chars::of(&note.text()?.to_string());
+///     note.insert(user, end, "done")
+/// })
+/// .await?;
+/// assert_eq!(note.text().await?.to_string(), "done");
+/// # server.shutdown().await
+/// # }
+/// ```
+///
+/// # Cancel safety
+///
+/// An async call sends its command when it is first polled. Dropping it after that loses only the
+/// answer.
+#[doc(alias = "InfdSessionProxy")]
 #[derive(Clone, Debug)]
 pub struct NoteHandle {
     pub(crate) commands: mpsc::UnboundedSender<Command>,
     pub(crate) weak: WeakNoteHandle,
 }
 
-/// A note that may be dropped from memory.
+/// A handle that does not keep its note in memory.
 #[derive(Clone, Debug)]
 pub struct WeakNoteHandle {
     pub(crate) commands: mpsc::WeakUnboundedSender<Command>,
@@ -34,13 +59,13 @@ impl std::panic::UnwindSafe for WeakNoteHandle {}
 impl std::panic::RefUnwindSafe for WeakNoteHandle {}
 
 impl WeakNoteHandle {
-    /// The note, if it is still open.
+    /// A handle that keeps the note in memory, or `None` if it has been closed.
     pub fn upgrade(&self) -> Option<NoteHandle> {
         let commands = self.commands.upgrade().filter(|commands| !commands.is_closed())?;
         Some(NoteHandle { commands, weak: self.clone() })
     }
 
-    /// Its path now; nothing for the server's chat and for a note that has been removed.
+    /// The note's path now. `None` for the server's chat and for a note that has been removed.
     pub fn path(&self) -> Option<NodePath> {
         self.location.key().map(|key| key.path)
     }
@@ -64,7 +89,9 @@ impl NoteHandle {
     }
 
     pub(crate) fn send(&self, command: Command) {
-        self.commands.send(command).unwrap_or_else(|unsent| unsent.0.refuse(&closed()));
+        if let Err(unsent) = self.commands.send(command) {
+            unsent.0.refuse(&closed());
+        }
     }
 
     /// Sends at once, and gives the future of the answer.
@@ -84,17 +111,17 @@ impl NoteHandle {
         answer.await.map_err(|_| closed())?
     }
 
-    /// Its node; nothing for the server's chat.
+    /// The note's node. `None` for the server's chat.
     pub fn id(&self) -> Option<NodeId> {
         self.weak.id
     }
 
-    /// Its type.
+    /// The note's type.
     pub fn node_type(&self) -> &NodeType {
         &self.weak.node_type
     }
 
-    /// Its path now; nothing for the server's chat and for a note that has been removed.
+    /// The note's path now. `None` for the server's chat and for a note that has been removed.
     pub fn path(&self) -> Option<NodePath> {
         self.weak.path()
     }
@@ -107,6 +134,11 @@ impl NoteHandle {
     /// Runs `call` in the note's task, with nothing else in between, so that it can read and then
     /// edit. It must be quick. Its edits stand even if it then fails, and are in the journal when
     /// this returns.
+    ///
+    /// # Errors
+    ///
+    /// That of `call`, or `STORAGE_FAILED` if the note cannot be written now. `SESSION_CLOSED` if the note
+    /// has been closed, which a panic in `call` also does.
     pub async fn call<T: Send + 'static>(
         &self,
         call: impl FnOnce(&mut Note<'_>) -> Result<T, Error> + Send + 'static,
@@ -114,6 +146,7 @@ impl NoteHandle {
         let (sender, answer) = oneshot::channel();
         self.send(Command::Call(Box::new(|note| {
             let result = call(note);
+            // A failure to store the edits comes before the call's own result.
             Box::new(|stored| _ = sender.send(stored.and(result)))
         })));
         answer.await.map_err(|_| closed())?
@@ -121,16 +154,28 @@ impl NoteHandle {
 
     /// The events from now on. To have the text that they start from, take both in one
     /// [`call`](Self::call).
+    ///
+    /// # Errors
+    ///
+    /// If the note has been closed, or cannot be written now.
     pub async fn events(&self) -> Result<Events<NoteEvent>, Error> {
         self.call(|note| Ok(note.events())).await
     }
 
-    /// The text, if the note is one.
+    /// The note's text now, with its authors.
+    ///
+    /// # Errors
+    ///
+    /// `UNKNOWN_TYPE` if the note is no text. It also fails as [`call`](Self::call) does.
     pub async fn text(&self) -> Result<Rope, Error> {
         self.call(|note| note.text().cloned()).await
     }
 
     /// Writes the note to its file.
+    ///
+    /// # Errors
+    ///
+    /// If the note has been closed, or the storage fails.
     pub async fn save(&self) -> Result<(), Error> {
         self.ask(|done| Command::Save(None, done)).await
     }

@@ -41,7 +41,7 @@ struct Page {
     changes: usize,
 }
 
-/// The first reading.
+/// The first reading, which finds the pages.
 struct PageIndex {
     history_request: HistoryRequest,
     oldest: Timestamp,
@@ -79,7 +79,8 @@ impl PageIndex {
             if !self.wants(&change) || record.len() > self.bytes_left.min(self.longest) {
                 return ControlFlow::Break(());
             }
-            page.get_or_insert(Page { position, revision: self.reached, changes: 0 }).changes += 1;
+            let current = page.get_or_insert(Page { position, revision: self.reached, changes: 0 });
+            current.changes += 1;
             self.reached = change.parent();
             self.bytes_left -= record.len();
             ControlFlow::Continue(())
@@ -120,8 +121,11 @@ fn read_page(
             ControlFlow::Break(())
         }
     })?;
+    if messages.len() != page.changes {
+        return Ok(None);
+    }
     messages.reverse();
-    Ok((messages.len() == page.changes).then(|| messages.concat()))
+    Ok(Some(messages.concat()))
 }
 
 pub(super) struct Transfer {
@@ -144,7 +148,7 @@ impl Transfer {
     }
 
     async fn send(&self, mut snapshot: Snapshot) -> Result<(), Error> {
-        let pages = self.index().await?;
+        let pages = self.find_pages().await?;
         let mut start = Writer::new();
         snapshot.write_up_to_gap(pages.iter().map(|page| page.changes).sum(), &mut start);
         self.feed(start.into_string()).await?;
@@ -157,7 +161,7 @@ impl Transfer {
         Ok(())
     }
 
-    async fn index(&self) -> Result<Vec<Page>, Error> {
+    async fn find_pages(&self) -> Result<Vec<Page>, Error> {
         let mut index = PageIndex {
             history_request: self.history_request,
             oldest: self.shared.oldest_retained(),
@@ -170,10 +174,12 @@ impl Transfer {
         loop {
             let read =
                 self.read(move |storage, key| Ok((index.read_page(storage, key, from), index)));
-            (from, index) = read.await?;
-            if from.is_none() {
-                return Ok(index.pages);
+            let (next, extended) = read.await?;
+            if next.is_none() {
+                return Ok(extended.pages);
             }
+            from = next;
+            index = extended;
         }
     }
 

@@ -26,9 +26,9 @@ pub enum Traffic {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct JoinAttempt<'a> {
-    /// The note; nothing for the server's chat, and for a note that is being uploaded.
+    /// The note. `None` for the server's chat, and for a note that is being uploaded.
     pub note: Option<&'a NodePath>,
-    /// The connection; nothing for a user of the server itself.
+    /// The connection. `None` for a user of the server itself.
     pub peer: Option<&'a Peer>,
     /// The name to write under, which need not be that of the peer's account.
     pub name: &'a str,
@@ -55,8 +55,31 @@ pub struct RequestAttempt<'a> {
 
 /// Calls that a server makes in the midst of its work, so they must be quick. A panic in one takes
 /// down only the note or connection that it was called for.
+///
+/// ```
+/// use infinote_server::storage::MemoryStorage;
+/// use infinote_server::{Error, ErrorCode, Hooks, JoinAttempt, Server};
+///
+/// struct NoBlanks;
+///
+/// impl Hooks for NoBlanks {
+///     fn allow_join(&self, attempt: &JoinAttempt<'_>) -> Result<(), Error> {
+///         if attempt.name.contains(' ') {
+///             return Err(Error::new(ErrorCode::PERMISSION_DENIED, "no blanks, please"));
+///         }
+///         Ok(())
+///     }
+/// }
+///
+/// let builder = Server::builder(MemoryStorage::default()).hooks(NoBlanks);
+/// ```
 pub trait Hooks: Send + Sync + 'static {
-    /// Whether a user may join. The client is told the error, and can try another name.
+    /// Decides whether a user may join.
+    ///
+    /// # Errors
+    ///
+    /// To refuse. The client is told the error, and can try another name.
+    #[doc(alias = "reject-user-join")]
     fn allow_join(&self, _attempt: &JoinAttempt<'_>) -> Result<(), Error> {
         Ok(())
     }
@@ -68,16 +91,21 @@ pub trait Hooks: Send + Sync + 'static {
     ///
     /// It is not asked about chats, notes of one's own type, or the first content of a note. Sheets
     /// govern those.
+    ///
+    /// # Errors
+    ///
+    /// To refuse.
     fn allow_request(&self, _attempt: &RequestAttempt<'_>) -> Result<(), Error> {
         Ok(())
     }
 
-    /// A note has been loaded or created, and nobody has edited it since. So [`Note::events`] misses
-    /// nothing here. The note stays in memory while a clone of `handle` lives.
+    /// Called when a note has been loaded or created, before anybody edits it. So [`Note::events`]
+    /// misses nothing here. The note stays in memory while a clone of `handle` lives.
     fn note_opened(&self, _handle: &NoteHandle, _note: &Note<'_>) {}
 
-    /// Asked twice for each connection that has logged in: whether to see its decrypted bytes. The
-    /// tap is dropped when the connection ends.
+    /// A tap for one direction of a connection's decrypted bytes, or `None` to leave them alone.
+    ///
+    /// It is asked twice for each connection that has logged in. The tap is dropped when that ends.
     fn tap(&self, _peer: &Peer, _direction: Traffic) -> Option<Tap> {
         None
     }

@@ -12,6 +12,10 @@ use crate::NoteHandle;
 /// A user of the server itself, who leaves when this is dropped.
 ///
 /// Others may type between two calls. To edit by what the text says, use [`NoteHandle::call`].
+///
+/// # Cancel safety
+///
+/// An edit is sent when its call is first polled, and is made even if that is then dropped.
 #[derive(Debug)]
 pub struct LocalUser {
     id: UserId,
@@ -20,8 +24,17 @@ pub struct LocalUser {
 
 impl NoteHandle {
     /// Joins a user of the server itself.
+    ///
+    /// # Errors
+    ///
+    /// As [`Note::join`](crate::Note::join) and [`call`](Self::call).
+    ///
+    /// # Cancel safety
+    ///
+    /// If it is dropped early, a user who has joined leaves again.
     pub async fn join(&self, request: impl Into<JoinRequest>) -> Result<LocalUser, Error> {
-        let (request, handle) = (request.into(), self.clone());
+        let request = request.into();
+        let handle = self.clone();
         self.call(|note| Ok(LocalUser { id: note.join(request)?, note: handle })).await
     }
 }
@@ -38,12 +51,21 @@ impl LocalUser {
     }
 
     /// Inserts into a text.
+    ///
+    /// # Errors
+    ///
+    /// As [`Note::insert`](crate::Note::insert) and [`NoteHandle::call`].
     pub async fn insert(&self, at: Chars, text: &str) -> Result<(), Error> {
-        let (user, text) = (self.id, text.to_owned());
+        let user = self.id;
+        let text = text.to_owned();
         self.note.call(move |note| note.insert(user, at, &text)).await
     }
 
     /// Deletes from a text.
+    ///
+    /// # Errors
+    ///
+    /// As [`Note::delete`](crate::Note::delete) and [`NoteHandle::call`].
     pub async fn delete(&self, range: Range<Chars>) -> Result<(), Error> {
         let user = self.id;
         self.note.call(move |note| note.delete(user, range)).await

@@ -10,7 +10,8 @@ use crate::locks::lock;
 use crate::shared::Shared;
 use crate::storage::{NodeKey, Storage, StorageError};
 
-/// Nothing while the note is being uploaded, once it is removed, and for the server's chat.
+/// The key of an open note. It is `None` while the note is being uploaded, once it is removed, and
+/// for the server's chat.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Location {
     key: Arc<Mutex<Option<NodeKey>>>,
@@ -59,10 +60,10 @@ impl Location {
     ) -> Result<Option<T>, Error> {
         let in_use = self.in_use.clone().read_owned().await;
         let Some(key) = self.key() else { return Ok(None) };
-        let shared = shared.clone();
+        let storage = shared.storage.clone();
         lane.run(move || {
             let _in_use = in_use;
-            Ok(Some(work(&*shared.storage, &key)?))
+            Ok(Some(work(&*storage, &key)?))
         })
         .await
     }

@@ -72,8 +72,8 @@ async fn start_and_serve(
     let is_awaited = matches!(start, Start::Load(_));
     let started = match start {
         Start::Chat => {
-            let for_job = shared.clone();
-            let proxy = shared.lanes.notes.run(move || Ok(chat::load(&for_job))).await;
+            let for_load = shared.clone();
+            let proxy = shared.lanes.notes.run(move || Ok(chat::load(&for_load))).await;
             proxy.map(|proxy| Started { proxy, replayed: None })
         }
         Start::Load(former) => {
@@ -86,7 +86,7 @@ async fn start_and_serve(
             subscribers.add(peer.clone(), channel.clone(), usage.share(&note.weak.meter), None);
             let mut upload = Upload::new(&note_type, peer.id, shared.limits);
             upload.set_gate(subscribers.clone());
-            let receiver = Receiver { shared, subscribers: &subscribers, usage: &usage };
+            let receiver = UploadReceiver { shared, subscribers: &subscribers, usage: &usage };
             let proxy = Box::pin(receiver.run(upload, uploader, store, &mut commands)).await;
             let mut answer = Writer::new();
             match &proxy {
@@ -154,7 +154,10 @@ async fn load(
         for warning in &stored.warnings {
             tracing::warn!("{warning}");
         }
-        let replayed = stored.state.is_some().then(|| stored.journal.iter().map(String::len).sum());
+        let mut replayed = None;
+        if stored.state.is_some() {
+            replayed = Some(stored.journal.iter().map(String::len).sum());
+        }
         Ok(match SessionProxy::load(&note_type, &stored, limits) {
             Ok(proxy) => Ok(Started { proxy, replayed }),
             Err(error) => {
@@ -167,14 +170,14 @@ async fn load(
 }
 
 /// Takes an upload, and has the directory store it.
-struct Receiver<'a> {
+struct UploadReceiver<'a> {
     shared: &'a Arc<Shared>,
 
     subscribers: &'a Subscribers,
     usage: &'a Usage,
 }
 
-impl Receiver<'_> {
+impl UploadReceiver<'_> {
     async fn run(
         self,
         mut upload: Upload,
@@ -183,16 +186,23 @@ impl Receiver<'_> {
         commands: &mut UnboundedReceiver<Command>,
     ) -> Result<SessionProxy, Error> {
         let mut charge = self.usage.charge(0);
-        let mut is_complete = false;
-        while !is_complete {
+        loop {
             let message = self.next_message(commands).await?;
             let now = self.shared.clock.now();
             // The last message has all that came before it checked.
             let is_last = message.element.name() == "sync-end";
             let bytes = if is_last { upload.bytes() } else { message.bytes() };
-            let receive = move || upload.receive(&message.element, now).map(|last| (upload, last));
-            (upload, is_complete) = self.work(bytes, receive).await?;
+            // The upload may go to another thread and back.
+            let receive = move || {
+                let is_complete = upload.receive(&message.element, now)?;
+                Ok((upload, is_complete))
+            };
+            let (grown, is_complete) = self.work(bytes, receive).await?;
+            upload = grown;
             charge.set(upload.bytes());
+            if is_complete {
+                break;
+            }
         }
 
         let bytes = upload.bytes();

@@ -26,6 +26,7 @@ struct Failure {
     _counted: Counted,
 }
 
+/// What of one note has yet to reach the storage, and when it will.
 pub(super) struct NoteStore {
     shared: Arc<Shared>,
     location: Location,
@@ -33,6 +34,7 @@ pub(super) struct NoteStore {
     unjournaled: Option<Image>,
     journal_bytes: usize,
     save_at: Option<Timestamp>,
+    /// Whether records have been appended since the last sync began.
     unsynced: bool,
     next_sync: Timestamp,
     syncing: Option<JoinHandle<Result<(), Error>>>,
@@ -47,12 +49,20 @@ impl NoteStore {
         proxy: &SessionProxy,
         replayed: Option<usize>,
     ) -> Self {
+        let is_text = proxy.revision().is_some();
+        let mut unjournaled = None;
+        if is_text && replayed.is_none() {
+            unjournaled = Some(proxy.image());
+        }
+        let journal_bytes = replayed.unwrap_or(0);
+        let mut save_at = None;
+        if journal_bytes > 0 {
+            save_at = Some(shared.clock.now() + shared.saving.delay);
+        }
         Self {
-            unjournaled: (replayed.is_none() && proxy.revision().is_some()).then(|| proxy.image()),
-            journal_bytes: replayed.unwrap_or(0),
-            save_at: replayed
-                .filter(|bytes| *bytes > 0)
-                .map(|_| shared.clock.now() + shared.saving.delay),
+            unjournaled,
+            journal_bytes,
+            save_at,
             unsynced: false,
             next_sync: Timestamp::default(),
             syncing: None,
@@ -80,14 +90,17 @@ impl NoteStore {
 
     /// Why the note cannot be written, if it cannot.
     pub fn health(&self) -> Result<(), Error> {
-        self.failure.as_ref().map_or(Ok(()), |failure| Err(failure.error.clone()))
+        match &self.failure {
+            Some(failure) => Err(failure.error.clone()),
+            None => Ok(()),
+        }
     }
 
     pub fn is_saved(&self) -> bool {
         self.save_at.is_none() && self.failure.is_none()
     }
 
-    /// Hears of a change that has no record.
+    /// Schedules a snapshot for a change that has no record.
     pub fn touch(&mut self) {
         self.save_at.get_or_insert(self.shared.clock.now() + self.shared.saving.delay);
     }
@@ -100,34 +113,46 @@ impl NoteStore {
         self.save_at = self.save_at.map(|at| at.min(soon));
     }
 
+    /// When the next sync, snapshot or retry is due.
     pub fn deadline(&self) -> Option<Timestamp> {
-        match &self.failure {
-            Some(failure) => Some(failure.retry_at),
-            None => self
-                .save_at
-                .into_iter()
-                .chain((self.unsynced && self.syncing.is_none()).then_some(self.next_sync))
-                .min(),
+        if let Some(failure) = &self.failure {
+            return Some(failure.retry_at);
+        }
+        if !self.wants_sync() {
+            return self.save_at;
+        }
+        match self.save_at {
+            Some(save_at) => Some(save_at.min(self.next_sync)),
+            None => Some(self.next_sync),
         }
     }
 
+    fn wants_sync(&self) -> bool {
+        self.unsynced && self.syncing.is_none() && self.failure.is_none()
+    }
+
     pub fn is_save_due(&self, now: Timestamp) -> bool {
-        self.failure
-            .as_ref()
-            .map(|failure| failure.retry_at)
-            .or(self.save_at)
-            .is_some_and(|at| at <= now)
+        match &self.failure {
+            Some(failure) => failure.retry_at <= now,
+            None => self.save_at.is_some_and(|at| at <= now),
+        }
     }
 
     fn fail(&mut self, cause: &Error, records: Vec<String>) {
         let retry_at = self.shared.clock.now() + RETRY_INTERVAL;
-        let failure = self.failure.get_or_insert_with(|| {
-            tracing::error!(error = %cause, "cannot store a note; it is closed and kept in memory until that works again");
-            let error = Error::new(ErrorCode::STORAGE_FAILED, format!("the server cannot store the note: {}", cause.message()));
-            Failure { error, retry_at, records: Vec::new(), _counted: self.shared.counters.failing_notes.hold() }
+        if let Some(failure) = &mut self.failure {
+            failure.retry_at = retry_at;
+            failure.records.extend(records);
+            return;
+        }
+        tracing::error!(error = %cause, "cannot store a note; it is closed and kept in memory until that works again");
+        let message = format!("the server cannot store the note: {}", cause.message());
+        self.failure = Some(Failure {
+            error: Error::new(ErrorCode::STORAGE_FAILED, message),
+            retry_at,
+            records,
+            _counted: self.shared.counters.failing_notes.hold(),
         });
-        failure.retry_at = retry_at;
-        failure.records.extend(records);
     }
 
     /// Appends the proxy's new records. Unless it succeeds, nobody may hear of their edits.
@@ -136,10 +161,12 @@ impl NoteStore {
         if let Some(failure) = &mut self.failure {
             failure.records.extend_from_slice(&records);
         } else if !records.is_empty() {
-            let (base, written) = (self.unjournaled.clone(), records.clone());
+            let base = self.unjournaled.clone();
+            let written = records.clone();
             let lanes = &self.shared.lanes;
             let mut lane = &lanes.appends;
             let mut _turn = None;
+            // The first record needs a snapshot to build on, which is far more work.
             if base.is_some() {
                 lane = &lanes.notes;
                 _turn = self.turn_if_large(proxy).await;
@@ -170,18 +197,15 @@ impl NoteStore {
         let history_cap = self.shared.limits.stored_history_bytes.unwrap_or(u64::MAX);
         let usual = (JOURNAL_BYTES as u64).min(history_cap);
         let overfull = self.journal_bytes as u64 > usual.max(size as u64);
-        self.save_at =
-            Some(self.shared.clock.now() + if overfull { Duration::ZERO } else { pause });
+        let now = self.shared.clock.now();
+        self.save_at = Some(if overfull { now } else { now + pause });
     }
 
     pub fn start_sync_if_due(&mut self, proxy: &mut SessionProxy) {
         let now = self.shared.clock.now();
-        if self.unsynced
-            && self.syncing.is_none()
-            && self.failure.is_none()
-            && self.next_sync <= now
-        {
-            (self.unsynced, self.next_sync) = (false, now + SYNC_INTERVAL);
+        if self.wants_sync() && self.next_sync <= now {
+            self.unsynced = false;
+            self.next_sync = now + SYNC_INTERVAL;
             proxy.begin_flush();
             let shared = self.shared.clone();
             let location = self.location.clone();
@@ -210,31 +234,32 @@ impl NoteStore {
         if self.is_saved() {
             return Ok(());
         }
-        let (image, base) = (proxy.image(), self.unjournaled.clone());
+        let image = proxy.image();
+        let base = self.unjournaled.clone();
         let doubtful = self.failure.as_ref().map(|failure| failure.records.clone());
         let history_cap = self.shared.limits.stored_history_bytes;
         let turn = self.turn_if_large(proxy).await;
         let save = self.call(move |storage, key| {
-            if let Some(records) = doubtful.filter(|records| !records.is_empty()) {
-                let stored = storage.load(key)?;
-                base.filter(|_| stored.state.is_none())
-                    .map_or(Ok(()), |base| snapshot(storage, key, &base))?;
-                let present = stored
-                    .journal
-                    .last()
-                    .and_then(|last| records.iter().position(|record| record == last));
-                // The text matters more than its history, which a failure here leaves a gap in.
-                _ = storage.append(key, &records[present.map_or(0, |last| last + 1)..]);
+            if let Some(records) = doubtful
+                && !records.is_empty()
+            {
+                append_missing(storage, key, base, &records)?;
             }
             snapshot(storage, key, &image)?;
-            if let Some(Err(error)) = history_cap.map(|cap| storage.shorten_history(key, cap)) {
+            if let Some(cap) = history_cap
+                && let Err(error) = storage.shorten_history(key, cap)
+            {
                 tracing::warn!(%error, "cannot shorten a history");
             }
             Ok(())
         });
         let saved = save.await;
         drop(turn);
-        saved.inspect_err(|error| self.fail(error, Vec::new()))?;
+        if let Err(error) = saved {
+            self.fail(&error, Vec::new());
+            return Err(error);
+        }
+        // A text has been counted with its records.
         if proxy.revision().is_none() {
             self.shared.quota.add(proxy.content_bytes() as u64);
         }
@@ -245,6 +270,7 @@ impl NoteStore {
         self.journal_bytes = 0;
         self.save_at = None;
         self.unsynced = false;
+        // The snapshot is durable, so all that it holds can be acknowledged.
         proxy.begin_flush();
         proxy.end_flush();
         Ok(())
@@ -272,4 +298,28 @@ impl NoteStore {
 fn snapshot(storage: &dyn Storage, key: &NodeKey, image: &Image) -> Result<(), StorageError> {
     let note = image.encode();
     storage.snapshot(key, &note.content, note.state.as_deref())
+}
+
+/// After a failure, appends those of `records` that have not reached the journal.
+fn append_missing(
+    storage: &dyn Storage,
+    key: &NodeKey,
+    base: Option<Image>,
+    records: &[String],
+) -> Result<(), StorageError> {
+    let stored = storage.load(key)?;
+    if stored.state.is_none()
+        && let Some(base) = base
+    {
+        snapshot(storage, key, &base)?;
+    }
+    let mut missing = records;
+    if let Some(last) = stored.journal.last()
+        && let Some(index) = records.iter().position(|record| record == last)
+    {
+        missing = &records[index + 1..];
+    }
+    // The text matters more than its history, which a failure here leaves a gap in.
+    _ = storage.append(key, missing);
+    Ok(())
 }

@@ -14,7 +14,7 @@ use super::history::{HistoryRequest, Transfer};
 use super::{HookList, chat};
 use crate::budget::{Charge, Share};
 use crate::locks::lock;
-use crate::proxy::{Gate, Output};
+use crate::proxy::{Gate, Output, RequestGate};
 use crate::shared::Shared;
 use crate::{JoinAttempt, Peer, RequestAttempt, WeakNoteHandle};
 
@@ -120,7 +120,7 @@ impl Subscribers {
         }
     }
 
-    /// Hears that so much of the note's content has been replaced.
+    /// Charges each waiting snapshot for `replaced` bytes that the note no longer shares with it.
     pub fn charge_snapshots(&self, replaced: usize) {
         self.links().snapshots.retain(|snapshot| {
             let Some(snapshot) = snapshot.upgrade() else { return false };
@@ -153,10 +153,8 @@ impl Subscribers {
                     links.snapshots.retain(|snapshot| snapshot.strong_count() > 0);
                     links.snapshots.push(Arc::downgrade(&waiting));
                     // The observer is only there to be dropped with the snapshot.
-                    self.send_snapshot(
-                        link,
-                        snapshot.on_progress(move |_| _ = Arc::strong_count(&waiting)),
-                    );
+                    let snapshot = snapshot.on_progress(move |_| _ = Arc::strong_count(&waiting));
+                    self.send_snapshot(link, snapshot);
                 }
                 Output::Close => link.channel.close(),
             }
@@ -170,7 +168,8 @@ impl Subscribers {
 
     fn send_snapshot(&self, link: &mut Link, snapshot: Snapshot) {
         let Some(history_request) = link.history_request.take() else {
-            return link.channel.send_snapshot(snapshot);
+            link.channel.send_snapshot(snapshot);
+            return;
         };
         let transfer = Transfer {
             shared: self.shared.clone(),
@@ -191,9 +190,18 @@ impl Gate for Subscribers {
         let peer = if let Origin::Peer(peer) = origin { self.peer(peer) } else { None };
         let path = self.note.path();
         let attempt = JoinAttempt { note: path.as_ref(), peer: peer.as_deref(), name };
-        self.hooks.get().iter().try_for_each(|hooks| hooks.allow_join(&attempt))
+        for hooks in self.hooks.get().iter() {
+            hooks.allow_join(&attempt)?;
+        }
+        Ok(())
     }
 
+    fn allow_growth(&self, bytes: usize) -> Result<(), Error> {
+        self.shared.quota.check(2 * bytes as u64)
+    }
+}
+
+impl RequestGate for Subscribers {
     fn allow_request(
         &self,
         peer: PeerId,
@@ -205,12 +213,16 @@ impl Gate for Subscribers {
             Action::Do(caret) if !caret.affects_buffer() => {}
             Action::Do(edit) => {
                 let inserted = edit.data_bytes() as u64 * u64::from(request.repeat);
+                // Once for the journal, and once for the note's file.
                 self.shared.quota.check(2 * inserted)?;
             }
             _ => self.shared.quota.check(0)?,
         }
         let hooks = self.hooks.get();
-        let Some(peer) = hooks.first().and_then(|_| self.peer(peer)) else { return Ok(()) };
+        if hooks.is_empty() {
+            return Ok(());
+        }
+        let Some(peer) = self.peer(peer) else { return Ok(()) };
         let path = self.note.path().ok_or(ErrorCode::NO_SUCH_NODE)?;
         let attempt = RequestAttempt {
             note: &path,
@@ -220,10 +232,9 @@ impl Gate for Subscribers {
             repeat: request.repeat,
             lag,
         };
-        hooks.iter().try_for_each(|hooks| hooks.allow_request(&attempt))
-    }
-
-    fn allow_growth(&self, bytes: usize) -> Result<(), Error> {
-        self.shared.quota.check(2 * bytes as u64)
+        for hooks in hooks.iter() {
+            hooks.allow_request(&attempt)?;
+        }
+        Ok(())
     }
 }

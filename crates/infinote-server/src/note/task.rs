@@ -72,6 +72,7 @@ impl Task {
     ) -> Self {
         let NoteContext { shared, hooks, on_text_changed } = context;
         proxy.set_gate(subscribers.clone());
+        proxy.set_request_gate(subscribers.clone());
         let events = EventHub::default();
         if note.id().is_some() {
             let borrowed = Note { proxy: &mut proxy, events: &events, now: shared.clock.now() };
@@ -109,6 +110,7 @@ impl Task {
                 break done;
             }
         };
+        // The task is ending. Edits that have arrived still count, and all else is refused.
         self.commands.close();
         self.take_commands();
         for command in self.inbox.drain() {
@@ -295,12 +297,16 @@ impl Task {
         self.proxy.disconnect(id, now);
         self.commit().await;
         if self.store.health().is_err() || !channel.is_open() {
-            return channel.close();
+            channel.close();
+            return;
         }
         let former = subscription.former;
-        let history_request = since
-            .zip(self.proxy.revision())
-            .map(|(since, latest)| HistoryRequest { since, latest, former });
+        let mut history_request = None;
+        if let Some(since) = since
+            && let Some(latest) = self.proxy.revision()
+        {
+            history_request = Some(HistoryRequest { since, latest, former });
+        }
         self.subscribers.add(peer, channel, share, history_request);
         self.keep_alive = Some(keep_alive);
         self.with_whole_note(move |proxy| proxy.subscribe(id, subscription, now)).await;
@@ -315,6 +321,7 @@ impl Task {
         }
     }
 
+    /// Journals what has changed, and only then sends the outputs and emits the events.
     async fn commit(&mut self) {
         if let Err(error) = self.store.append(&mut self.proxy).await {
             self.withhold_outputs(&error);
@@ -362,16 +369,19 @@ impl Task {
             NoteEvent::IdleChanged(true) => self.store.save_soon(&self.proxy),
             NoteEvent::Unsubscribed(peer) => self.subscribers.remove(*peer),
             NoteEvent::Refused { peer, error, xml } => {
-                let (Some(peer), note) = (self.subscribers.peer(*peer), self.note.path()) else {
-                    return;
-                };
+                let Some(peer) = self.subscribers.peer(*peer) else { return };
+                let note = self.note.path();
                 if self.shared.refusal_log.allows() {
                     let note = cut(note.as_ref().map_or("the chat", |path| path.as_str()));
                     tracing::warn!(%peer, ?note, %error, "message refused");
                 }
                 self.shared.counters.refusals.increment();
-                let (error, xml) = (error.clone(), xml.clone());
-                let event = ServerEvent::Refused { peer: (*peer).clone(), note, error, xml };
+                let event = ServerEvent::Refused {
+                    peer: (*peer).clone(),
+                    note,
+                    error: error.clone(),
+                    xml: xml.clone(),
+                };
                 self.shared.events.emit(|| event.clone());
             }
             _ => {}

@@ -1,4 +1,4 @@
-//! How a proxy asks whether a user may join.
+//! How a proxy asks whether a user may join, and whether a request may be executed.
 
 use infinote_adopted::wire::LiveRequest;
 use infinote_common::{Error, Origin, PeerId, User};
@@ -17,17 +17,6 @@ pub trait Gate: Send {
         Ok(())
     }
 
-    #[doc(hidden)]
-    fn allow_request(
-        &self,
-        _peer: PeerId,
-        _user: &User,
-        _request: &LiveRequest<TextOperation>,
-        _lag: u64,
-    ) -> Result<(), Error> {
-        Ok(())
-    }
-
     /// Whether a batch of requests may insert so many bytes in all.
     ///
     /// # Errors
@@ -36,4 +25,16 @@ pub trait Gate: Send {
     fn allow_growth(&self, _bytes: usize) -> Result<(), Error> {
         Ok(())
     }
+}
+
+/// The server's veto on each request on a text, for its quota and its hooks.
+pub(crate) trait RequestGate: Send {
+    /// `lag` is the number of others' edits that the sender had not seen.
+    fn allow_request(
+        &self,
+        peer: PeerId,
+        user: &User,
+        request: &LiveRequest<TextOperation>,
+        lag: u64,
+    ) -> Result<(), Error>;
 }

@@ -10,26 +10,29 @@ use infinote_common::xml::Element;
 use infinote_common::{Error, Origin, PeerId, Seq, Timestamp, UserId, UserStatus, UserTable};
 
 use super::output::Outputs;
-use super::{Gate, NoteEvent, SubscribeOptions};
+use super::{Gate, NoteEvent, RequestGate, SubscribeOptions};
 use crate::Limits;
 use crate::storage::StoredNote;
 
+/// What a note of any type may use and produce during one call of its proxy.
 pub(crate) struct Context {
     pub outputs: Outputs,
     pub events: VecDeque<NoteEvent>,
     /// Subscriptions to end for something other than the message at hand.
     pub expelled: Vec<(PeerId, Error)>,
     pub gate: Option<Box<dyn Gate>>,
+    pub request_gate: Option<Box<dyn RequestGate>>,
     pub limits: Limits,
     pub now: Timestamp,
 }
 
+/// Why a message was refused, by what that means for its sender.
 pub(crate) enum Fault {
     /// The message can be dropped without anybody's copy going wrong.
     Harmless(Error),
     /// The sender's copy is no longer the server's.
     Fatal(Error),
-    /// The same, but by a race that the sender reckons with, so it is not reported.
+    /// Fatal too, but by a race that the sender reckons with, so it is not reported.
     Outdated(Error),
 }
 

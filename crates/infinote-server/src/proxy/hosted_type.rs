@@ -37,7 +37,7 @@ impl HostedType {
         Self { name, factory: Arc::new(RelayedFactory(Arc::new(plugin))) }
     }
 
-    /// Its name in the directory.
+    /// The type's name in the directory.
     pub fn name(&self) -> &NodeType {
         &self.name
     }

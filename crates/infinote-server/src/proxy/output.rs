@@ -62,7 +62,9 @@ impl Pending {
         if xml.len() < SHARE_BYTES {
             self.rest.raw(xml);
         } else {
-            self.shared.extend([self.rest.raw("").take_text().into(), xml.clone()]);
+            // Writing nothing ends a start tag that is still open.
+            let before = self.rest.raw("").take_text();
+            self.shared.extend([Arc::new(before), xml.clone()]);
         }
     }
 
@@ -72,15 +74,19 @@ impl Pending {
         self.rest.as_str().len() + self.shared.len() * 128
     }
 
-    /// Hears that a message has been left out, and tells whether that was the first.
+    /// Records that a message has been left out, and returns whether that was the first.
     pub fn overflow(&mut self) -> bool {
-        !std::mem::replace(&mut self.has_overflowed, true)
+        let is_first = !self.has_overflowed;
+        self.has_overflowed = true;
+        is_first
     }
 
     fn take(&mut self) -> Option<Output> {
         let Self { shared, rest, .. } = std::mem::take(self);
-        (!shared.is_empty() || !rest.is_empty())
-            .then_some(Output::Messages(Messages { shared, rest }))
+        if shared.is_empty() && rest.is_empty() {
+            return None;
+        }
+        Some(Output::Messages(Messages { shared, rest }))
     }
 }
 
@@ -105,7 +111,8 @@ impl Outputs {
     #[inline]
     pub fn of(&mut self, peer: PeerId) -> Option<&mut Pending> {
         let pending = self.pending.get_mut(&peer)?;
-        if !std::mem::replace(&mut pending.listed, true) {
+        if !pending.listed {
+            pending.listed = true;
             self.listed.push_back(peer);
             pending.rest.reserve(128);
         }
@@ -113,7 +120,9 @@ impl Outputs {
     }
 
     pub fn write(&mut self, peer: PeerId, write: impl FnOnce(&mut Writer)) {
-        self.of(peer).map(|pending| write(&mut pending.rest)).unwrap_or_default();
+        if let Some(pending) = self.of(peer) {
+            write(&mut pending.rest);
+        }
     }
 
     /// Sends messages to all subscribers but the one that they came from.
@@ -125,20 +134,34 @@ impl Outputs {
         let mut peers: Vec<PeerId> =
             self.pending.keys().copied().filter(|peer| Some(*peer) != except).collect();
         peers.sort_unstable();
-        peers.into_iter().for_each(|peer| {
-            self.of(peer).into_iter().for_each(|pending| pending.push_common(&xml))
-        });
+        for peer in peers {
+            if let Some(pending) = self.of(peer) {
+                pending.push_common(&xml);
+            }
+        }
     }
 
+    /// Queues an output behind the messages that are pending for the peer.
     pub fn push(&mut self, peer: PeerId, output: Output) {
-        let earlier = self.pending.get_mut(&peer).and_then(Pending::take);
-        self.ready.extend(earlier.into_iter().chain([output]).map(|output| (peer, output)));
+        if let Some(pending) = self.pending.get_mut(&peer)
+            && let Some(earlier) = pending.take()
+        {
+            self.ready.push_back((peer, earlier));
+        }
+        self.ready.push_back((peer, output));
     }
 
     pub fn poll(&mut self) -> Option<(PeerId, Output)> {
-        self.ready.pop_front().or_else(|| {
-            let mut listed = std::iter::from_fn(|| self.listed.pop_front());
-            listed.find_map(|peer| Some((peer, self.pending.get_mut(&peer)?.take()?)))
-        })
+        if let Some(ready) = self.ready.pop_front() {
+            return Some(ready);
+        }
+        while let Some(peer) = self.listed.pop_front() {
+            if let Some(pending) = self.pending.get_mut(&peer)
+                && let Some(output) = pending.take()
+            {
+                return Some((peer, output));
+            }
+        }
+        None
     }
 }

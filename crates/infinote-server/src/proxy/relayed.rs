@@ -85,7 +85,8 @@ impl<S: SessionType + Send + 'static> Relayed<S> {
         if message.name() == "user-status-change" {
             write_status_change(message.get("id")?, message.get("status")?, &mut copy);
         } else if let Some(chat) = self.chat() {
-            if let Some(line) = chat.messages().next_back().filter(|_| message.name() == "message")
+            if message.name() == "message"
+                && let Some(line) = chat.messages().next_back()
             {
                 line.write(false, &mut copy);
             }
@@ -95,6 +96,7 @@ impl<S: SessionType + Send + 'static> Relayed<S> {
         Ok(copy)
     }
 
+    /// Passes on the session's messages and events. `changed` is whether its content may have changed.
     fn drain(&mut self, changed: bool, context: &mut Context) {
         while let Some(transmit) = self.session.poll_transmit() {
             match transmit.to {
@@ -105,21 +107,24 @@ impl<S: SessionType + Send + 'static> Relayed<S> {
             }
         }
         while let Some(event) = self.session.poll_session_event() {
-            context.events.extend(match event {
-                SessionEvent::UserJoined(user) => {
-                    self.session.users().get(user).cloned().map(NoteEvent::UserJoined)
+            match event {
+                SessionEvent::UserJoined(id) => {
+                    if let Some(user) = self.session.users().get(id) {
+                        context.events.push_back(NoteEvent::UserJoined(user.clone()));
+                    }
                 }
                 SessionEvent::UserStatusChanged(user, status) => {
-                    Some(NoteEvent::UserStatusChanged(user, status))
+                    context.events.push_back(NoteEvent::UserStatusChanged(user, status));
                 }
-                _ => None,
-            });
+                _ => {}
+            }
         }
-        match (&mut self.session as &mut dyn Any).downcast_mut::<ChatSession>() {
-            Some(chat) => context
-                .events
-                .extend(std::iter::from_fn(|| chat.poll_message()).map(NoteEvent::Chat)),
-            None => context.events.extend(changed.then_some(NoteEvent::Changed)),
+        if let Some(chat) = (&mut self.session as &mut dyn Any).downcast_mut::<ChatSession>() {
+            while let Some(line) = chat.poll_message() {
+                context.events.push_back(NoteEvent::Chat(line));
+            }
+        } else if changed {
+            context.events.push_back(NoteEvent::Changed);
         }
     }
 }
@@ -161,9 +166,9 @@ impl<S: SessionType + Send + 'static> Hosted for Relayed<S> {
         status: UserStatus,
         context: &mut Context,
     ) -> Result<(), Error> {
-        self.session
-            .set_user_status(user, status, context.now)
-            .inspect(|()| self.drain(false, context))
+        self.session.set_user_status(user, status, context.now)?;
+        self.drain(false, context);
+        Ok(())
     }
 
     fn receive(
@@ -184,12 +189,14 @@ impl<S: SessionType + Send + 'static> Hosted for Relayed<S> {
             context.outputs.broadcast(Some(peer), copy);
             self.bytes.set(self.bytes.get() + copy.as_str().len());
         }
-        self.drain(result.is_ok() && !message.name().starts_with("user-"), context);
-        result.map(drop).map_err(if message.name() == "request" {
-            Fault::Fatal
-        } else {
-            Fault::Harmless
-        })
+        let changed = result.is_ok() && !message.name().starts_with("user-");
+        self.drain(changed, context);
+        match result {
+            Ok(_) => Ok(()),
+            // The sender has applied its request already.
+            Err(error) if message.name() == "request" => Err(Fault::Fatal(error)),
+            Err(error) => Err(Fault::Harmless(error)),
+        }
     }
 
     fn deadline(&self) -> Option<Timestamp> {

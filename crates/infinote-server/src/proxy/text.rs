@@ -4,6 +4,7 @@ mod batch;
 mod cost;
 mod drawable;
 mod factory;
+mod history_query;
 mod journal_state;
 mod record;
 mod requests;
@@ -22,7 +23,7 @@ use infinote_common::{
 use infinote_text::{Chars, History, Revision, Selection, TextBuffer, TextModel, TextOperation};
 
 pub(crate) use self::factory::TextFactory;
-pub use self::journal_state::HistoryQuery;
+pub use self::history_query::HistoryQuery;
 use self::journal_state::JournalState;
 pub(crate) use self::record::{ChangeRecord, is_newer_record};
 pub(crate) use self::sample::TextSample;
@@ -85,7 +86,8 @@ impl Sequenced {
     }
 
     fn peer_of(&self, user: UserId) -> Option<PeerId> {
-        if let Origin::Peer(peer) = self.users.get(user)?.origin()? { Some(peer) } else { None }
+        let Origin::Peer(peer) = self.users.get(user)?.origin()? else { return None };
+        Some(peer)
     }
 
     /// The user's own peer is never told: Gobby would abort.
@@ -111,7 +113,8 @@ impl Sequenced {
         message: &Element,
         context: &mut Context,
     ) -> Result<(), Error> {
-        let (user, status) = (message.get("id")?, message.get("status")?);
+        let user = message.get("id")?;
+        let status = message.get("status")?;
         self.users.joined_from(user, Origin::Peer(peer))?;
         self.announce_status(user, status, context);
         Ok(())
@@ -164,7 +167,12 @@ impl Hosted for Sequenced {
         let mut history = History::new(self.journal.epoch(), self.revision());
         history.changes = subscription.changes;
         for change in &mut history.changes {
-            change.source.take_if(|(source, _)| Some(*source) != subscription.former);
+            // A subscriber learns the source only of its own changes.
+            if let Some((source, _)) = change.source
+                && Some(source) != subscription.former
+            {
+                change.source = None;
+            }
         }
         history.write_snapshot(&mut snapshot);
         text.write_snapshot(&mut snapshot);
@@ -173,8 +181,9 @@ impl Hosted for Sequenced {
 
     fn unsubscribe(&mut self, peer: PeerId, context: &mut Context) {
         let Some(view) = self.views.by_peer.remove(&peer) else { return };
-        if let Some(user) =
-            self.sequencer.user_of(view).filter(|user| self.peer_of(*user) == Some(peer))
+        // The user may have left, and joined again from another connection.
+        if let Some(user) = self.sequencer.user_of(view)
+            && self.peer_of(user) == Some(peer)
         {
             self.announce_status(user, UserStatus::Unavailable, context);
         }
@@ -196,21 +205,30 @@ impl Hosted for Sequenced {
         context: &mut Context,
     ) -> Result<UserId, Error> {
         let user = JoinRequest::user_for(request, &self.users, origin)?;
-        let (id, known) = (user.id(), self.users.get(user.id()).is_some());
-        request.attr("time").ok_or(ErrorCode::MISSING_TIME)?;
+        let id = user.id();
+        let known = self.users.get(id).is_some();
+        if request.attr("time").is_none() {
+            return Err(ErrorCode::MISSING_TIME.into());
+        }
         let view = if let Origin::Peer(peer) = origin { Some(self.view(peer)?) } else { None };
-        if view.and_then(|view| self.sequencer.user_of(view)).is_some_and(|first| first != id) {
+        if let Some(view) = view
+            && let Some(first) = self.sequencer.user_of(view)
+            && first != id
+        {
             let message = "a subscription can join under one name only; open the note again";
             return Err(Error::new(ErrorCode::PERMISSION_DENIED, message));
         }
         // The joiner's caret is in a text that may be out of date.
         let mut attributes = request.clone();
         attributes.get::<Chars>("caret")?;
-        ["caret", "selection"].into_iter().for_each(|name| attributes.set_attr(name, 0));
+        attributes.set_attr("caret", 0);
+        attributes.set_attr("selection", 0);
         self.model.read_user(&user, &attributes)?;
         self.users.insert(user.clone())?;
         self.sequencer.join(id, view);
-        if let Some(viewer) = view.and_then(|view| self.viewers[view.index()].as_mut()) {
+        if let Some(view) = view
+            && let Some(viewer) = &mut self.viewers[view.index()]
+        {
             // Its count goes on from the edits that it has seen others make under this name.
             viewer.requests = self.sequencer.state(viewer.view).get(id);
         }
@@ -263,17 +281,18 @@ impl Hosted for Sequenced {
     }
 
     fn handle_timeout(&mut self, context: &mut Context) {
-        if self.checksum_at.take_if(|at| *at <= context.now).is_none() {
+        let is_due = self.checksum_at.is_some_and(|at| at <= context.now);
+        if !is_due {
             return;
         }
+        self.checksum_at = None;
         let checksum = std::cell::LazyCell::new(|| self.model.buffer().read_all().checksum());
         for viewer in self.viewers.iter().flatten().filter(|viewer| viewer.source.is_some()) {
             let write = |out: &mut Writer| {
-                _ = out
-                    .open("checksum")
+                out.open("checksum")
                     .attr("count", viewer.requests)
                     .attr("crc32", *checksum)
-                    .close()
+                    .close();
             };
             context.outputs.write(viewer.peer, write);
         }
@@ -318,7 +337,8 @@ impl Hosted for Sequenced {
     fn begin_flush(&mut self) {
         let revision = self.revision();
         for viewer in self.viewers.iter_mut().flatten().filter(|viewer| viewer.source.is_some()) {
-            if std::mem::replace(&mut viewer.acknowledged, viewer.requests) != viewer.requests {
+            if viewer.acknowledged != viewer.requests {
+                viewer.acknowledged = viewer.requests;
                 self.syncing.push((*viewer, revision));
             }
         }
@@ -327,7 +347,7 @@ impl Hosted for Sequenced {
     fn end_flush(&mut self, context: &mut Context) {
         for (viewer, revision) in self.syncing.drain(..) {
             context.outputs.write(viewer.peer, |out| {
-                _ = out.open("ack").attr("count", viewer.requests).attr("rev", revision).close()
+                out.open("ack").attr("count", viewer.requests).attr("rev", revision).close();
             });
         }
     }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use infinote_common::session::{Session, SessionStatus};
+use infinote_common::session::{Session, SessionStatus, SessionType};
 use infinote_common::xml::Element;
 use infinote_common::{Error, ErrorCode, Origin, PeerId, Timestamp};
 
@@ -75,7 +75,7 @@ impl Upload {
             check_limit("users of a note", session.users().iter().len() + 1, self.limits.users)?;
         }
         session.receive(self.peer, message, now)?;
-        while session.poll_session_event().is_some() || session.poll_transmit().is_some() {}
+        discard_output(session);
         match session.status() {
             SessionStatus::Closed => Err(ErrorCode::SYNC_SENDER_CANCELLED.into()),
             status => Ok(status == SessionStatus::Running),
@@ -94,7 +94,7 @@ impl Upload {
         if uploader == Uploader::Leaves {
             session.disconnect(self.peer, now);
         }
-        while session.poll_session_event().is_some() || session.poll_transmit().is_some() {}
+        discard_output(session);
         let may_join = uploader == Uploader::Stays;
         for user in session.users().iter().filter(|user| user.is_available()) {
             if !may_join {
@@ -104,7 +104,10 @@ impl Upload {
                 gate.allow_join(Origin::Peer(self.peer), user.name())?;
             }
         }
-        let subscriber = (uploader != Uploader::Leaves).then_some(self.peer);
+        let subscriber = match uploader {
+            Uploader::Leaves => None,
+            Uploader::Stays | Uploader::StaysToRead => Some(self.peer),
+        };
         let hosted = self.incoming.finish(subscriber, self.bytes, &self.limits)?;
         check_limit("bytes in a note", hosted.content_bytes(), self.limits.largest_text_bytes())?;
         let mut proxy = SessionProxy::hosting(hosted, self.limits);
@@ -117,6 +120,11 @@ impl Upload {
         proxy.settle(now);
         Ok(proxy)
     }
+}
+
+/// Nobody is subscribed yet, and the caller answers the uploader itself.
+fn discard_output(session: &mut dyn SessionType) {
+    while session.poll_session_event().is_some() || session.poll_transmit().is_some() {}
 }
 
 impl fmt::Debug for Upload {

@@ -21,7 +21,10 @@ type Outcome = Result<(), StorageError>;
 pub fn run<S: Storage>(mut new: impl FnMut() -> S) -> Outcome {
     let parts =
         [nodes, neighbours, journals, positions, moves, sheets_and_accounts, trash, chat, identity];
-    parts.into_iter().try_for_each(|part| part(&new()))
+    for part in parts {
+        part(&new())?;
+    }
+    Ok(())
 }
 
 fn key(path: &str, node_type: NodeType) -> NodeKey {
@@ -37,10 +40,10 @@ fn listing(
     storage: &dyn Storage,
     folder: &str,
 ) -> Result<Vec<(String, NodeType, Acl)>, StorageError> {
-    let entries = storage.list(&key(folder, NodeType::FOLDER).path)?.into_iter();
-    let mut listing = entries
-        .map(|e| Ok((e.name, e.node_type, e.acl?)))
-        .collect::<Result<Vec<_>, StorageError>>()?;
+    let mut listing = Vec::new();
+    for entry in storage.list(&key(folder, NodeType::FOLDER).path)? {
+        listing.push((entry.name, entry.node_type, entry.acl?));
+    }
     listing.sort_by(|a, b| a.0.cmp(&b.0));
     Ok(listing)
 }
@@ -63,7 +66,8 @@ fn history(
 }
 
 fn nodes(storage: &dyn Storage) -> Outcome {
-    let (folder, long) = (key("/日本 語", NodeType::FOLDER), "n".repeat(247));
+    let folder = key("/日本 語", NodeType::FOLDER);
+    let long = "n".repeat(247);
     let notes = [
         key("/日本 語/.a&b.InfText", NodeType::TEXT),
         key(&format!("/日本 語/{long}"), NodeType::CHAT),
@@ -307,8 +311,9 @@ fn chat(storage: &dyn Storage) -> Outcome {
 }
 
 fn moves(storage: &dyn Storage) -> Outcome {
-    let (folder, note, other) =
-        (key("/a", NodeType::FOLDER), key("/note", NodeType::TEXT), key("/ab", NodeType::TEXT));
+    let folder = key("/a", NodeType::FOLDER);
+    let note = key("/note", NodeType::TEXT);
+    let other = key("/ab", NodeType::TEXT);
     for node in [&folder, &note, &other] {
         storage.create(node, &private(), b"")?;
     }

@@ -1,7 +1,6 @@
 //! Storage in infinoted's layout, with journals beside the notes.
 
 mod disk;
-
 mod history;
 mod journal;
 mod layout;
@@ -32,6 +31,15 @@ use super::{
 /// A root directory as infinoted keeps it, and can serve again after a clean stop.
 ///
 /// Every file is replaced atomically. Journals and histories are plain files that infinoted ignores.
+///
+/// ```no_run
+/// use infinote_server::Server;
+/// use infinote_server::storage::FileStorage;
+///
+/// let builder = Server::builder(FileStorage::open("/var/lib/infinote")?);
+/// # Ok::<(), infinote_server::storage::StorageError>(())
+/// ```
+#[doc(alias = "InfdFilesystemStorage", alias = "InfdFilesystemAccountStorage")]
 #[derive(Debug)]
 pub struct FileStorage {
     files: Files,
@@ -42,6 +50,11 @@ pub struct FileStorage {
 
 impl FileStorage {
     /// Opens the root, creating it if need be, and locks it against other infinote servers.
+    ///
+    /// # Errors
+    ///
+    /// [`StorageError::Locked`] if another server has the root, and [`StorageError::Failed`] if it cannot
+    /// be created or written.
     pub fn open(root: impl Into<PathBuf>) -> Result<Self, StorageError> {
         let root = root.into();
         let place = root.display().to_string();
@@ -58,19 +71,20 @@ impl FileStorage {
             .open(root.join(layout::LOCK))
             .map_err(failed)?;
         match lock.try_lock() {
-            Ok(()) => {
-                let was_interrupted = lock.metadata().map_err(failed)?.len() > 0;
-                // A full disk must not keep the notes from being read.
-                _ = lock.set_len(1).and_then(|()| lock.sync_all());
-                let storage = Self { was_interrupted, ..Self::on(RealDisk { root }, Some(lock)) };
-                if was_interrupted {
-                    storage.remove_unfinished_trash();
-                }
-                Ok(storage)
-            }
-            Err(fs::TryLockError::WouldBlock) => Err(StorageError::Locked(place)),
-            Err(fs::TryLockError::Error(cause)) => Err(failed(cause)),
+            Ok(()) => {}
+            Err(fs::TryLockError::WouldBlock) => return Err(StorageError::Locked(place)),
+            Err(fs::TryLockError::Error(cause)) => return Err(failed(cause)),
         }
+        let was_interrupted = lock.metadata().map_err(failed)?.len() > 0;
+        // A full disk must not keep the notes from being read.
+        if lock.set_len(1).is_ok() {
+            _ = lock.sync_all();
+        }
+        let storage = Self { was_interrupted, ..Self::on(RealDisk { root }, Some(lock)) };
+        if was_interrupted {
+            storage.remove_unfinished_trash();
+        }
+        Ok(storage)
     }
 
     /// Opens a root for inspection, even one that is being served. Writes and repairs do nothing.
@@ -91,8 +105,8 @@ impl FileStorage {
         file: &Path,
         read: fn(&[u8]) -> Result<T, FileError>,
     ) -> Result<T, StorageError> {
-        let parsed = self.files.read_optional(file)?.map(|bytes| read(&bytes));
-        parsed.unwrap_or(Ok(T::default())).map_err(|cause| disk::damaged(file, cause))
+        let Some(bytes) = self.files.read_optional(file)? else { return Ok(T::default()) };
+        read(&bytes).map_err(|cause| disk::damaged(file, cause))
     }
 
     /// Checks that a new node can be there, and clears what a former one may have left.
@@ -168,9 +182,10 @@ impl Storage for FileStorage {
                 self.files.remove_tree(&directory.join(file));
             } else if let Some((name, node_type)) = layout::parse(file, *is_folder) {
                 let sheets = layout::acl_name(name);
-                let acl = match names.contains(sheets.as_str()) {
-                    true => self.read_optional(&directory.join(sheets), formats::read_acl),
-                    false => Ok(Acl::new()),
+                let acl = if names.contains(sheets.as_str()) {
+                    self.read_optional(&directory.join(sheets), formats::read_acl)
+                } else {
+                    Ok(Acl::new())
                 };
                 entries.push(Entry { name: name.into(), node_type, acl });
             }
@@ -180,10 +195,12 @@ impl Storage for FileStorage {
 
     fn create(&self, node: &NodeKey, acl: &Acl, content: &[u8]) -> Result<(), StorageError> {
         let file = self.prepare(node)?;
+        // The sheets come first, so that the node is never there without them.
         self.set_acl(&node.path, acl)?;
-        match node.node_type.is_folder() {
-            true => self.files.create_folder(&file),
-            false => self.files.replace(&file, content, Mode::Like(&file)),
+        if node.node_type.is_folder() {
+            self.files.create_folder(&file)
+        } else {
+            self.files.replace(&file, content, Mode::Like(&file))
         }
     }
 
@@ -345,12 +362,10 @@ impl Storage for FileStorage {
 
     fn set_acl(&self, path: &NodePath, acl: &Acl) -> Result<(), StorageError> {
         let file = layout::acl(path)?;
-        match acl.is_empty() {
-            true => self.files.remove(&file),
-            false => {
-                self.files.replace(&file, formats::write_acl(acl).as_bytes(), Mode::Like(&file))
-            }
+        if acl.is_empty() {
+            return self.files.remove(&file);
         }
+        self.files.replace(&file, formats::write_acl(acl).as_bytes(), Mode::Like(&file))
     }
 
     fn accounts(&self) -> Result<Vec<StoredAccount>, StorageError> {
@@ -370,8 +385,11 @@ impl Storage for FileStorage {
     }
 
     fn close(&self) {
-        // A child process that is just starting holds a copy of the file, so closing is not enough.
         let lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner).take();
-        _ = lock.map(|lock| [lock.set_len(0), lock.unlock()]);
+        let Some(lock) = lock else { return };
+        // An empty file tells the next server that this one has stopped cleanly.
+        _ = lock.set_len(0);
+        // A child process that is just starting holds a copy of the file, so closing is not enough.
+        _ = lock.unlock();
     }
 }

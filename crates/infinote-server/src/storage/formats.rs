@@ -12,18 +12,24 @@ use crate::storage::StoredAccount;
 
 fn file(root: &'static str, write: impl FnOnce(&mut Writer)) -> String {
     let mut out = Writer::new();
-    write(out.raw("<?xml version=\"1.0\"?>\n").open(root));
+    out.raw("<?xml version=\"1.0\"?>\n").open(root);
+    write(&mut out);
     out.raw("\n").close().raw("\n");
     out.into_string()
 }
 
 /// Reads the sheets of a node.
+///
+/// # Errors
+///
+/// If the bytes are no `inf-acl` document, or a sheet is malformed.
 pub fn read_acl(bytes: &[u8]) -> Result<Acl, FileError> {
     let mut sheets = Acl::new();
     FileReader::new(bytes, "inf-acl", &[])?.for_each(|element| match element.name() {
         "sheet" => sheets.read_sheet(element, "account"),
         _ => Ok(()),
     })?;
+    // Applying the sheets leaves out the empty ones.
     let mut acl = Acl::new();
     acl.apply(&sheets);
     Ok(acl)
@@ -53,19 +59,25 @@ fn read_account(element: &Element) -> Result<StoredAccount, Error> {
     })
 }
 
-/// Reads a list of accounts. No two may share an id, a name or a certificate.
+/// Reads a list of accounts.
+///
+/// # Errors
+///
+/// If the bytes are no such list, or two accounts share an id, a name or a certificate.
 pub fn read_accounts(bytes: &[u8]) -> Result<Vec<StoredAccount>, FileError> {
-    let (mut accounts, mut seen) = (Vec::new(), HashSet::from([("id", "default".to_owned())]));
+    let mut accounts = Vec::new();
+    // No stored account may have the id of the default one.
+    let mut seen = HashSet::from([("id", "default".to_owned())]);
     FileReader::new(bytes, "inf-acl-account-list", &[])?.for_each(|element| {
         if element.name() != "account" {
             return Ok(());
         }
         let account = read_account(element)?;
-        let subjects = account.certificates.iter().map(|subject| ("certificate", subject.clone()));
-        for (what, value) in [("id", account.id.to_string()), ("name", account.name.clone())]
-            .into_iter()
-            .chain(subjects)
-        {
+        let mut unique = vec![("id", account.id.to_string()), ("name", account.name.clone())];
+        for subject in &account.certificates {
+            unique.push(("certificate", subject.clone()));
+        }
+        for (what, value) in unique {
             if !seen.insert((what, value.clone())) {
                 return Err(Error::new(
                     ErrorCode::BAD_FILE,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use infinote_common::acl::Acl;
 use infinote_common::{NodePath, NodeType, TrashId};
@@ -10,6 +10,7 @@ use infinote_common::{NodePath, NodeType, TrashId};
 use super::{
     Entry, NodeKey, RecordPosition, Storage, StorageError, StoredAccount, StoredNote, Trash,
 };
+use crate::locks::lock;
 
 #[derive(Debug, Default)]
 struct Stored {
@@ -47,12 +48,20 @@ struct Content {
 
 /// Storage in memory, for tests and for programs that keep their texts elsewhere. Its clones share
 /// their content, so a second server can go on where the first stopped.
+///
+/// ```
+/// use infinote_server::NodePath;
+/// use infinote_server::storage::{MemoryStorage, Storage};
+///
+/// let storage = MemoryStorage::default();
+/// assert_eq!(storage.list(&NodePath::root()), Ok(Vec::new()));
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct MemoryStorage(Arc<Mutex<Content>>);
 
 impl MemoryStorage {
     fn content(&self) -> MutexGuard<'_, Content> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 
@@ -94,15 +103,15 @@ impl Storage for MemoryStorage {
     fn list(&self, folder: &NodePath) -> Result<Vec<Entry>, StorageError> {
         let mut content = self.content();
         content.check_folder(folder)?;
-        let children = content.nodes.iter().filter_map(|(key, stored)| {
-            let (_, name) = key.path.split().filter(|(parent, _)| parent == folder)?;
-            Some(Entry {
-                name: name.into(),
-                node_type: key.node_type.clone(),
-                acl: Ok(stored.acl.clone()),
-            })
-        });
-        Ok(children.collect())
+        let mut children = Vec::new();
+        for (key, stored) in &content.nodes {
+            if let Some((parent, name)) = key.path.split()
+                && parent == *folder
+            {
+                children.push(Entry::new(name, key.node_type.clone(), Ok(stored.acl.clone())));
+            }
+        }
+        Ok(children)
     }
 
     fn create(&self, node: &NodeKey, acl: &Acl, content: &[u8]) -> Result<(), StorageError> {
@@ -138,7 +147,8 @@ impl Storage for MemoryStorage {
         let mut all = self.content();
         let stored = all.node(note)?;
         stored.history.append(&mut stored.note.journal);
-        (stored.note.content, stored.note.state) = (content.into(), state.map(String::from));
+        stored.note.content = content.into();
+        stored.note.state = state.map(String::from);
         Ok(())
     }
 
@@ -236,15 +246,15 @@ impl Storage for MemoryStorage {
     }
 
     fn set_acl(&self, path: &NodePath, acl: &Acl) -> Result<(), StorageError> {
-        let content = &mut *self.content();
-        let nodes = content
-            .nodes
-            .iter_mut()
-            .filter(|(key, _)| key.path == *path)
-            .map(|(_, stored)| &mut stored.acl);
-        nodes
-            .chain(path.is_root().then_some(&mut content.root_acl))
-            .for_each(|stored| stored.clone_from(acl));
+        let mut content = self.content();
+        if path.is_root() {
+            content.root_acl.clone_from(acl);
+        }
+        for (key, stored) in &mut content.nodes {
+            if key.path == *path {
+                stored.acl.clone_from(acl);
+            }
+        }
         Ok(())
     }
 

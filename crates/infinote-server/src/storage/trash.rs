@@ -28,7 +28,7 @@ pub trait Trash: Send + Sync {
     /// Removes an entry for good.
     fn purge(&self, id: TrashId) -> Result<(), StorageError>;
 
-    /// What [`set_trail`](Self::set_trail) was last given, if anything.
+    /// What [`set_trail`](Self::set_trail) was last given, or `None` if it was never called.
     fn trail(&self) -> Result<Option<String>, StorageError>;
 
     /// Replaces the opaque text, of about 1 MiB at most, in which the server notes what has become of

@@ -76,6 +76,7 @@ impl NewCredentials {
     }
 }
 
+/// Creates an account, or gives the one of that name new credentials.
 pub(super) async fn create(
     handle: &DirectoryHandle,
     asker: Option<Asker>,
@@ -86,9 +87,9 @@ pub(super) async fn create(
         directory.check(asker, NodeId::ROOT, Permission::CreateAccount)
     };
     handle.call(check).await?;
-    let access = handle.shared.access.get();
-    let new =
-        handle.shared.lanes.hashes.run(move || NewCredentials::make(&access, credentials)).await?;
+    let shared = handle.shared.clone();
+    let make = move || NewCredentials::make(&shared.access.get(), credentials);
+    let new = handle.shared.lanes.hashes.run(make).await?;
     let mut pem = None;
     if !new.chain.is_empty() {
         pem = Some(new.chain.iter().map(Certificate::to_pem).collect::<String>());
@@ -115,6 +116,7 @@ pub(super) async fn create(
     finish.await
 }
 
+/// Removes an account with its sheets. Its connections go on as guests.
 pub(super) async fn remove(
     handle: &DirectoryHandle,
     asker: Option<Asker>,
@@ -123,7 +125,9 @@ pub(super) async fn remove(
     let planned_id = id.clone();
     let plan = move |directory: &Directory| {
         directory.check(asker, NodeId::ROOT, Permission::RemoveAccount)?;
-        directory.accounts.get(&planned_id).ok_or(ErrorCode::NO_SUCH_ACCOUNT)?;
+        if directory.accounts.get(&planned_id).is_none() {
+            return Err(ErrorCode::NO_SUCH_ACCOUNT.into());
+        }
         let rest = directory.accounts.stored_without(&planned_id);
         let was_stored = directory.accounts.is_stored(&planned_id);
         let subjects = vec![Subject::Accounts, Subject::sheets(&NodePath::root())];
@@ -280,7 +284,7 @@ fn account_to_write(
     Ok(StoredAccount::new(id, name))
 }
 
-/// Gives the nodes whose stored sheets are out of date now.
+/// Drops a removed account from memory, and returns the nodes whose stored sheets are out of date.
 fn forget_account(
     directory: &mut Directory,
     asker: Option<Asker>,
@@ -313,6 +317,7 @@ fn forget_account(
     Ok(outdated)
 }
 
+/// Makes an open connection act as another account, and takes away what that may not do.
 pub(crate) fn switch_account(
     directory: &mut Directory,
     peer: PeerId,

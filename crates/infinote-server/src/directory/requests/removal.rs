@@ -99,6 +99,7 @@ struct Removal {
     is_large: bool,
 }
 
+/// Removes a node with all below it. [`plan_removal`] checks the permissions.
 pub(super) async fn remove(
     handle: &DirectoryHandle,
     asker: Option<Asker>,
@@ -159,6 +160,8 @@ pub(super) async fn remove(
     forgotten
 }
 
+/// Checks a removal against what is loaded. If folders below are not, it asks for them, and
+/// `prepare` calls it again once they are there. So in the end every node has been checked.
 fn plan_removal(
     directory: &Directory,
     asker: Option<Asker>,
@@ -187,12 +190,11 @@ fn plan_removal(
     }
     let subjects = vec![Subject::change(&key.path)];
     let is_large = Scope::Subtree(id).is_large(&directory.tree);
-    Ok(Plan::Ready(
-        subjects,
-        Removal { key, label, notes: directory.notes.below(&directory.tree, id), is_large },
-    ))
+    let notes = directory.notes.below(&directory.tree, id);
+    Ok(Plan::Ready(subjects, Removal { key, label, notes, is_large }))
 }
 
+/// Takes a node that the storage has removed out of the tree, and tells the clients.
 fn forget_removed(
     directory: &mut Directory,
     asker: Option<Asker>,
@@ -202,7 +204,10 @@ fn forget_removed(
     let node = directory.tree.get(id)?.clone();
     let path = directory.tree.path(id)?;
     if node.is_folder() && directory.trail.is_needed() {
-        let at = entry.unwrap_or_else(|| directory.trail.new_id(directory.shared.clock.now()));
+        let at = match entry {
+            Some(entry) => entry,
+            None => directory.trail.new_id(directory.shared.clock.now()),
+        };
         directory.trail.note(at, Step::removal(&directory.tree, id)?);
     }
     if let Some(entry) = entry {

@@ -49,6 +49,8 @@ fn group(note: Option<NodeId>, subscribe: bool) -> String {
     }
 }
 
+/// Offers a subscription to a note, or with `None` to the chat.
+///
 /// The answer waits for the note to load, so that it can say what is wrong with its file.
 pub(super) async fn offer_existing(
     handle: &DirectoryHandle,
@@ -90,6 +92,7 @@ pub(super) async fn offer_existing(
     offer.await
 }
 
+/// Reserves the name of a new note and offers it. It is created only when the client accepts.
 pub(super) async fn offer_new(
     handle: &DirectoryHandle,
     asker: Asker,
@@ -119,6 +122,7 @@ pub(super) async fn offer_new(
     offer.await
 }
 
+/// Serves a client's acceptance of an offer. `None` if no subscription or upload comes of it.
 pub(crate) async fn accept(
     handle: &DirectoryHandle,
     asker: Asker,
@@ -146,10 +150,8 @@ async fn create_subscribed(handle: &DirectoryHandle, accepted: Accepted, node: N
         check_may_create(directory, asker, &planned, Creation::Subscribe)?;
         let key = directory.tree.key(&planned)?;
         let subjects = vec![Subject::change(&key.path)];
-        Ok(Plan::Ready(
-            subjects,
-            Destination { note_type: directory.note_type(&key.node_type), key },
-        ))
+        let note_type = directory.note_type(&key.node_type);
+        Ok(Plan::Ready(subjects, Destination { key, note_type }))
     };
     let stored = async {
         let (claim, destination) = prepare(handle, Scope::Small, plan).await?;
@@ -160,12 +162,10 @@ async fn create_subscribed(handle: &DirectoryHandle, accepted: Accepted, node: N
     let stored = stored.await;
     let finish = handle.call(move |directory| {
         directory.tree.release_name(&node);
-        let route = stored.and_then(|_claim| {
-            creation::insert(directory, &node, Some(asker.peer))?;
-            let note = directory.open_claimed(node.id())?;
-            let share = directory.clients.get_mut(asker.peer)?.usage.share(&note.weak.meter);
-            subscribe(directory, &accepted, note, share, false)
-        });
+        let route = match stored {
+Ok(_claim) => insert_and_subscribe(directory, &accepted, &node),
+Err(error) => Err(error),
+};
         if let Err(error) = &route {
             if directory.shared.refusal_log.allows() {
                 tracing::warn!(name = ?node.name(), %error, "a note that was offered cannot be created");
@@ -179,6 +179,19 @@ async fn create_subscribed(handle: &DirectoryHandle, accepted: Accepted, node: N
         route
     });
     finish.await.ok()
+}
+
+fn insert_and_subscribe(
+    directory: &mut Directory,
+    accepted: &Accepted,
+    node: &Node,
+) -> Result<(String, Route), Error> {
+    let peer = accepted.asker.peer;
+    creation::insert(directory, node, Some(peer))?;
+    let note = directory.open_claimed(node.id())?;
+    let share = directory.clients.get(peer)?.usage.share(&note.weak.meter);
+    // The creator knows that the note is empty, so it is sent no snapshot.
+    subscribe(directory, accepted, note, share, false)
 }
 
 fn check_may_subscribe(
@@ -348,7 +361,7 @@ fn subscribe(
         // Whoever may read the chat may write in it.
         None => true,
     };
-    let peer = directory.clients.get_mut(asker.peer)?.peer.clone();
+    let peer = directory.clients.get(asker.peer)?.peer.clone();
     // Under another account the same token names another subscription.
     let source = |token: Token| {
         let digest = sha256(&[&token.0.to_le_bytes(), peer.account.id().as_str().as_bytes()]);
@@ -405,9 +418,7 @@ fn begin_upload(
     let start = Start::Upload { peer, usage, channel: accepted.channel.clone(), uploader, store };
     directory.tree.reserve_name(&node);
     let note = directory.notes.start(id, note_type, Location::default(), start);
-    directory
-        .notes
-        .uploads
-        .insert(node.id(), PendingUpload { peer: accepted.asker.peer, account, node });
+    let upload = PendingUpload { peer: accepted.asker.peer, account, node };
+    directory.notes.uploads.insert(id, upload);
     add_route(directory, accepted, &note)
 }

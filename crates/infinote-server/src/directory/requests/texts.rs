@@ -130,6 +130,7 @@ pub(super) async fn set_executable(
 ) -> Result<(), Error> {
     await_pace(handle, asker).await?;
     let note = notes::open(handle, asker, id).await?;
+    // Opening has checked only the right to read.
     handle.call(move |directory| directory.check(asker, id, Permission::JoinUser)).await?;
     note.ask(|done| Command::SetExecutable(is_executable, done)).await?;
     charge_pace(handle, asker, note.weak.meter.used() as u64).await;

@@ -23,7 +23,7 @@ use crate::storage::{NodeKey, StorageError, Trash};
 /// So many labels are read in one turn.
 const PAGE: usize = 100;
 
-/// The same for an entry that one may not see, so that guessing tells nothing.
+/// The error for an entry that is missing, and for one that is hidden, so that guessing tells nothing.
 fn no_entry(id: TrashId) -> Error {
     Error::new(ErrorCode::NO_SUCH_NODE, format!("the trash has no entry {id}"))
 }
@@ -57,8 +57,10 @@ async fn labels(handle: &DirectoryHandle, mut ids: Vec<TrashId>) -> Result<Vec<L
         let mut labels = Vec::new();
         for id in ids {
             let label = match trash.label(id) {
+                Ok(text) => Label::read(&text),
+                // It has been restored or purged since its id was listed.
                 Err(StorageError::NotFound(_)) => continue,
-                text => text.map_err(Error::from).and_then(|text| Label::read(&text)),
+                Err(error) => Err(error.into()),
             };
             match label {
                 Ok(label) => labels.push(label),
@@ -77,7 +79,7 @@ async fn label(handle: &DirectoryHandle, id: TrashId) -> Result<Label, Error> {
     labels(handle, vec![id]).await?.pop().ok_or_else(|| no_entry(id))
 }
 
-/// The entries for the server itself. A client is sent them instead.
+/// Lists the entries that the asker may see. A client is sent them, and the server itself gets them back.
 pub(super) async fn list(
     handle: &DirectoryHandle,
     asker: Option<Asker>,

@@ -54,18 +54,28 @@ impl Task {
         }
         // Its backlog would take the very memory for which it was dropped.
         if message.usage.is_evicted() {
-            return self.proxy.disconnect(message.peer, now);
+            self.proxy.disconnect(message.peer, now);
+            return;
         }
         let bytes = self.estimate(&message);
-        let Some(clearance) = clearance.or_else(|| self.clear_at_once(&message, bytes)) else {
-            return self.hold(message, bytes);
+        let clearance = match clearance {
+            Some(clearance) => clearance,
+            None if self.try_pay_at_once(&message, bytes) => Clearance::Granted(None),
+            None => {
+                self.hold(message, bytes);
+                return;
+            }
         };
         let Clearance::Granted(turn) = clearance else {
-            return self.proxy.disconnect(message.peer, now);
+            self.proxy.disconnect(message.peer, now);
+            return;
         };
         self.batch_bytes += bytes;
         self.senders.push(message.peer);
-        let Some(_turn) = turn else { return receive(&mut self.proxy, &message, bytes, now) };
+        let Some(_turn) = turn else {
+            receive(&mut self.proxy, &message, bytes, now);
+            return;
+        };
         let work = move |proxy: &mut SessionProxy| {
             in_background_if(bytes >= LARGE_BYTES, || receive(proxy, &message, bytes, now));
         };
@@ -74,15 +84,17 @@ impl Task {
         Box::pin(self.commit()).await;
     }
 
-    fn clear_at_once(&self, message: &Message, bytes: usize) -> Option<Clearance> {
+    /// Charges the sender's pace for a cheap message. Returns `false` if it has to wait instead.
+    fn try_pay_at_once(&self, message: &Message, bytes: usize) -> bool {
         let pace = &message.usage.pace;
         if bytes >= MEDIUM_BYTES || pace.is_suspect() {
-            return None;
+            return false;
         }
         let excess = excess(bytes, message);
-        (excess == 0 || pace.try_spend(excess).is_ok()).then_some(Clearance::Granted(None))
+        excess == 0 || pace.try_spend(excess).is_ok()
     }
 
+    /// Puts a message back, and starts a task that sends its [`Clearance`] when its turn has come.
     fn hold(&mut self, message: Message, bytes: usize) {
         let shared = self.shared.clone();
         let note = self.note.clone();
@@ -117,7 +129,8 @@ impl Task {
         let excess = excess(bytes, message);
         let is_paid = excess == 0 || message.usage.pace.try_spend(excess).is_ok();
         if message.usage.is_evicted() || !is_paid {
-            return self.proxy.disconnect(message.peer, now);
+            self.proxy.disconnect(message.peer, now);
+            return;
         }
         receive(&mut self.proxy, message, bytes, now);
         self.batch_bytes += bytes;

@@ -53,10 +53,12 @@ impl Sequenced {
         let mut delivered = 0;
         for element in message.children() {
             let request = LiveRequest::<TextOperation>::read(element)?;
-            let operation = request.action.operation().filter(|_| request.repeat == 1);
-            let Some(operation) = operation.filter(|operation| operation.extent().is_some()) else {
-                let message = "a batch can have only inserts and deletes, without `num`";
-                return Err(Error::new(ErrorCode::INVALID_REQUEST, message));
+            let operation = match request.action.operation() {
+                Some(operation) if request.repeat == 1 && operation.extent().is_some() => operation,
+                _ => {
+                    let message = "a batch can have only inserts and deletes, without `num`";
+                    return Err(Error::new(ErrorCode::INVALID_REQUEST, message));
+                }
             };
             self.admit(peer, view, &request, context)?;
             if self.sequencer.lag(view) > 0 {

@@ -27,7 +27,10 @@ pub(super) fn escaped_bytes(text: &Chunk) -> usize {
 impl Sequenced {
     /// The bytes that a request would move. `None` if it is none, or malformed.
     pub(super) fn estimate_request(&self, peer: PeerId, message: &Element) -> Option<usize> {
-        let operation = message.children().first().filter(|_| message.name() == "request")?;
+        if message.name() != "request" {
+            return None;
+        }
+        let operation = message.children().first()?;
         let view = self.view(peer).ok()?;
         let repeat: u32 = message.optional("num").ok()?.unwrap_or(1);
         let times = repeat.min(infinote_adopted::wire::MAX_REPEAT) as usize;

@@ -8,7 +8,7 @@ use infinote_common::session::{Session, SessionCore, SessionType};
 use infinote_common::{Error, ErrorCode, Origin, PeerId, User, UserStatus, UserTable};
 use infinote_text::{Author, Rope, TextModel, TextSession};
 
-use super::{JournalState, Sequenced, cost};
+use super::{JournalState, Sequenced, Views, cost};
 use crate::Limits;
 use crate::proxy::hosted::{Factory, Hosted, Incoming};
 use crate::storage::StoredNote;
@@ -20,17 +20,14 @@ impl Sequenced {
         let text_bytes = cost::escaped_bytes(&text.clone().into());
         let mut model = TextModel::new(text);
         model.set_max_len(limits.document_chars);
-        let (users, views, viewers, syncing) =
-            (UserTable::default(), Default::default(), Vec::new(), Vec::new());
-        let sequencer = Sequencer::new(limits.sequencer);
         Self {
             model,
-            users,
-            sequencer,
-            views,
-            viewers,
+            users: UserTable::default(),
+            sequencer: Sequencer::new(limits.sequencer),
+            views: Views::default(),
+            viewers: Vec::new(),
             journal,
-            syncing,
+            syncing: Vec::new(),
             checksum_at: None,
             text_bytes,
         }
@@ -108,7 +105,8 @@ impl Incoming for TextSession {
 
         // With others' requests in between, the log's operations are not its effects.
         let alone = algorithm.logs().all(|log| log.is_empty() || log.user() == user.id());
-        let log = algorithm.log(user.id()).filter(|_| alone).into_iter().flat_map(|log| log.iter());
+        let usable_log = if alone { algorithm.log(user.id()) } else { None };
+        let log = usable_log.into_iter().flat_map(|log| log.iter());
         let base = self.adopted().known_state(user.id()).ok_or(ErrorCode::NO_SUCH_USER)?;
         hosted.sequencer.join_uploader(view, user.id(), base, log)?;
         Ok(hosted)

@@ -4,9 +4,8 @@
 //! A record is a `<user>`, before that user's first change, or a `<change>`.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::ControlFlow;
 
-use infinote_common::directory::{Since, Token};
+use infinote_common::directory::Token;
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, ErrorCode, UserId, UserTable};
 use infinote_net::sha256;
@@ -15,6 +14,7 @@ use infinote_text::{Author, Change, NoteFile, Revision, Rope, TextModel, Unit};
 use crate::proxy::Image;
 use crate::storage::StoredNote;
 
+/// A text's epoch, revision and authors, and the records that have yet to be taken for its journal.
 pub(super) struct JournalState {
     epoch: Token,
     revision: Revision,
@@ -25,7 +25,7 @@ pub(super) struct JournalState {
     recorded_bytes: usize,
 }
 
-fn parse(record: &str) -> Result<Element, Error> {
+pub(super) fn parse(record: &str) -> Result<Element, Error> {
     let parsed = infinote_common::xml::parse(record).ok().and_then(|mut elements| elements.pop());
     parsed.ok_or_else(|| Error::new(ErrorCode::BAD_FILE, "a record is not an XML element"))
 }
@@ -35,7 +35,7 @@ fn write_author(id: UserId, author: &Author, out: &mut Writer) {
 }
 
 impl JournalState {
-    /// The journal of a text without history. The same file always starts the same epoch, so that
+    /// The state of a text without history. The same file always starts the same epoch, so that
     /// clients can resume after a restart even if nothing was ever written.
     pub fn new(authors: BTreeMap<UserId, Author>, file: &[u8]) -> Self {
         let digest = sha256(&[file]);
@@ -51,21 +51,20 @@ impl JournalState {
     }
 
     pub fn load(stored: &StoredNote, most_authors: usize) -> Result<(Self, Rope), Error> {
-        let damaged =
-            |what: &str, cause: String| Error::new(ErrorCode::BAD_FILE, format!("{what}{cause}"));
+        let damaged = |message: String| Error::new(ErrorCode::BAD_FILE, message);
         let NoteFile { authors, mut text, .. } =
-            NoteFile::read(&stored.content).map_err(|cause| damaged("", cause.to_string()))?;
-        let mut journal =
-            Self::new(authors, if stored.state.is_some() { &[] } else { &stored.content });
+            NoteFile::read(&stored.content).map_err(|cause| damaged(cause.to_string()))?;
+        // A stored state names the epoch, so the file need not be hashed for one.
+        let epoch_source: &[u8] = if stored.state.is_some() { &[] } else { &stored.content };
+        let mut journal = Self::new(authors, epoch_source);
         for record in stored.state.iter().chain(&stored.journal) {
             let replayed = parse(record).and_then(|record| journal.replay(&record, &mut text));
-            replayed.map_err(|cause| {
-                damaged(
-                    &format!("its journal, after revision {}: ", journal.revision),
-                    cause.to_string(),
-                )
-            })?;
+            if let Err(cause) = replayed {
+                let revision = journal.revision;
+                return Err(damaged(format!("its journal, after revision {revision}: {cause}")));
+            }
         }
+        // Authors of whom no text is left make room for new users.
         if journal.authors.len() > most_authors {
             let present: BTreeSet<UserId> = text.segments().map(|segment| segment.author).collect();
             journal.authors.retain(|id, _| present.contains(id));
@@ -76,15 +75,17 @@ impl JournalState {
     fn replay(&mut self, record: &Element, text: &mut Rope) -> Result<(), Error> {
         match record.name() {
             "state" => {
-                (self.epoch, self.revision) = (record.get("epoch")?, record.get("rev")?);
+                self.epoch = record.get("epoch")?;
+                self.revision = record.get("rev")?;
                 self.is_executable = record.optional("executable")?.unwrap_or(false);
-                record.children().iter().try_for_each(|user| self.replay(user, text))?;
+                for user in record.children() {
+                    self.replay(user, text)?;
+                }
             }
             "user" => {
-                let (id, author) = (
-                    record.get("id")?,
-                    Author::new(record.get::<String>("name")?, record.get("hue")?),
-                );
+                let id = record.get("id")?;
+                let name: String = record.get("name")?;
+                let author = Author::new(name, record.get("hue")?);
                 // An author who was forgotten for want of room can have come back under another id.
                 self.authors.retain(|_, other| other.name != author.name);
                 self.authors.insert(id, author);
@@ -98,9 +99,9 @@ impl JournalState {
                     ));
                 }
                 for edit in &change.edits {
-                    edit.text().segments().try_for_each(|segment| {
-                        self.check_author(segment.author, UserId::NOBODY)
-                    })?;
+                    for segment in edit.text().segments() {
+                        self.check_author(segment.author, UserId::NOBODY)?;
+                    }
                     edit.apply(text, change.user)?;
                 }
                 self.revision = change.revision;
@@ -123,17 +124,16 @@ impl JournalState {
 
     /// Checks that text by `author` can be stored, in a change of `user`.
     pub fn check_author(&self, author: UserId, user: UserId) -> Result<(), Error> {
-        match [UserId::NOBODY, user].contains(&author) || self.authors.contains_key(&author) {
-            true => Ok(()),
-            false => {
-                Err(Error::new(ErrorCode::NO_SUCH_USER, format!("there is no author {author}")))
-            }
+        if author == UserId::NOBODY || author == user || self.authors.contains_key(&author) {
+            return Ok(());
         }
+        Err(Error::new(ErrorCode::NO_SUCH_USER, format!("there is no author {author}")))
     }
 
     pub fn record(&mut self, change: &Change, users: &UserTable, model: &TextModel) {
         let mut out = Writer::new();
-        if let (Some(user), Some(hue)) = (users.get(change.user), model.hue(change.user))
+        if let Some(user) = users.get(change.user)
+            && let Some(hue) = model.hue(change.user)
             && self.authors.get(&change.user).is_none_or(|known| known.hue != hue)
         {
             let author = Author::new(user.name(), hue);
@@ -161,8 +161,12 @@ impl JournalState {
     pub fn image(&self, text: &Rope) -> Image {
         let mut state = Writer::new();
         state.open("state").attr("epoch", self.epoch).attr("rev", self.revision);
-        state.attr_if_some("executable", self.is_executable.then_some(true));
-        self.authors.iter().for_each(|(id, author)| write_author(*id, author, &mut state));
+        if self.is_executable {
+            state.attr("executable", true);
+        }
+        for (id, author) in &self.authors {
+            write_author(*id, author, &mut state);
+        }
         let note = NoteFile::new(text.clone(), self.authors.clone());
         let content = std::sync::Arc::new(move || {
             let len = note.text.len_in(Unit::Bytes);
@@ -172,54 +176,5 @@ impl JournalState {
             file
         });
         Image { content, state: Some(state.close().take_text()) }
-    }
-}
-
-/// Collects the latest changes of a text from [`Storage::history`](crate::storage::Storage::history).
-#[derive(Debug)]
-pub struct HistoryQuery {
-    since: Since,
-    reached: Revision,
-    bytes_left: usize,
-    changes: Vec<Change>,
-}
-
-impl HistoryQuery {
-    /// Goes back from the revision `latest` to `since`, but reads at most `bytes`.
-    pub fn new(latest: Revision, since: Since, bytes: usize) -> Self {
-        Self { since, reached: latest, bytes_left: bytes, changes: Vec::new() }
-    }
-
-    /// Takes the next older record.
-    pub fn visit(&mut self, record: &str) -> ControlFlow<()> {
-        if !record.starts_with("<change") {
-            return ControlFlow::Continue(());
-        }
-        let change = parse(record).and_then(|record| Change::read(&record)).ok();
-        let wanted = |change: &Change| match self.since {
-            // One that ends right there may be a request that had no effect.
-            Since::Revision(revision) => {
-                change.revision > revision
-                    || (change.revision == revision && change.edits.is_empty())
-            }
-            Since::Time(time) => change.time > time,
-            _ => false,
-        };
-        match change.filter(|change| {
-            change.revision == self.reached && wanted(change) && record.len() <= self.bytes_left
-        }) {
-            Some(change) => {
-                (self.reached, self.bytes_left) = (change.parent(), self.bytes_left - record.len());
-                self.changes.push(change);
-                ControlFlow::Continue(())
-            }
-            None => ControlFlow::Break(()),
-        }
-    }
-
-    /// The changes, oldest first and without a gap.
-    pub fn finish(mut self) -> Vec<Change> {
-        self.changes.reverse();
-        self.changes
     }
 }

@@ -36,14 +36,17 @@ fn action_xml(action: &Action<TextOperation>) -> Arc<String> {
 
 /// In a crowd a `time` is long, and the same for nearly all views.
 #[derive(Default)]
-struct TimeText(StateVector, String);
+struct TimeText {
+    diff: StateVector,
+    text: String,
+}
 
 impl TimeText {
     fn of(&mut self, diff: &StateVector) -> &Self {
-        if self.0 != *diff {
-            self.0.clone_from(diff);
-            self.1.clear();
-            diff.to_attribute(&mut self.1);
+        if self.diff != *diff {
+            self.diff.clone_from(diff);
+            self.text.clear();
+            diff.to_attribute(&mut self.text);
         }
         self
     }
@@ -51,7 +54,7 @@ impl TimeText {
 
 impl ToAttribute for TimeText {
     fn to_attribute(&self, out: &mut String) {
-        out.push_str(&self.1);
+        out.push_str(&self.text);
     }
 }
 
@@ -63,11 +66,10 @@ impl Sequenced {
         context: &mut Context,
     ) -> Result<(), Error> {
         let view = self.view(peer)?;
-        let result = LiveRequest::read(message)
-            .and_then(|request| self.execute(peer, view, request, context));
+        let result = self.execute(peer, view, message, context);
         if let Err(error) = &result {
-            let (user, state) =
-                (message.get("user").unwrap_or(UserId::NOBODY), self.sequencer.state(view));
+            let user = message.get("user").unwrap_or(UserId::NOBODY);
+            let state = self.sequencer.state(view);
             context
                 .outputs
                 .write(peer, |out| wire::write_refusal(user, &state, &state, error, out));
@@ -79,10 +81,12 @@ impl Sequenced {
         &mut self,
         peer: PeerId,
         view: ViewId,
-        request: LiveRequest<TextOperation>,
+        message: &Element,
         context: &mut Context,
     ) -> Result<(), Error> {
-        if self.admit(peer, view, &request, context)? {
+        let request = LiveRequest::read(message)?;
+        let asks_for_something = self.admit(peer, view, &request, context)?;
+        if asks_for_something {
             self.carry_out(view, request, context)?;
         }
         Ok(())
@@ -102,7 +106,7 @@ impl Sequenced {
         if request.repeat == 0 || request.action == Action::NoOp {
             return Ok(false);
         }
-        if let Some(gate) = &context.gate {
+        if let Some(gate) = &context.request_gate {
             gate.allow_request(peer, sender, request, self.sequencer.lag(view))?;
         }
         Ok(true)
@@ -135,13 +139,18 @@ impl Sequenced {
         }
         for _ in 0..repeat {
             self.sequencer.execute(view, &action, &mut self.model)?;
-            let source = self.viewers[view.index()].as_mut().and_then(|viewer| {
-                viewer.requests += 1;
-                Some((viewer.source?, viewer.requests - 1))
-            });
+            let source = self.count_request(view);
             self.publish_effect(user, source, context);
         }
         Ok(())
+    }
+
+    /// Counts an executed request. Returns its source and number, if its sender has `history`.
+    fn count_request(&mut self, view: ViewId) -> Option<(Token, u32)> {
+        let viewer = self.viewers[view.index()].as_mut()?;
+        let number = viewer.requests;
+        viewer.requests += 1;
+        Some((viewer.source?, number))
     }
 
     /// A request with `num` is executed whole or not at all.
@@ -153,12 +162,13 @@ impl Sequenced {
         context: &Context,
     ) -> Result<(), Error> {
         let Some(extent) = action.operation().and_then(TextOperation::extent) else {
-            return Ok(action
-                .direction()
-                .map_or(Ok(()), |way| self.sequencer.check_revert(view, way, repeat))?);
+            if let Some(way) = action.direction() {
+                self.sequencer.check_revert(view, way, repeat)?;
+            }
+            return Ok(());
         };
-        let [removed, added] =
-            [extent.deleted, extent.inserted].map(|len| Chars(len.0.saturating_mul(repeat)));
+        let removed = Chars(extent.deleted.0.saturating_mul(repeat));
+        let added = Chars(extent.inserted.0.saturating_mul(repeat));
         check_limit(
             "characters in a repeated request",
             added.0 as usize,
@@ -167,6 +177,7 @@ impl Sequenced {
         if added > Chars(0) && self.model.buffer().len() + added > context.limits.document_chars {
             return Err(TextError::TooLong.into());
         }
+        // All the deletions together are tried on a copy of the text.
         let all =
             self.sequencer.translate(view, &TextOperation::blind_delete(extent.at, removed))?;
         TextModel::new(self.model.buffer().clone()).without_events().apply(&all, UserId::NOBODY)
@@ -179,8 +190,9 @@ impl Sequenced {
         context: &mut Context,
     ) -> Result<(), Error> {
         if let Edit::Insert { text, .. } = &edit {
-            text.segments()
-                .try_for_each(|segment| self.journal.check_author(segment.author, user))?;
+            for segment in text.segments() {
+                self.journal.check_author(segment.author, user)?;
+            }
         }
         self.model.apply(&edit.into(), user)?;
         self.publish_effect(user, None, context);
@@ -318,7 +330,7 @@ impl Sequenced {
         self.sequencer.publish(user, None, |view, diff| {
             if let Some(viewer) = &self.viewers[view.index()] {
                 context.outputs.write(viewer.peer, |out| {
-                    _ = wire::open_request(user, diff, out).raw(body(viewer)).close()
+                    wire::open_request(user, diff, out).raw(body(viewer)).close();
                 });
             }
         });
@@ -337,12 +349,12 @@ impl Sequenced {
             let no_op = action_xml(&Action::NoOp);
             self.publish_uncounted(user, context, |_| &no_op);
         }
-        let lagging = todo.lagging.into_iter().filter_map(|view| self.viewers[view.index()]);
-        let error = || {
-            Error::from(RequestError::TooFarBehind(
-                "it has missed more edits than the limit on lag",
-            ))
-        };
-        context.expelled.extend(lagging.map(|viewer| (viewer.peer, error())));
+        for view in todo.lagging {
+            if let Some(viewer) = &self.viewers[view.index()] {
+                let error =
+                    RequestError::TooFarBehind("it has missed more edits than the limit on lag");
+                context.expelled.push((viewer.peer, error.into()));
+            }
+        }
     }
 }

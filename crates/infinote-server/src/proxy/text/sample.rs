@@ -36,7 +36,7 @@ impl Sequenced {
         }
     }
 
-    /// Tells whether that changes anything.
+    /// Marks the text as executable or not, and returns whether that changes anything.
     pub fn set_executable(&mut self, is_executable: bool) -> bool {
         let has_changed = self.journal.is_executable != is_executable;
         self.journal.is_executable = is_executable;

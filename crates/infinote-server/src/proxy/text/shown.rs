@@ -98,7 +98,8 @@ impl ShownSelections {
                 entry.shown = entry.shown.after(edit, is_author);
             }
             let is_caret = entry.shown.range().is_empty();
-            let is_at_risk = all_are_at_risk || if is_caret { carets_are_at_risk } else { is_near };
+            let is_itself_at_risk = if is_caret { carets_are_at_risk } else { is_near };
+            let is_at_risk = all_are_at_risk || is_itself_at_risk;
             let to_show = if is_author && (is_at_risk || entry.shown != entry.actual) {
                 layout.drawable(entry.actual)
             } else if is_at_risk {

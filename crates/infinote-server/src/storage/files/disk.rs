@@ -127,7 +127,11 @@ impl Disk for RealDisk {
             Change::Append(bytes) => {
                 let mut file = writable()?;
                 let end = file.seek(SeekFrom::End(0))?;
-                file.write_all(bytes).inspect_err(|_| _ = file.set_len(end))
+                let written = file.write_all(bytes);
+                if written.is_err() {
+                    _ = file.set_len(end);
+                }
+                written
             }
             Change::Truncate(len) => writable()?.set_len(len),
             Change::SyncFile => writable()?.sync_data(),
@@ -316,7 +320,10 @@ impl Files {
     /// Removes a file if it is there.
     pub fn remove(&self, path: &Path) -> Result<(), StorageError> {
         let removed = optional(self.change(path, Change::Remove))?;
-        removed.map_or(Ok(()), |()| self.change(folder_of(path), Change::SyncFolder))
+        if removed.is_some() {
+            self.change(folder_of(path), Change::SyncFolder)?;
+        }
+        Ok(())
     }
 
     pub fn create_folder(&self, path: &Path) -> Result<(), StorageError> {

@@ -32,21 +32,23 @@ impl History<'_> {
         Sidecar::History.beside(self.note)
     }
 
-    /// Where in the file the records are; nothing if it is missing, as after a purge.
+    /// Where in the file the records are; `None` if it is missing, as after a purge.
     fn records(&self) -> Result<Option<Range<u64>>, StorageError> {
         let Some(len) = self.files.len(&self.path())? else { return Ok(None) };
         let header = self.files.read(&self.path(), 0..HEADER_BYTES)?;
         lines::check_header(&header, "infinote-history")
             .map_err(|cause| damaged(&self.path(), cause))?;
-        let trimmed = str::from_utf8(&header)
-            .ok()
-            .and_then(|header| header.get(19..)?.trim_end().parse().ok());
-        let end =
-            trimmed.and_then(|trimmed| self.end.checked_sub(trimmed)?.checked_add(HEADER_BYTES));
-        let end = end
-            .filter(|end| *end <= len)
-            .ok_or_else(|| damaged(&self.path(), "it is shorter than its journal says"))?;
-        Ok(Some(HEADER_BYTES..end))
+        match self.end_in_file(&header) {
+            Some(end) if end <= len => Ok(Some(HEADER_BYTES..end)),
+            _ => Err(damaged(&self.path(), "it is shorter than its journal says")),
+        }
+    }
+
+    /// Where the records end in a file with this header. `None` if the header makes no sense.
+    fn end_in_file(&self, header: &[u8]) -> Option<u64> {
+        let digits = str::from_utf8(header).ok()?.get("infinote-history 1 ".len()..)?;
+        let trimmed = digits.trim_end().parse().ok()?;
+        self.end.checked_sub(trimmed)?.checked_add(HEADER_BYTES)
     }
 
     fn record<'l>(&self, line: &'l [u8]) -> Result<Cow<'l, str>, StorageError> {

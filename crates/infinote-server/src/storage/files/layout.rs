@@ -32,7 +32,12 @@ pub enum Sidecar {
 impl Sidecar {
     /// Only a file has sidecars. A folder could be named like the digest of another node's name.
     pub fn beside(self, file: &Path) -> PathBuf {
-        sidecar_of_kind(file, ["journal", "history", "tmp"][self as usize])
+        let kind = match self {
+            Self::Journal => "journal",
+            Self::History => "history",
+            Self::Temporary => "tmp",
+        };
+        sidecar_of_kind(file, kind)
     }
 }
 
@@ -76,34 +81,42 @@ pub fn is_unfinished_trash_entry(file: &str) -> bool {
 }
 
 pub fn folder(path: &NodePath) -> Result<PathBuf, StorageError> {
-    path.names()
-        .map(
-            |name| {
-                if is_file_name(name) { Ok(name) } else { Err(StorageError::BadName(name.into())) }
-            },
-        )
-        .collect()
+    let mut folder = PathBuf::new();
+    for name in path.names() {
+        if !is_file_name(name) {
+            return Err(StorageError::BadName(name.into()));
+        }
+        folder.push(name);
+    }
+    Ok(folder)
 }
 
 fn with_suffix(path: &NodePath, suffix: &str) -> Result<PathBuf, StorageError> {
+    if path.is_root() {
+        return Err(StorageError::BadName("/".into()));
+    }
     let mut file = folder(path)?.into_os_string();
     file.push(suffix);
-    if path.is_root() { Err(StorageError::BadName("/".into())) } else { Ok(file.into()) }
+    Ok(file.into())
 }
 
 pub fn node(key: &NodeKey) -> Result<PathBuf, StorageError> {
-    match key.node_type.as_str() {
-        _ if key.node_type.is_folder() => with_suffix(&key.path, ""),
-        name if name.starts_with("Inf") && !name.contains(['.', '/', '\\']) => {
-            with_suffix(&key.path, &format!(".{name}"))
-        }
-        name => Err(StorageError::BadName(name.into())),
+    if key.node_type.is_folder() {
+        return with_suffix(&key.path, "");
     }
+    // The type becomes the file's extension, by which a listing knows a note.
+    let name = key.node_type.as_str();
+    if !name.starts_with("Inf") || name.contains(['.', '/', '\\']) {
+        return Err(StorageError::BadName(name.into()));
+    }
+    with_suffix(&key.path, &format!(".{name}"))
 }
 
 /// Like [`node`], but refuses a folder that would stand in the place of another node's files.
 pub fn new_node(key: &NodeKey) -> Result<PathBuf, StorageError> {
-    if let Some((parent, name)) = key.path.split().filter(|_| key.node_type.is_folder()) {
+    if key.node_type.is_folder()
+        && let Some((parent, name)) = key.path.split()
+    {
         // Some file systems take names for the same that fold to the same.
         let lower: String = name.chars().default_case_fold().collect();
         let in_root = parent.is_root() && [ACCOUNTS, ROOT_ACL].contains(&lower.as_str());
@@ -131,5 +144,5 @@ pub fn parse(file: &str, is_folder: bool) -> Option<(&str, NodeType)> {
     let node_type = NodeType::new(extension.to_owned());
     let is_note =
         extension.starts_with("Inf") && !node_type.is_folder() && !matches!(name, "" | "." | "..");
-    is_note.then_some((name, node_type))
+    if is_note { Some((name, node_type)) } else { None }
 }

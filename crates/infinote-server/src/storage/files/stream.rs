@@ -132,7 +132,7 @@ pub fn lines(
     Ok(())
 }
 
-/// The same from the last line to the first. It tells whether `visit` broke off.
+/// Like [`lines`], but from the last line to the first. It returns whether `visit` broke off.
 pub fn lines_backwards(
     files: &Files,
     path: &Path,
