@@ -13,32 +13,34 @@ struct Audit(mpsc::UnboundedSender<String>);
 impl Hooks for Audit {
     fn allow_request(&self, attempt: &RequestAttempt<'_>) -> Result<(), Error> {
         // Caret moves are requests too.
-        match attempt.action.affects_buffer() && attempt.note.names().next() == Some("archive") {
-            true => Err(Error::new(ErrorCode::PERMISSION_DENIED, "the archive is closed")),
-            false => Ok(()),
+        let is_edit = attempt.action.affects_buffer();
+        let is_in_archive = attempt.note.names().next() == Some("archive");
+        if is_edit && is_in_archive {
+            return Err(Error::new(ErrorCode::PERMISSION_DENIED, "the archive is closed"));
         }
+        Ok(())
     }
 
     fn note_opened(&self, handle: &NoteHandle, note: &Note<'_>) {
         // Taken here and not in the task, so that no edit comes before them.
-        let (mut events, mut users) = (note.events(), note.users().clone());
-        let (handle, log) = (handle.downgrade(), self.0.clone());
+        let mut events = note.events();
+        let mut users = note.users().clone();
+        let handle = handle.downgrade();
+        let log = self.0.clone();
         tokio::spawn(async move {
             while let Some(event) = events.next().await {
                 match event {
                     NoteEvent::UserJoined(user) => _ = users.insert(user),
                     NoteEvent::Text(TextEvent::Edited(user, edit)) => {
-                        let (path, name) = (
-                            handle.path().unwrap_or_default(),
-                            users.get(user).map_or("", User::name),
-                        );
+                        let path = handle.path().unwrap_or_default();
+                        let name = users.get(user).map_or("", User::name);
                         let verb = if matches!(edit, Edit::Insert { .. }) {
                             "inserted"
                         } else {
                             "deleted"
                         };
-                        _ = log
-                            .send(format!("{path}: {name:?} {verb} {:?}", edit.text().to_string()));
+                        let text = edit.text().to_string();
+                        _ = log.send(format!("{path}: {name:?} {verb} {text:?}"));
                     }
                     _ => {}
                 }

@@ -56,7 +56,8 @@ impl Model for Counter {
     }
 
     fn read_content(&mut self, element: &Element, _: &UserTable) -> Result<(), Error> {
-        element.get("value").map(|value| self.0 = value)
+        self.0 = element.get("value")?;
+        Ok(())
     }
 }
 
@@ -86,9 +87,10 @@ impl NotePlugin for Counters {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let (listener, storage) =
-        (tokio::net::TcpListener::bind("127.0.0.1:0").await?, MemoryStorage::default());
-    let (url, counters) = (listener.local_addr()?.to_string(), HostedType::custom(Counters));
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+    let url = listener.local_addr()?.to_string();
+    let storage = MemoryStorage::default();
+    let counters = HostedType::custom(Counters);
     let server = Server::builder(storage.clone())
         .note_types([counters.clone()])
         .listener(listener)

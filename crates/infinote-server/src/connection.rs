@@ -1,4 +1,7 @@
 //! One client, from its login to its end.
+//!
+//! `admission` counts it against the limits, `login` checks its password during the handshake, and
+//! the directory gives it its account. Then `input` reads its messages and `router` passes them on.
 
 mod admission;
 mod input;

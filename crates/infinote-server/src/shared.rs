@@ -77,7 +77,6 @@ pub(crate) struct Shared {
     pub has_password_accounts: AtomicBool,
     /// Whether the server's chat is written. It is not if what is stored cannot be read.
     pub stores_chat: AtomicBool,
-
     pub budget: Arc<Budget>,
     /// For text that several outboxes hold.
     pub outbox_texts: Arc<Meter>,
@@ -86,7 +85,6 @@ pub(crate) struct Shared {
     /// Each has its own, so that a flood of one kind hides no line of the other.
     pub refusal_log: LogLimiter,
     pub login_log: LogLimiter,
-
     pub events: EventHub<ServerEvent>,
     pub browser_events: EventHub<BrowserEvent>,
     pub counters: Counters,

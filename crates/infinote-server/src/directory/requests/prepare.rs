@@ -13,6 +13,8 @@ use crate::shared::stopped;
 use crate::storage::Entry;
 
 /// Checks a request with `plan`, as often as it takes, until its claim holds.
+///
+/// `plan` must change nothing, as it runs again after each wait and after folders have been loaded.
 pub(super) async fn prepare<T, P>(
     handle: &DirectoryHandle,
     scope: Scope,

@@ -17,6 +17,7 @@ use crate::directory::notes::{NotesBelow, freeze};
 use crate::directory::permissions::{may, permission_to_open, require};
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::directory::trail::Step;
+use crate::directory::tree::LoadedTree;
 use crate::lanes::in_background_if;
 use crate::note::Command;
 use crate::storage::{NodeKey, StorageError};
@@ -32,16 +33,17 @@ pub(super) enum Disposal {
 /// What it takes to remove a node with all that is loaded below it. A folder does not take with it
 /// what one could not remove one by one.
 struct RemovalRequirements {
-    /// A node without sheets has its folder's permissions, so each stands here for many.
+    /// Each permission that is needed, on the nearest node that has sheets. A node without any has
+    /// its folder's permissions, so one entry stands for many nodes.
     permissions: BTreeSet<(NodeId, Permission)>,
+    /// The folders whose children are not known yet, and so are missing from `permissions`.
     unloaded: Vec<NodeId>,
     /// The levels of nodes: 1 for a note or an empty folder.
     height: usize,
 }
 
 impl RemovalRequirements {
-    fn of(directory: &Directory, top: &Node) -> Result<Self, Error> {
-        let tree = &directory.tree;
+    fn of(tree: &LoadedTree, top: &Node) -> Result<Self, Error> {
         let parent = top.parent().ok_or(ErrorCode::ROOT_NOT_REMOVABLE)?;
         let mut required = Self { permissions: BTreeSet::new(), unloaded: Vec::new(), height: 0 };
         required.permissions.insert((parent, Permission::ExploreNode));
@@ -54,7 +56,7 @@ impl RemovalRequirements {
             // What is closed to somebody is not theirs to remove.
             required.permissions.insert((decider, permission_to_open(node.node_type())));
             required.height = required.height.max(level);
-            if node.is_folder() && !directory.tree.has_all_children(node.id()) {
+            if node.is_folder() && !tree.has_all_children(node.id()) {
                 required.unloaded.push(node.id());
             }
             for child in tree.children(node.id()) {
@@ -131,9 +133,8 @@ pub(super) async fn remove(
     let frozen = freeze(&notes).await;
     let shared = handle.shared.clone();
     let store = move || {
-        let (Some(trash), Some(label)) = (shared.storage.trash(), label) else {
-            return Ok(shared.storage.remove(&key)?);
-        };
+        let Some(label) = label else { return Ok(shared.storage.remove(&key)?) };
+        let Some(trash) = shared.storage.trash() else { return Ok(shared.storage.remove(&key)?) };
         match trash.put(&key, label.entry.id, &label.write()) {
             Ok(_) => Ok(()),
             Err(error @ StorageError::Failed { .. }) => {
@@ -170,7 +171,7 @@ fn plan_removal(
 ) -> Result<Plan<Removal>, Error> {
     let node = directory.tree.get(id)?;
     let account = directory.clients.account_of(asker)?;
-    let required = RemovalRequirements::of(directory, node)?;
+    let required = RemovalRequirements::of(&directory.tree, node)?;
     if let Some(account) = account {
         required.check(&directory.tree, account.id())?;
     }
