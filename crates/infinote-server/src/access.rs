@@ -1,8 +1,7 @@
 //! Who gets in, and as which account.
 
-pub(crate) mod brake;
-pub(crate) mod login;
 pub(crate) mod password;
+pub(crate) mod throttle;
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -33,6 +32,17 @@ impl fmt::Debug for LoginAttempt {
     }
 }
 
+/// Whom a login has shown the client to be.
+#[derive(Debug)]
+pub(crate) enum Proof {
+    /// Nobody in particular. Its certificate decides, if it has one.
+    None,
+    /// A stored account, by its password.
+    Stored(Account),
+    /// An account that the authenticator has vouched for.
+    External(Account),
+}
+
 /// The answer of an [`Authenticator`].
 pub type Verdict<'a> = Pin<Box<dyn Future<Output = Result<Account, Error>> + Send + 'a>>;
 
@@ -44,6 +54,10 @@ pub trait Authenticator: Send + Sync + 'static {
     ///
     /// The server does not store such an account, and lists it from its first login until the server
     /// stops. Its sheets are stored, so its id must stay the same.
+    ///
+    /// # Errors
+    ///
+    /// To refuse the login.
     fn authenticate(&self, attempt: LoginAttempt) -> Verdict<'_>;
 }
 
@@ -61,6 +75,14 @@ where
 ///
 /// A name and password are tried as those of an account, then against the shared password, and then
 /// by the authenticator. If there is neither of the last two, other names get in as guests.
+///
+/// ```
+/// use infinote_server::storage::MemoryStorage;
+/// use infinote_server::{Access, Server};
+///
+/// let access = Access::default().with_password("open sesame");
+/// let builder = Server::builder(MemoryStorage::default()).access(access);
+/// ```
 #[derive(Clone, Default)]
 pub struct Access {
     pub(crate) tls: Option<ServerTls>,
@@ -94,7 +116,8 @@ impl Access {
         Self { authority: Some(authority), ..self }
     }
 
-    fn is_open(&self) -> bool {
+    /// Whether a client without an account gets in as a guest.
+    pub(crate) fn is_open(&self) -> bool {
         self.password.is_none() && self.authenticator.is_none()
     }
 }

@@ -8,7 +8,7 @@ use infinote_common::session::{Session, SessionCore, SessionType};
 use infinote_common::{Error, ErrorCode, Origin, PeerId, User, UserStatus, UserTable};
 use infinote_text::{Author, Rope, TextModel, TextSession};
 
-use super::{Ledger, Sequenced, cost};
+use super::{JournalState, Sequenced, Views, cost};
 use crate::Limits;
 use crate::proxy::hosted::{Factory, Hosted, Incoming};
 use crate::storage::StoredNote;
@@ -16,28 +16,25 @@ use crate::storage::StoredNote;
 pub(crate) struct TextFactory;
 
 impl Sequenced {
-    fn new(ledger: Ledger, text: Rope, limits: &Limits) -> Self {
+    fn new(journal: JournalState, text: Rope, limits: &Limits) -> Self {
         let text_bytes = cost::escaped_bytes(&text.clone().into());
         let mut model = TextModel::new(text);
         model.set_max_len(limits.document_chars);
-        let (users, views, viewers, syncing) =
-            (UserTable::default(), Default::default(), Vec::new(), Vec::new());
-        let sequencer = Sequencer::new(limits.sequencer);
         Self {
             model,
-            users,
-            sequencer,
-            views,
-            viewers,
-            ledger,
-            syncing,
+            users: UserTable::default(),
+            sequencer: Sequencer::new(limits.sequencer),
+            views: Views::default(),
+            viewers: Vec::new(),
+            journal,
+            syncing: Vec::new(),
             checksum_at: None,
             text_bytes,
         }
     }
 
     fn with_authors(mut self) -> Result<Box<Self>, Error> {
-        for (id, author) in self.ledger.authors() {
+        for (id, author) in self.journal.authors() {
             self.users.insert(User::new(
                 *id,
                 &author.name,
@@ -52,12 +49,12 @@ impl Sequenced {
 
 impl Factory for TextFactory {
     fn empty(&self, limits: &Limits) -> Box<dyn Hosted> {
-        Box::new(Sequenced::new(Ledger::new(BTreeMap::new(), &[]), Rope::new(), limits))
+        Box::new(Sequenced::new(JournalState::new(BTreeMap::new(), &[]), Rope::new(), limits))
     }
 
     fn load(&self, stored: &StoredNote, limits: &Limits) -> Result<Box<dyn Hosted>, Error> {
-        let (ledger, text) = Ledger::load(stored, limits.users / 2)?;
-        Ok(Sequenced::new(ledger, text, limits).with_authors()?)
+        let (journal, text) = JournalState::load(stored, limits.users / 2)?;
+        Ok(Sequenced::new(journal, text, limits).with_authors()?)
     }
 
     fn incoming(&self, from: PeerId, limits: &Limits) -> Box<dyn Incoming> {
@@ -85,8 +82,8 @@ impl Incoming for TextSession {
         let author =
             |user: &User| Author::new(user.name(), self.model().hue(user.id()).unwrap_or_default());
         let authors = self.users().iter().map(|user| (user.id(), author(user))).collect();
-        let ledger = Ledger::new(authors, &infinote_net::random_token().0.to_le_bytes());
-        let mut hosted = Sequenced::new(ledger, self.buffer().clone(), limits).with_authors()?;
+        let journal = JournalState::new(authors, &infinote_net::random_token().0.to_le_bytes());
+        let mut hosted = Sequenced::new(journal, self.buffer().clone(), limits).with_authors()?;
         let Some(uploader) = uploader else { return Ok(hosted) };
 
         let algorithm = self.adopted().algorithm();
@@ -108,7 +105,8 @@ impl Incoming for TextSession {
 
         // With others' requests in between, the log's operations are not its effects.
         let alone = algorithm.logs().all(|log| log.is_empty() || log.user() == user.id());
-        let log = algorithm.log(user.id()).filter(|_| alone).into_iter().flat_map(|log| log.iter());
+        let usable_log = if alone { algorithm.log(user.id()) } else { None };
+        let log = usable_log.into_iter().flat_map(|log| log.iter());
         let base = self.adopted().known_state(user.id()).ok_or(ErrorCode::NO_SUCH_USER)?;
         hosted.sequencer.join_uploader(view, user.id(), base, log)?;
         Ok(hosted)
