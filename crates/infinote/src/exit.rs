@@ -11,6 +11,7 @@ use crate::terminal::visible;
 pub const HELP: &str = "Exit status: 0 done, 1 other failure, 2 bad usage, 3 no such node or account, \
     4 login or permission refused, 5 no connection, 6 certificate not trusted, 7 name taken.";
 
+/// The status that [`HELP`] lists for an error, or `None` if it lists none.
 fn status(cause: &(dyn std::error::Error + 'static)) -> Option<u8> {
     if let Some(error) = cause.downcast_ref::<NetError>() {
         return Some(match error {
@@ -29,6 +30,7 @@ fn status(cause: &(dyn std::error::Error + 'static)) -> Option<u8> {
     statuses.into_iter().find(|(_, codes)| codes.contains(code)).map(|(status, _)| status)
 }
 
+/// Prints an error with its causes, on one line of standard error.
 pub fn print(error: &anyhow::Error) {
     let mut causes: Vec<String> = error.chain().map(ToString::to_string).collect();
     causes.dedup();
@@ -45,7 +47,7 @@ pub struct Failures {
 
 impl Failures {
     /// Prints the error, if it is one.
-    pub fn note<T>(&mut self, path: &NodePath, result: Result<T, impl Into<anyhow::Error>>) {
+    pub fn record<T>(&mut self, path: &NodePath, result: Result<T, impl Into<anyhow::Error>>) {
         let Err(error) = result.map_err(Into::into) else { return };
         eprintln!("infinote: {}", visible(&format!("{path}: {error:#}")));
         self.count += 1;
@@ -63,12 +65,12 @@ impl Failures {
     }
 }
 
+/// Prints the error that has ended a command, if any, and gives the exit status.
 pub fn report(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
     // As in `infinote cat | head`.
-    if error
-        .downcast_ref::<io::Error>()
-        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    if let Some(error) = error.downcast_ref::<io::Error>()
+        && error.kind() == io::ErrorKind::BrokenPipe
     {
         return ExitCode::SUCCESS;
     }

@@ -14,8 +14,10 @@ pub fn home() -> Result<PathBuf> {
 
 /// The folder that an XDG variable names, or else its default below the home folder.
 pub fn xdg_folder(variable: &str, default: &str) -> Result<PathBuf> {
-    let named = std::env::var_os(variable).map(PathBuf::from).filter(|folder| folder.is_absolute());
-    named.map_or_else(|| Ok(home()?.join(default)), Ok)
+    match std::env::var_os(variable).map(PathBuf::from) {
+        Some(folder) if folder.is_absolute() => Ok(folder),
+        _ => Ok(home()?.join(default)),
+    }
 }
 
 pub fn data_folder() -> Result<PathBuf> {
@@ -36,6 +38,7 @@ pub fn read_text(path: &Path, given: Option<FileEncoding>) -> Result<(String, Fi
     decode(&read(path)?, given).with_context(|| format!("{path:?}"))
 }
 
+/// The text in a file's bytes, as for [`read_text`]. It refuses binary files.
 pub fn decode(bytes: &[u8], given: Option<FileEncoding>) -> Result<(String, FileEncoding)> {
     ensure!(
         !bytes.starts_with(b"\xff\xfe\0\0") && !bytes.starts_with(b"\0\0\xfe\xff"),
@@ -43,7 +46,10 @@ pub fn decode(bytes: &[u8], given: Option<FileEncoding>) -> Result<(String, File
     );
     let encoding = FileEncoding::marked(bytes).or(given).unwrap_or(FileEncoding::UTF_8);
     let text = encoding.decode(bytes);
-    let has_nul = text.as_ref().map_or_else(|_| bytes.contains(&0), |text| text.contains('\0'));
+    let has_nul = match &text {
+        Ok(text) => text.contains('\0'),
+        Err(_) => bytes.contains(&0),
+    };
     ensure!(!has_nul, "it is a binary file");
     Ok((text?.into_owned(), encoding))
 }
@@ -51,16 +57,26 @@ pub fn decode(bytes: &[u8], given: Option<FileEncoding>) -> Result<(String, File
 /// The place of a node in `folder`, unless that would lead out of it or into `.git`, where a file
 /// can make Git run a command, or into our own `.infinote`.
 pub fn below(folder: &Path, path: &NodePath) -> Result<PathBuf> {
-    path.names().try_fold(folder.to_owned(), |folder, name| child(&folder, name))
+    let mut place = folder.to_owned();
+    for name in path.names() {
+        place = child(&place, name)?;
+    }
+    Ok(place)
 }
 
+fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}')
+}
+
+/// Whether a name can stand for `.git`, `.infinote` or a temporary file of ours.
+///
 /// Some file systems ignore case, invisible characters, and dots and spaces at the end of a name.
 pub fn is_reserved(name: &str) -> bool {
-    let is_invisible = |c| matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}');
     let name = name.replace(is_invisible, "").trim_end_matches(['.', ' ']).to_ascii_lowercase();
     [".git", "git~1", ".infinote"].contains(&name.as_str()) || Temporary::is_name(&name)
 }
 
+/// One step of [`below`].
 pub fn child(folder: &Path, name: &str) -> Result<PathBuf> {
     ensure!(!is_reserved(name), "nothing is written into {name}");
     ensure!(is_file_name(name), "{name:?} cannot be a file name here");
@@ -102,7 +118,7 @@ pub fn create_folder(path: &Path) -> Result<()> {
     Ok(())
 }
 
-/// The same, for a folder that only its owner can look into.
+/// Like [`create_folder`], for a folder that only its owner can look into.
 pub fn create_private_folder(path: &Path) -> Result<()> {
     if !path.is_dir() {
         create_folder(path)?;
@@ -124,7 +140,7 @@ impl Temporary {
         name.starts_with(".infinote-") && name.ends_with(".tmp")
     }
 
-    /// Makes the folder if need be.
+    /// Creates one in the folder of `other`, which is made if need be.
     pub fn beside(other: &Path, _readers: Readers) -> Result<Self> {
         let name = format!(".infinote-{:x}.tmp", infinote_net::random_token().0 as u64);
         let path = other.with_file_name(name);
@@ -134,10 +150,12 @@ impl Temporary {
         if _readers == Readers::Owner {
             std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
         }
-        let file = options.write(true).create_new(true).open(&path);
-        Ok(Self { file: file.with_context(|| format!("cannot write {other:?}"))?, path })
+        options.write(true).create_new(true);
+        let file = options.open(&path).with_context(|| format!("cannot write {other:?}"))?;
+        Ok(Self { path, file })
     }
 
+    /// Writes the content, durably.
     pub fn fill(&mut self, bytes: &[u8]) -> std::io::Result<()> {
         self.file.write_all(bytes)?;
         self.file.sync_data()
@@ -154,7 +172,9 @@ impl Drop for Temporary {
 pub fn replace(path: &Path, bytes: &[u8], readers: Readers) -> Result<()> {
     let mut temporary = Temporary::beside(path, readers)?;
     let mut write = || {
-        if let (Readers::Usual, Ok(former)) = (readers, fs::metadata(path)) {
+        if readers == Readers::Usual
+            && let Ok(former) = fs::metadata(path)
+        {
             temporary.file.set_permissions(former.permissions())?;
         }
         temporary.fill(bytes)?;

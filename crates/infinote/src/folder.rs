@@ -3,6 +3,7 @@
 
 pub mod agreement;
 mod bases;
+mod file_store;
 pub mod git;
 pub mod kept;
 pub mod memory;
@@ -11,7 +12,6 @@ pub mod past;
 pub mod rules;
 pub mod save;
 pub mod scan;
-mod shelf;
 pub mod text_file;
 pub mod versions;
 pub mod writers;
@@ -23,9 +23,9 @@ use anyhow::{Context, Result};
 use infinote_client::Url;
 use infinote_common::NodePath;
 
+use self::file_store::FileStore;
 pub use self::memory::Memory;
 use self::pairing::Pairing;
-use self::shelf::FileShelf;
 use crate::files::{self, Readers};
 
 pub const STATE: &str = ".infinote";
@@ -44,7 +44,7 @@ pub fn is_paired(folder: &Path) -> bool {
 /// The URL that a folder was last synced with.
 pub fn paired_url(folder: &Path) -> Result<Option<Url>> {
     let state = folder.join(STATE);
-    let memory = Memory::load(Box::new(FileShelf::new(&state, false)))?;
+    let memory = Memory::load(Box::new(FileStore::new(&state, Access::Look)))?;
     let url = match memory.pairing() {
         Some(pairing) => Some(pairing.url.clone()),
         None => bases::url(&state)?,
@@ -52,7 +52,7 @@ pub fn paired_url(folder: &Path) -> Result<Option<Url>> {
     Ok(url.map(|url| url.parse()).transpose()?)
 }
 
-/// Its paths are relative: `/` is the folder itself.
+/// A local folder, and the URL that it stands for. Its paths are relative: `/` is the folder itself.
 #[derive(Clone)]
 pub struct Folder {
     root: PathBuf,
@@ -89,14 +89,17 @@ impl Folder {
         &self.url
     }
 
+    /// Its `.infinote`.
     pub fn state(&self) -> PathBuf {
         self.root.join(STATE)
     }
 
+    /// The folder for copies of texts that have no other place.
     pub fn kept(&self) -> PathBuf {
         self.state().join("kept")
     }
 
+    /// The place of a path's file. It fails for one that must not be written.
     pub fn file(&self, path: &NodePath) -> Result<PathBuf> {
         files::below(&self.root, path)
     }
@@ -110,7 +113,7 @@ impl Folder {
         self.root.ancestors().skip(1).find(|folder| is_paired(folder))
     }
 
-    /// `None` if another process is in the way.
+    /// Locks the folder for as long as the file is open. `None` if another process is in the way.
     pub fn lock(&self, sharing: Sharing) -> Result<Option<File>> {
         let state = self.state();
         if !state.join(".gitignore").exists() {
@@ -140,7 +143,7 @@ impl Folder {
 
     /// What is remembered, whichever server that is about.
     pub fn recall(&self, access: Access) -> Result<Memory> {
-        Memory::load(Box::new(FileShelf::new(&self.state(), access == Access::Change)))
+        Memory::load(Box::new(FileStore::new(&self.state(), access)))
     }
 
     /// What is remembered, provided that it is about the server that has been `found`. The memory of a
@@ -159,7 +162,7 @@ impl Folder {
 
     /// An empty memory, which replaces nothing that is stored.
     pub fn recall_nothing(&self) -> Result<Memory> {
-        Memory::load(Box::new(FileShelf::new(&self.state().join("none"), false)))
+        Memory::load(Box::new(FileStore::new(&self.state().join("none"), Access::Look)))
     }
 
     /// Forgets the pairing and all records. Kept copies stay.

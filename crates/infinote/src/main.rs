@@ -1,4 +1,17 @@
 //! The `infinote` program.
+//!
+//! It has four parts. Only the commands use another one, to read a server's configuration.
+//!
+//! | Part | What it is |
+//! | --- | --- |
+//! | [`serve`] | The server, with its configuration and plugins |
+//! | [`sync`] | Keeps a folder and a folder on a server the same |
+//! | [`editor`] | The helper process of an editor's plugin |
+//! | [`commands`] | The short commands, such as `ls` and `put` |
+//!
+//! What they share lies below them, and imports none of them: [`folder`] for a folder of files that
+//! stands for notes, [`remote`] for reaching a server, [`history`] for a text's past, and the small
+//! modules for files, signals and the terminal.
 #![allow(rustdoc::broken_intra_doc_links, rustdoc::bare_urls, reason = "they are in --help texts")]
 
 mod commands;
@@ -6,7 +19,9 @@ mod editor;
 mod exit;
 mod files;
 mod folder;
+mod history;
 mod manual;
+mod pem;
 mod remote;
 mod replay;
 mod serve;
@@ -21,7 +36,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use crate::commands::{account, acl, cat, history, nodes, transfer, trash, watch};
+use crate::commands::{account, acl, cat, nodes, transfer, trash, watch};
 
 /// Real-time collaborative text editing, compatible with Gobby and infinoted
 #[derive(Parser)]
@@ -55,13 +70,13 @@ enum Command {
     /// Print the changes of a text or a folder as they happen
     Watch(watch::Flags),
     /// Show who changed how much of a text, and when
-    Log(history::Log),
+    Log(commands::history::Log),
     /// Show the difference between two versions of a text
-    Diff(history::Diff),
+    Diff(commands::history::Diff),
     /// Bring back an earlier version of a text, by an ordinary edit
-    Restore(history::Restore),
+    Restore(commands::history::Restore),
     /// Drop a text's history for good, and with it what was deleted from the text
-    Purge(history::Purge),
+    Purge(commands::history::Purge),
     /// Show or change who may do what
     #[command(subcommand)]
     Acl(acl::Command),
@@ -95,13 +110,20 @@ struct Infinoted {
 
 /// Like infinoted, it exits with 255 on any error.
 fn run_as_infinoted() -> ExitCode {
-    let failed = match Infinoted::try_parse() {
-        Ok(Infinoted { flags, .. }) => serve::run(&serve::Flags { as_infinoted: true, ..flags })
-            .inspect_err(exit::print)
-            .is_err(),
-        Err(usage) => usage.print().is_err() || usage.use_stderr(),
+    let failure = ExitCode::from(255);
+    let flags = match Infinoted::try_parse() {
+        Ok(Infinoted { flags, .. }) => serve::Flags { as_infinoted: true, ..flags },
+        Err(usage) => {
+            // The help and the version come as errors too, but for standard output.
+            let is_printed = usage.print().is_ok();
+            return if is_printed && !usage.use_stderr() { ExitCode::SUCCESS } else { failure };
+        }
     };
-    ExitCode::from(if failed { 255 } else { 0 })
+    if let Err(error) = serve::run(&flags) {
+        exit::print(&error);
+        return failure;
+    }
+    ExitCode::SUCCESS
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -109,12 +131,14 @@ async fn run_client(command: impl Future<Output = Result<()>>) -> Result<()> {
     command.await
 }
 
-fn main() -> ExitCode {
+fn is_called_infinoted() -> bool {
     let program = std::env::args_os().next().unwrap_or_default();
-    if Path::new(&program)
-        .file_name()
-        .is_some_and(|name| name.to_string_lossy().starts_with("infinoted"))
-    {
+    let name = Path::new(&program).file_name().unwrap_or_default();
+    name.to_string_lossy().starts_with("infinoted")
+}
+
+fn main() -> ExitCode {
+    if is_called_infinoted() {
         return run_as_infinoted();
     }
     let print = |bytes: Vec<u8>| Ok(std::io::stdout().write_all(&bytes)?);

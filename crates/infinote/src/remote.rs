@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use infinote_client::{
-    Certificate, Client, ClientBuilder, Document, Identity, NetError, Rope, TlsMode, Trust, Url,
+    Client, ClientBuilder, Document, Identity, NetError, Rope, TlsMode, Trust, Url,
 };
 use infinote_common::{ErrorCode, NodePath};
 use infinote_net::Incompatibility;
-use infinote_net::tls::{Fingerprint, PrivateKey};
+use infinote_net::tls::Fingerprint;
 
 use crate::files;
+use crate::pem::{read_certificates, read_key};
 use crate::terminal::ProgressBar;
 
 #[derive(clap::Args, Clone)]
@@ -47,15 +48,15 @@ pub struct Remote {
     timeout: u32,
 }
 
+/// The first line of a file.
 pub fn read_password(file: &Path) -> Result<String> {
-    Ok(files::read_text(file, None)?.0.split(['\r', '\n']).next().unwrap_or_default().into())
+    let (text, _) = files::read_text(file, None)?;
+    Ok(text.split(['\r', '\n']).next().unwrap_or_default().into())
 }
 
 fn read_identity(chain_file: &Path, key_file: &Path) -> Result<Identity> {
-    let chain = Certificate::from_pem(&files::read(chain_file)?)
-        .with_context(|| format!("{chain_file:?}"))?;
-    let key =
-        PrivateKey::from_pem(&files::read(key_file)?).with_context(|| format!("{key_file:?}"))?;
+    let chain = read_certificates(chain_file)?;
+    let key = read_key(key_file)?;
     Identity::new(chain, key).with_context(|| format!("{chain_file:?}"))
 }
 
@@ -71,8 +72,28 @@ fn alert_remedy(cause: &std::io::Error) -> Option<&'static str> {
     }
 }
 
+/// Adds what the user can do about an error, if that is known.
+fn with_remedy(error: NetError) -> anyhow::Error {
+    let remedy = match &error {
+        NetError::Incompatible(Incompatibility::TlsNotOffered) => {
+            Some("pass --no-tls to go without encryption")
+        }
+        NetError::Io(cause) => alert_remedy(cause),
+        _ => None,
+    };
+    match remedy {
+        Some(remedy) => anyhow::Error::new(error).context(remedy),
+        None => error.into(),
+    }
+}
+
+/// Whether this is an error of the protocol with this code.
+pub fn has_code(error: &anyhow::Error, code: ErrorCode) -> bool {
+    error.downcast_ref::<infinote_client::Error>().is_some_and(|error| error.is(code))
+}
+
 /// Whether connecting may work later without the user doing anything.
-pub fn is_passing(error: &NetError) -> bool {
+pub fn is_transient(error: &NetError) -> bool {
     match error {
         // TLS reports its faults as invalid data.
         NetError::Io(error) => error.kind() != std::io::ErrorKind::InvalidData,
@@ -88,7 +109,25 @@ fn known_servers() -> Result<PathBuf> {
     Ok(files::xdg_folder("XDG_CONFIG_HOME", ".config")?.join("infinote/known-servers"))
 }
 
+/// The content of the file of known servers. It is empty if that cannot be read.
+fn read_pins() -> String {
+    let Ok(file) = known_servers() else { return String::new() };
+    std::fs::read_to_string(file).unwrap_or_default()
+}
+
+fn tell_of_new_pin(pinned_before: &str) {
+    let pins = read_pins();
+    // A certificate that a public authority has signed is not trusted for being the first.
+    if let Some(added) = pins.strip_prefix(pinned_before)
+        && let Some(pin) = added.lines().last()
+        && !pin.ends_with("public")
+    {
+        eprintln!("infinote: first contact, so this certificate is trusted from now on: {pin}");
+    }
+}
+
 impl Remote {
+    /// The name to log in and to write under.
     pub fn name(&self, url: &Url) -> String {
         let from_system =
             || ["USER", "USERNAME"].into_iter().find_map(|variable| std::env::var(variable).ok());
@@ -96,12 +135,10 @@ impl Remote {
     }
 
     fn password(&self) -> Result<Option<String>> {
-        Ok(self
-            .password_file
-            .as_deref()
-            .map(read_password)
-            .transpose()?
-            .or(std::env::var("INFINOTE_PASSWORD").ok()))
+        match &self.password_file {
+            Some(file) => Ok(Some(read_password(file)?)),
+            None => Ok(std::env::var("INFINOTE_PASSWORD").ok()),
+        }
     }
 
     /// The trust of one who is asked about a new certificate; `None` if a flag settles the matter.
@@ -112,13 +149,14 @@ impl Remote {
         Ok(Some(Trust::confirmed_first_use(known_servers()?, confirmed)))
     }
 
+    /// A client's settings, as the flags give them.
     pub fn builder(&self, url: &Url) -> Result<ClientBuilder> {
-        let trust = match (&self.ca, self.fingerprint) {
-            (Some(file), _) => Trust::authorities(
-                Certificate::from_pem(&files::read(file)?).with_context(|| format!("{file:?}"))?,
-            ),
-            (_, Some(fingerprint)) => Trust::pinned(fingerprint),
-            _ => Trust::first_use(known_servers()?),
+        let trust = if let Some(file) = &self.ca {
+            Trust::authorities(read_certificates(file)?)
+        } else if let Some(fingerprint) = self.fingerprint {
+            Trust::pinned(fingerprint)
+        } else {
+            Trust::first_use(known_servers()?)
         };
         let mut builder = Client::builder(url.clone())
             .trust(trust)
@@ -132,18 +170,20 @@ impl Remote {
         if let Some(file) = &self.cert {
             builder = builder.identity(read_identity(file, self.key.as_ref().unwrap_or(file))?);
         }
-        Ok(match self.password()? {
-            Some(password) => builder.password(&self.name(url), &password),
-            None => builder,
-        })
+        if let Some(password) = self.password()? {
+            builder = builder.password(&self.name(url), &password);
+        }
+        Ok(builder)
     }
 
-    /// At a terminal it asks for the password, if the URL has a name or the server insists.
+    /// Connects. At a terminal it asks for the password, if the URL has a name or the server insists.
     pub async fn connect(&self, url: &Url) -> Result<Client> {
-        Ok(self.connect_with(url, self.builder(url)?).await?.0)
+        let (client, _) = self.connect_with(url, self.builder(url)?).await?;
+        Ok(client)
     }
 
-    /// The same with these settings. It also gives them with the password, for connecting again.
+    /// Like [`connect`](Self::connect), with these settings. It gives them back with the password,
+    /// for connecting again.
     pub async fn connect_with(
         &self,
         url: &Url,
@@ -151,46 +191,28 @@ impl Remote {
     ) -> Result<(Client, ClientBuilder)> {
         let name = self.name(url);
         let may_ask = self.password()?.is_none() && std::io::stdin().is_terminal();
-        let pins = || {
-            known_servers()
-                .ok()
-                .and_then(|file| std::fs::read_to_string(file).ok())
-                .unwrap_or_default()
+        let pinned_before = read_pins();
+        // A name in the URL says that a password is wanted, so there is no attempt without one.
+        let mut result = if may_ask && url.name.is_some() {
+            Err(NetError::Login(ErrorCode::WRONG_CREDENTIALS.into()))
+        } else {
+            builder.clone().connect().await
         };
-        let pinned_before = pins();
-        let mut result = Err(NetError::Login(ErrorCode::WRONG_CREDENTIALS.into()));
-        if !may_ask || url.name.is_none() {
-            result = builder.clone().connect().await;
-        }
         if may_ask && matches!(result, Err(NetError::Login(_))) {
             let password = rpassword::prompt_password(format!("Password of {name}: "))?;
             builder = builder.password(&name, &password);
             result = builder.clone().connect().await;
         }
-        if let Some(pin) = pins()
-            .strip_prefix(&pinned_before)
-            .and_then(|added| added.lines().last())
-            .filter(|pin| !pin.ends_with("public"))
-        {
-            eprintln!("infinote: first contact, so this certificate is trusted from now on: {pin}");
-        }
-        result.map(|client| (client, builder)).map_err(|error| match error {
-            NetError::Incompatible(Incompatibility::TlsNotOffered) => {
-                anyhow::Error::new(error).context("pass --no-tls to go without encryption")
-            }
-            NetError::Io(ref cause) => match alert_remedy(cause) {
-                Some(remedy) => anyhow::Error::new(error).context(remedy),
-                None => error.into(),
-            },
-            error => error.into(),
-        })
+        tell_of_new_pin(&pinned_before);
+        let client = result.map_err(with_remedy)?;
+        Ok((client, builder))
     }
 }
 
 /// Opens a text, with a progress bar if that takes long.
 pub async fn open(client: &Client, path: &NodePath) -> Result<Document> {
-    let (mut document, bar) =
-        (client.begin_open(path, Rope::new())?, ProgressBar::new(path.as_str()));
+    let mut document = client.begin_open(path, Rope::new())?;
+    let bar = ProgressBar::new(path.as_str());
     document.synchronized(|progress| bar.show(progress)).await?;
     document.take_events();
     Ok(document)

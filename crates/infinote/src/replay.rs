@@ -26,23 +26,29 @@ pub struct Flags {
 }
 
 fn play(path: &Path) -> Result<(AdoptedSession<TextModel>, Duration)> {
-    let (start, record) = (Instant::now(), crate::files::read(path)?);
-    let session =
-        Replay::new(&record, TextModel::new(Rope::new()).without_events()).and_then(Replay::finish);
-    Ok((session.with_context(|| path.display().to_string())?, start.elapsed()))
+    let start = Instant::now();
+    let record = crate::files::read(path)?;
+    let model = TextModel::new(Rope::new()).without_events();
+    let session = Replay::new(&record, model)
+        .and_then(Replay::finish)
+        .with_context(|| path.display().to_string())?;
+    Ok((session, start.elapsed()))
 }
 
 pub fn run(flags: &Flags) -> Result<()> {
     let (session, mut best) = play(&flags.record)?;
     for _ in 1..flags.repeat.get() {
-        best = best.min(play(&flags.record)?.1);
+        let (_, time) = play(&flags.record)?;
+        best = best.min(time);
     }
-    let (mut out, text) = (BufWriter::new(io::stdout().lock()), session.model().buffer());
-    match flags.segments {
-        true => {
-            text.author_runs().try_for_each(|run| writeln!(out, "{} {}", run.author, run.len))?
+    let mut out = BufWriter::new(io::stdout().lock());
+    let text = session.model().buffer();
+    if flags.segments {
+        for run in text.author_runs() {
+            writeln!(out, "{} {}", run.author, run.len)?;
         }
-        false => write!(out, "{text}")?,
+    } else {
+        write!(out, "{text}")?;
     }
     out.flush()?;
     eprintln!("requests={} seconds={:.6}", session.executed_requests(), best.as_secs_f64());

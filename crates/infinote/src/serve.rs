@@ -1,4 +1,11 @@
 //! `infinote serve`, and the same under the name `infinoted`.
+//!
+//! Imports go one way, from the top of this list down:
+//!
+//! 1. This file starts the server, and reloads it.
+//! 2. [`config`] is a whole configuration that has been checked.
+//! 3. [`security`], [`plugins`] and [`limits`] each read their part of it.
+//! 4. [`settings`] has the keys and their values as text, from [`flags`] and [`key_file`].
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod allocator;
@@ -17,8 +24,10 @@ mod metrics;
 #[cfg(all(unix, feature = "pam"))]
 mod pam;
 mod plugins;
+mod purpose;
 mod security;
 mod settings;
+mod systemd;
 
 use std::net::SocketAddr;
 
@@ -28,22 +37,27 @@ use infinote_server::storage::FileStorage;
 use infinote_server::{Listening, Server};
 use tokio::sync::watch;
 
+use self::config::Config;
 pub use self::config::StorageConfig;
-use self::config::{Config, Purpose};
 pub use self::flags::Flags;
 use self::logging::Log;
 use self::plugins::Plugins;
-use crate::signals::{Signal, Signals, notify_systemd};
+use self::purpose::Purpose;
+use crate::signals::{Signal, Signals};
 
+/// Runs the server until a signal stops it, or starts or stops one in the background.
 pub fn run(flags: &Flags) -> Result<()> {
     #[cfg(unix)]
-    if daemon::take_over(flags)? {
-        return Ok(());
+    if flags.kill_daemon {
+        return daemon::stop(flags);
+    } else if flags.daemonize && !daemon::is_this_process() {
+        return daemon::start();
     }
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     allocator::share_one_heap_if_memory_is_tight();
-    let (config, log) = (Config::load(flags, Purpose::Start)?, Log::default());
-    log.install(&config)?;
+    let config = Config::load(flags, Purpose::Start)?;
+    let log = Log::default();
+    log.install(config.log_file.as_deref(), config.log_format)?;
     tokio::runtime::Runtime::new()?.block_on(serve(flags, config, &log))
 }
 
@@ -59,26 +73,29 @@ struct Running {
 }
 
 async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
-    config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    let (mut signals, storage) = (Signals::new()?, FileStorage::open(&config.root)?);
+    log_warnings(&config);
+    let mut signals = Signals::new()?;
+    let storage = FileStorage::open(&config.root)?;
     let listeners = listen::bind(config.listen_address, config.port)?;
     let address = listeners.first().context("no listener")?.local_addr()?;
-    let builder = Server::builder(storage)
+    let server = Server::builder(storage)
         .access(config.security.access.clone())
         .limits(config.limits)
-        .saving(config.saving);
-    let server = builder.note_types(config.plugins.note_types.clone()).start().await?;
+        .saving(config.saving)
+        .note_types(config.plugins.note_types.clone())
+        .start()
+        .await?;
     let plugins = Plugins::start(&config.plugins, &server).await?;
     let certificate_expiry = watch::Sender::new(config.security.expiry());
     if let Some(address) = config.metrics_address {
         metrics::serve(address, server.clone(), certificate_expiry.subscribe()).await?;
     }
-    let (listeners, announcement) =
-        (listen::accept(&server, listeners), announce::start(&config, address));
+    let listeners = listen::accept(&server, listeners);
+    let announcement = announce::start(&config, address);
     print_banner(&config, address, flags);
     #[cfg(unix)]
     let _pid_file = daemon::detach(flags, log)?;
-    notify_systemd("READY=1");
+    systemd::notify("READY=1");
 
     let mut running =
         Running { server, config, listeners, plugins, address, announcement, certificate_expiry };
@@ -90,42 +107,50 @@ async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
             }
         }
     }
-    notify_systemd("STOPPING=1");
+    systemd::notify("STOPPING=1");
     let stopped = running.server.shutdown().await;
     running.plugins.stop().await;
     Ok(stopped?)
 }
 
+fn log_warnings(config: &Config) {
+    for warning in &config.warnings {
+        tracing::warn!("{warning}");
+    }
+}
+
 impl Running {
+    /// Reads the configuration again. What can fail comes first, so that the old one can stay.
     async fn reload(&mut self, flags: &Flags, log: &Log) -> Result<()> {
-        let (mut new, old) = (Config::load(flags, Purpose::Reload)?, &self.config);
-        let has_moved = (new.listen_address, new.port) != (old.listen_address, old.port);
+        let mut new = Config::load(flags, Purpose::Reload)?;
+        let old = &self.config;
+        let has_moved = new.listen_address != old.listen_address || new.port != old.port;
         let listeners =
-            has_moved.then(|| listen::bind(new.listen_address, new.port)).transpose()?;
-        log.reopen(&new)?;
-        new.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            if has_moved { Some(listen::bind(new.listen_address, new.port)?) } else { None };
+        log.reopen(new.log_file.as_deref())?;
+        log_warnings(&new);
         for key in new.keep_fixed_keys(old) {
             tracing::warn!("{key} changes only with a restart");
         }
+        // The old plugins go first, as the new ones may need their sockets and names.
         self.plugins.stop().await;
-        self.plugins = match Plugins::start(&new.plugins, &self.server).await {
-            Ok(plugins) => plugins,
+        match Plugins::start(&new.plugins, &self.server).await {
+            Ok(plugins) => self.plugins = plugins,
             Err(error) => {
-                return Plugins::start(&old.plugins, &self.server)
-                    .await
-                    .map(|plugins| self.plugins = plugins)
-                    .and(Err(error));
+                self.plugins = Plugins::start(&old.plugins, &self.server).await?;
+                return Err(error);
             }
-        };
+        }
         self.server.set_access(new.security.access.clone());
         self.certificate_expiry.send_replace(new.security.expiry());
         self.server.set_note_types(new.plugins.note_types.clone());
         let must_announce = listeners.is_some() || new.mdns != old.mdns;
         if let Some(listeners) = listeners {
             self.address = listeners.first().context("no listener")?.local_addr()?;
-            std::mem::replace(&mut self.listeners, listen::accept(&self.server, listeners))
-                .into_iter()
-                .for_each(Listening::stop);
+            let accepting = listen::accept(&self.server, listeners);
+            for former in std::mem::replace(&mut self.listeners, accepting) {
+                former.stop();
+            }
         }
         if must_announce {
             // The old one goes first, as it withdraws the same name.
@@ -137,21 +162,28 @@ impl Running {
     }
 }
 
-fn print_banner(config: &Config, address: SocketAddr, flags: &Flags) {
-    if flags.as_infinoted {
-        return;
+/// The URL by which people reach the server.
+fn public_url(config: &Config, address: SocketAddr) -> String {
+    // On the loopback, nobody reaches it by its public name.
+    if address.ip().is_loopback() {
+        return format!("infinote://{address}/");
     }
     let port = address.port();
-    let url = match config.security.host_names.first() {
-        // On the loopback, nobody reaches it by its public name.
-        _ if address.ip().is_loopback() => format!("infinote://{address}/"),
+    match config.security.host_names.first() {
         Some(host) if host.contains(':') => format!("infinote://[{host}]:{port}/"),
         Some(host) => format!("infinote://{host}:{port}/"),
         None if address.ip().is_unspecified() => {
             format!("infinote://{}:{port}/", security::host_name())
         }
         None => format!("infinote://{address}/"),
-    };
+    }
+}
+
+fn print_banner(config: &Config, address: SocketAddr, flags: &Flags) {
+    if flags.as_infinoted {
+        return;
+    }
+    let url = public_url(config, address);
     let mut lines = vec![format!("Serving {} at {url}", config.root.display())];
     lines.push(match &config.security.identity {
         Some(identity) => {

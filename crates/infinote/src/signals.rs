@@ -1,4 +1,4 @@
-//! What the system tells the program, and the server systemd.
+//! The signals that stop the program, or make the server reload.
 
 use std::io;
 
@@ -10,31 +10,36 @@ pub enum Signal {
 }
 
 #[cfg(unix)]
-pub struct Signals([tokio::signal::unix::Signal; 5]);
+pub struct Signals {
+    interrupt: tokio::signal::unix::Signal,
+    terminate: tokio::signal::unix::Signal,
+    quit: tokio::signal::unix::Signal,
+    hang_up: tokio::signal::unix::Signal,
+    /// Caught, so that a file past its size limit is an error to handle, and not the end.
+    _file_too_large: tokio::signal::unix::Signal,
+}
 
 #[cfg(unix)]
 impl Signals {
     pub fn new() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
-        // Caught, so that a file past its size limit is an error to handle, and not the end.
-        let too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
-        let [interrupt, terminate, quit, hang_up] = [
-            SignalKind::interrupt(),
-            SignalKind::terminate(),
-            SignalKind::quit(),
-            SignalKind::hangup(),
-        ]
-        .map(signal);
-        Ok(Self([interrupt?, terminate?, quit?, hang_up?, too_large]))
+        let file_too_large = SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw());
+        Ok(Self {
+            _file_too_large: signal(file_too_large)?,
+            interrupt: signal(SignalKind::interrupt())?,
+            terminate: signal(SignalKind::terminate())?,
+            quit: signal(SignalKind::quit())?,
+            hang_up: signal(SignalKind::hangup())?,
+        })
     }
 
+    /// Waits for a signal. If this is cancelled, none is lost.
     pub async fn next(&mut self) -> Signal {
-        let [interrupt, terminate, quit, hang_up, _] = &mut self.0;
         tokio::select! {
-            _ = interrupt.recv() => Signal::Stop,
-            _ = terminate.recv() => Signal::Stop,
-            _ = quit.recv() => Signal::Stop,
-            _ = hang_up.recv() => Signal::Reload,
+            _ = self.interrupt.recv() => Signal::Stop,
+            _ = self.terminate.recv() => Signal::Stop,
+            _ = self.quit.recv() => Signal::Stop,
+            _ = self.hang_up.recv() => Signal::Reload,
         }
     }
 }
@@ -53,21 +58,3 @@ impl Signals {
         Signal::Stop
     }
 }
-
-#[cfg(target_os = "linux")]
-pub fn notify_systemd(state: &str) {
-    use std::os::linux::net::SocketAddrExt;
-    use std::os::unix::net::{SocketAddr, UnixDatagram};
-    let Ok(socket) = std::env::var("NOTIFY_SOCKET") else { return };
-    let address = socket
-        .strip_prefix('@')
-        .map_or_else(|| SocketAddr::from_pathname(&socket), SocketAddr::from_abstract_name);
-    if let Err(error) = address
-        .and_then(|address| UnixDatagram::unbound()?.send_to_addr(state.as_bytes(), &address))
-    {
-        tracing::warn!(%error, "cannot notify systemd");
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-pub fn notify_systemd(_state: &str) {}

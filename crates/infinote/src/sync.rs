@@ -3,14 +3,13 @@
 //! | Part | Job |
 //! | --- | --- |
 //! | `plan`, with `folder::save` | Decides, without I/O |
-//! | `engine`, `survey`, `texts`, `tree` | Gathers the facts and carries a plan out, on any two `sides` |
+//! | `engine` | Gathers the facts and carries a plan out, on any two `sides` |
 //! | `disk`, `watch`, `server` | The real sides, and what changes on them |
 //! | `run`, `start`, `session` | Pairing, outages, and when to make a pass |
-//! | `report`, `look`, `status` | What the user is told |
+//! | `report`, `terminal`, `status` | What the user is told |
 
 mod disk;
 mod engine;
-mod look;
 mod plan;
 mod report;
 mod run;
@@ -21,9 +20,7 @@ mod sides;
 mod simulation;
 mod start;
 mod status;
-mod survey;
-mod texts;
-mod tree;
+mod terminal;
 mod watch;
 
 use std::ffi::OsString;
@@ -97,22 +94,25 @@ fn stop_on_signal(status: i32) -> Result<signal::Receiver<bool>> {
     Ok(stop)
 }
 
+/// Ends the program as clap does for a bad argument.
+fn exit_with_usage_error(message: &str) -> ! {
+    clap::Error::raw(ErrorKind::ValueValidation, format!("{message}\n")).exit()
+}
+
 impl Flags {
+    /// The server's folder and the local one.
     fn pair(&self) -> Result<(Url, PathBuf)> {
         if let (Some(url), Some(folder)) = (&self.url, &self.folder) {
             if folder.to_string_lossy().starts_with("infinote://") {
-                clap::Error::raw(ErrorKind::ValueValidation, "the URL comes before the folder\n")
-                    .exit();
+                exit_with_usage_error("the URL comes before the folder");
             }
-            let url = url.to_string_lossy().parse().unwrap_or_else(|error| {
-                clap::Error::raw(
-                    ErrorKind::ValueValidation,
-                    format!("invalid value for <URL>: {error}\n"),
-                )
-                .exit()
-            });
+            let url = match url.to_string_lossy().parse() {
+                Ok(url) => url,
+                Err(error) => exit_with_usage_error(&format!("invalid value for <URL>: {error}")),
+            };
             return Ok((url, resolve(folder)?));
         }
+        // With `--status` a single argument is a folder, though it stands in the place of the URL.
         let named = resolve(self.url.as_ref().map_or(Path::new("."), Path::new))?;
         let not_synced = || format!("{named:?} is not in a folder that has been synced");
         let root = named.ancestors().find(|above| named.exists() && folder::is_paired(above));
@@ -127,7 +127,7 @@ impl Flags {
         let mut run = Run {
             folder: Folder::new(root, &url),
             name: self.remote.name(&url),
-            legacy: self.encoding,
+            legacy_encoding: self.encoding,
             is_once: self.once,
             is_quiet: self.quiet,
             pairs_anew: self.pair_anew,
@@ -143,7 +143,9 @@ impl Flags {
         if self.dry_run {
             return run.print_plan(&client).await;
         }
-        run.stop = stop_on_signal(i32::from(self.once))?;
+        // A single comparison that is cut off has failed, while a signal is how watching ends.
+        let exit_status = if self.once { 1 } else { 0 };
+        run.stop = stop_on_signal(exit_status)?;
         run.run(client, builder).await
     }
 }

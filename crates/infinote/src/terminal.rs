@@ -10,14 +10,15 @@ fn escaped(text: &str, keep: fn(char) -> bool) -> String {
     // Direction overrides can make one name pass for another.
     let is_unsafe =
         |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars().fold(String::new(), |mut out, c| {
+    let mut out = String::new();
+    for c in text.chars() {
         if is_unsafe(c) && !keep(c) {
-            out.extend(c.escape_default())
+            out.extend(c.escape_default());
         } else {
-            out.push(c)
+            out.push(c);
         }
-        out
-    })
+    }
+    out
 }
 
 /// Somebody's text on one line, without anything that a terminal would obey.
@@ -25,7 +26,7 @@ pub fn visible(text: &str) -> String {
     escaped(text, |_| false)
 }
 
-/// The same, keeping lines and tabs.
+/// Like [`visible`], but it keeps lines and tabs.
 pub fn visible_lines(text: &str) -> String {
     escaped(&text.replace("\r\n", "\n"), |c| matches!(c, '\n' | '\t'))
 }

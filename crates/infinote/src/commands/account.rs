@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use infinote_client::{Browser, NodeId, Url};
-use infinote_common::acl::{Acl, Permission};
+use infinote_common::acl::{AccountId, Acl, Permission};
 use infinote_common::directory::Credentials;
 use infinote_net::tls::{PrivateKey, SigningRequest};
 use infinote_server::storage::{FileStorage, StorageError};
@@ -37,7 +37,10 @@ pub struct Target {
 impl Target {
     fn storage_config(&self) -> Result<StorageConfig> {
         let Some(file) = &self.config_file else {
-            let root = self.root_directory.clone().map_or_else(files::default_root, Ok)?;
+            let root = match &self.root_directory {
+                Some(root) => root.clone(),
+                None => files::default_root()?,
+            };
             // Opening a root after a crash saves its notes, which trims their histories. How much
             // of them the server keeps is not known here.
             let mut saving = Saving::default();
@@ -88,9 +91,16 @@ pub enum Command {
 }
 
 impl Command {
+    fn target(&self) -> &Target {
+        match self {
+            Self::List { target, .. }
+            | Self::Create { target, .. }
+            | Self::Remove { target, .. } => target,
+        }
+    }
+
     pub async fn run(self) -> Result<()> {
-        let (Self::List { target, .. } | Self::Create { target, .. } | Self::Remove { target, .. }) =
-            &self;
+        let target = self.target();
         // First, as the root's owner may not be able to read this file.
         let new_password = match &self {
             Self::Create { new_password_file: Some(file), .. } => Some(read_password(file)?),
@@ -122,24 +132,10 @@ impl Command {
 
     async fn run_on(&self, browser: &impl Browser, new_password: Option<String>) -> Result<()> {
         match self {
-            Self::List { json, .. } => {
-                let mut accounts = browser.accounts().await?;
-                accounts.sort();
-                if *json {
-                    let entries = accounts.iter().map(
-                        |account| json!({"id": account.id().as_str(), "name": account.name()}),
-                    );
-                    return Ok(print_line(entries.collect::<serde_json::Value>())?);
-                }
-                let line = |name: &str, id: &str| {
-                    print_line(format!("{}\t{}", visible(name), visible(id)))
-                };
-                Ok(accounts.iter().try_for_each(|account| {
-                    line(account.name().unwrap_or_default(), account.id().as_str())
-                })?)
-            }
+            Self::List { json, .. } => list(browser, *json).await,
             Self::Create { account: name, admin, certificate_out, .. } => {
-                let key = certificate_out.as_ref().map(|_| PrivateKey::generate()).transpose()?;
+                let key =
+                    if certificate_out.is_some() { Some(PrivateKey::generate()?) } else { None };
                 let credentials = match (&key, new_password) {
                     (Some(key), _) => {
                         Credentials::CertificateRequest(SigningRequest::new(name, key)?.to_pem())
@@ -152,15 +148,7 @@ impl Command {
                     files::replace(file, (chain + &key.to_pem()).as_bytes(), Readers::Owner)?;
                 }
                 if *admin {
-                    let managing =
-                        Permission::all().filter(|permission| !permission.default_value());
-                    let sheet = managing.fold(
-                        browser.query_acl(NodeId::ROOT).await?.sheet(account.id()),
-                        |sheet, permission| sheet.with(permission, true),
-                    );
-                    browser
-                        .set_acl(NodeId::ROOT, Acl::new().with(account.id().clone(), sheet))
-                        .await?;
+                    make_admin(browser, account.id()).await?;
                 }
                 Ok(print_line(visible(account.id().as_str()))?)
             }
@@ -169,6 +157,34 @@ impl Command {
             }
         }
     }
+}
+
+async fn list(browser: &impl Browser, as_json: bool) -> Result<()> {
+    let mut accounts = browser.accounts().await?;
+    accounts.sort();
+    if as_json {
+        let entries = accounts
+            .iter()
+            .map(|account| json!({"id": account.id().as_str(), "name": account.name()}));
+        return Ok(print_line(entries.collect::<serde_json::Value>())?);
+    }
+    for account in &accounts {
+        let name = visible(account.name().unwrap_or_default());
+        let id = visible(account.id().as_str());
+        print_line(format!("{name}\t{id}"))?;
+    }
+    Ok(())
+}
+
+/// Grants, on the root, the permissions that nobody has by default: those of managing.
+async fn make_admin(browser: &impl Browser, account: &AccountId) -> Result<()> {
+    let mut sheet = browser.query_acl(NodeId::ROOT).await?.sheet(account);
+    for permission in Permission::all() {
+        if !permission.default_value() {
+            sheet = sheet.with(permission, true);
+        }
+    }
+    Ok(browser.set_acl(NodeId::ROOT, Acl::new().with(account.clone(), sheet)).await?)
 }
 
 fn ask_twice(name: &str) -> Result<String> {

@@ -49,14 +49,17 @@ fn setting(text: &str) -> Result<(Permission, Option<bool>)> {
     let permission =
         name.parse().ok().with_context(|| format!("the permissions are {}", known()))?;
     match value {
-        "yes" | "no" => Ok((permission, Some(value == "yes"))),
+        "yes" => Ok((permission, Some(true))),
+        "no" => Ok((permission, Some(false))),
         "inherit" => Ok((permission, None)),
         _ => bail!("the value must be yes, no or inherit"),
     }
 }
 
+/// The account with this name, or else with this id.
 pub async fn find_account(browser: &impl Browser, name: &str) -> Result<AccountId> {
-    let (id, own) = (AccountId::new(name), browser.account());
+    let id = AccountId::new(name);
+    let own = browser.account();
     if id.is_default() || *own.id() == id {
         return Ok(id);
     } else if own.name() == Some(name) {
@@ -66,12 +69,40 @@ pub async fn find_account(browser: &impl Browser, name: &str) -> Result<AccountI
         None => browser.accounts_by_id(vec![id]).await?.pop(),
         found => found,
     };
-    Ok(found
-        .ok_or_else(|| {
-            Error::new(ErrorCode::NO_SUCH_ACCOUNT, format!("there is no account {name:?}"))
-        })?
-        .id()
-        .clone())
+    let Some(account) = found else {
+        let message = format!("there is no account {name:?}");
+        return Err(Error::new(ErrorCode::NO_SUCH_ACCOUNT, message).into());
+    };
+    Ok(account.id().clone())
+}
+
+/// `sheet` with reading and writing granted or denied. Those are what everybody may by default.
+fn with_everyday_permissions(mut sheet: Sheet, granted: bool) -> Sheet {
+    for permission in Permission::all() {
+        if permission.default_value() {
+            sheet = sheet.with(permission, granted);
+        }
+    }
+    sheet
+}
+
+/// The change of `acl` that leaves a node open only to oneself and to `accounts`.
+async fn private_acl(browser: &impl Browser, acl: &Acl, accounts: &[String]) -> Result<Acl> {
+    let own = browser.account().id().clone();
+    anyhow::ensure!(
+        !own.is_default(),
+        "log in to an account first, or you would lock yourself out"
+    );
+    // An empty sheet takes away the one that an account has.
+    let mut change: Acl = acl.iter().map(|(account, _)| (account.clone(), Sheet::new())).collect();
+    for name in accounts {
+        let account = find_account(browser, name).await?;
+        change = change.with(account, with_everyday_permissions(Sheet::new(), true));
+    }
+    let own_sheet = with_everyday_permissions(acl.sheet(&own), true);
+    Ok(change
+        .with(AccountId::DEFAULT, with_everyday_permissions(Sheet::new(), false))
+        .with(own, own_sheet))
 }
 
 impl Command {
@@ -87,30 +118,12 @@ impl Command {
             Self::Set { account, settings, .. } => {
                 let account = find_account(&client, &account).await?;
                 let mut sheet = acl.sheet(&account);
-                settings.into_iter().for_each(|(permission, value)| sheet.set(permission, value));
+                for (permission, value) in settings {
+                    sheet.set(permission, value);
+                }
                 Acl::new().with(account, sheet)
             }
-            Self::Private { accounts, .. } => {
-                let own = client.account().id().clone();
-                anyhow::ensure!(
-                    !own.is_default(),
-                    "log in to an account first, or you would lock yourself out"
-                );
-                // The permissions that everybody has by default are those of reading and writing.
-                let everyday = || Permission::all().filter(|permission| permission.default_value());
-                let sheet = |base: Sheet, granted| {
-                    everyday().fold(base, |sheet, permission| sheet.with(permission, granted))
-                };
-                let mut change: Acl =
-                    acl.iter().map(|(account, _)| (account.clone(), Sheet::new())).collect();
-                for name in &accounts {
-                    change =
-                        change.with(find_account(&client, name).await?, sheet(Sheet::new(), true));
-                }
-                change
-                    .with(AccountId::DEFAULT, sheet(Sheet::new(), false))
-                    .with(own.clone(), sheet(acl.sheet(&own), true))
-            }
+            Self::Private { accounts, .. } => private_acl(&client, &acl, &accounts).await?,
         };
         Ok(client.set_acl(node, change).await?)
     }
@@ -129,17 +142,16 @@ async fn print(browser: &impl Browser, acl: &Acl, as_json: bool) -> Result<()> {
         )?);
     }
     // Names are a nicety that needs a permission of its own.
-    let accounts = browser
-        .accounts_by_id(acl.iter().map(|(id, _)| id.clone()).collect())
-        .await
-        .unwrap_or_default();
+    let ids = acl.iter().map(|(id, _)| id.clone()).collect();
+    let accounts = browser.accounts_by_id(ids).await.unwrap_or_default();
     for (id, sheet) in acl.iter() {
         let name =
             accounts.iter().find(|account| account.id() == id).and_then(|account| account.name());
         print_line(visible(name.unwrap_or(id.as_str())))?;
-        sheet.iter().try_for_each(|(permission, granted)| {
-            print_line(format!("  {permission}={}", if granted { "yes" } else { "no" }))
-        })?;
+        for (permission, granted) in sheet.iter() {
+            let value = if granted { "yes" } else { "no" };
+            print_line(format!("  {permission}={value}"))?;
+        }
     }
     Ok(())
 }

@@ -8,7 +8,7 @@ use infinote_client::{Hue, Rope, TextBuffer, Url, UserId};
 use infinote_common::{User, UserTable};
 use serde_json::json;
 
-use super::history::{Point, version};
+use crate::history::{Point, version};
 use crate::remote::{Remote, open};
 use crate::terminal::{visible, visible_lines};
 
@@ -36,20 +36,22 @@ impl Flags {
             None => Some(open(&client, &self.url.path).await?),
             Some(_) => None,
         };
-        let (text, users) = match (&document, self.at) {
-            (Some(document), _) => (document.buffer().clone(), document.users().clone()),
-            (None, at) => version(&client, &self.url.path, at).await?,
+        let (text, users) = match &document {
+            Some(document) => (document.buffer().clone(), document.users().clone()),
+            None => version(&client, &self.url.path, self.at).await?,
         };
+        // A history has no colours.
         let hue = |user: &User| {
-            document
-                .as_ref()
-                .and_then(|document| document.hue(user.id()))
-                .unwrap_or_else(|| Hue::for_name(user.name()))
+            let chosen = document.as_ref().and_then(|document| document.hue(user.id()));
+            chosen.unwrap_or_else(|| Hue::for_name(user.name()))
         };
         let mut out = BufWriter::new(io::stdout().lock());
         if self.json {
-            let run = |(author, text): (Option<&User>, String)| json!({"author": author.map(User::name), "text": text});
-            writeln!(out, "{}", runs(&text, &users).map(run).collect::<serde_json::Value>())?;
+            let mut list = Vec::new();
+            for (author, text) in runs(&text, &users) {
+                list.push(json!({"author": author.map(User::name), "text": text}));
+            }
+            writeln!(out, "{}", serde_json::Value::from(list))?;
         } else if self.authors {
             write_coloured(runs(&text, &users), hue, &mut out)?;
         } else {
@@ -86,10 +88,13 @@ fn write_coloured<'a>(
     let mut legend = BTreeMap::<UserId, String>::new();
     for (author, text) in runs {
         let text = visible_lines(&text);
-        out.write_all(
-            author.map_or_else(|| text.clone(), |author| tinted(author, &text)).as_bytes(),
-        )?;
-        legend.extend(author.map(|author| (author.id(), tinted(author, &visible(author.name())))));
+        match author {
+            Some(author) => {
+                out.write_all(tinted(author, &text).as_bytes())?;
+                legend.insert(author.id(), tinted(author, &visible(author.name())));
+            }
+            None => out.write_all(text.as_bytes())?,
+        }
     }
     writeln!(out, "\nAuthors: {}", legend.into_values().collect::<Vec<_>>().join(", "))
 }

@@ -16,7 +16,8 @@ pub async fn walk(
     top: &Node,
     recursive: bool,
 ) -> Result<Vec<(NodePath, Node)>, Error> {
-    let (mut found, mut stack) = (Vec::new(), browser.explore(top.id()).await?);
+    let mut found = Vec::new();
+    let mut stack = browser.explore(top.id()).await?;
     stack.reverse();
     while let Some(node) = stack.pop() {
         if recursive && node.is_folder() {
@@ -54,14 +55,21 @@ impl List {
             vec![(self.url.path.clone(), top)]
         };
         if self.json {
-            let entry = |(path, node): &(NodePath, Node)| json!({"path": path.as_str(), "name": node.name(), "type": node.node_type().as_str()});
-            return Ok(print_line(nodes.iter().map(entry).collect::<serde_json::Value>())?);
+            let mut list = Vec::new();
+            for (path, node) in &nodes {
+                let node_type = node.node_type().as_str();
+                list.push(json!({"path": path.as_str(), "name": node.name(), "type": node_type}));
+            }
+            return Ok(print_line(serde_json::Value::from(list))?);
         }
         for (path, node) in &nodes {
-            let below =
-                path.rebased(&self.url.path, &NodePath::root()).filter(|below| !below.is_root());
-            let name = below.as_ref().map_or(node.name(), |below| &below.as_str()[1..]);
-            print_line(visible(name) + if node.is_folder() { "/" } else { "" })?;
+            let below = path.rebased(&self.url.path, &NodePath::root());
+            let name = match &below {
+                Some(below) if !below.is_root() => &below.as_str()[1..],
+                _ => node.name(),
+            };
+            let slash = if node.is_folder() { "/" } else { "" };
+            print_line(visible(name) + slash)?;
         }
         Ok(())
     }
@@ -145,7 +153,7 @@ impl Move {
             self.target.parse()?
         };
         ensure!(
-            (&target.host, target.port) == (&self.url.host, self.url.port),
+            target.host == self.url.host && target.port == self.url.port,
             "the target must be a /PATH, or a URL of the same server"
         );
         let client = self.remote.connect(&self.url).await?;

@@ -20,12 +20,14 @@ use crate::remote::{Remote, open};
 use crate::terminal::ProgressBar;
 
 /// Does `work` for each item, reporting failures as they come, and fails at the end if any did.
-async fn for_each<T>(
+async fn transfer_all<T>(
     items: Vec<T>,
     what: &str,
     mut work: impl AsyncFnMut(T) -> Result<()>,
 ) -> Result<()> {
-    let (bar, total, mut failed) = (ProgressBar::new(what), items.len(), 0);
+    let bar = ProgressBar::new(what);
+    let total = items.len();
+    let mut failed = 0;
     for (done, item) in items.into_iter().enumerate() {
         bar.show(Progress { done, total });
         if let Err(error) = work(item).await {
@@ -58,7 +60,8 @@ impl Put {
         if self.source.is_dir() {
             return self.send_folder().await;
         }
-        let (text, client) = (self.read(&self.source)?, self.remote.connect(&self.url).await?);
+        let text = self.read(&self.source)?;
+        let client = self.remote.connect(&self.url).await?;
         let path = match client.find(&self.url.path).await {
             Ok(node) if node.is_folder() => {
                 let name = self
@@ -78,10 +81,8 @@ impl Put {
         let mut rules = (!self.no_ignore).then(|| Rules::new(&root));
         let found = scan(&root, &NodePath::root(), rules.as_mut(), |_, _| {});
         if let Some((path, error)) = found.errors.into_iter().next() {
-            return Err(error.context(format!(
-                "{:?}",
-                self.source.join(path.as_str().trim_start_matches('/'))
-            )));
+            let file = self.source.join(path.as_str().trim_start_matches('/'));
+            return Err(error.context(format!("{file:?}")));
         }
         if let Some(first) = found.ignored.first() {
             let count = found.ignored.len();
@@ -100,7 +101,7 @@ impl Put {
             }
             self.send(&client, &self.read(&file)?, &path).await.with_context(|| format!("{file:?}"))
         };
-        for_each([found.folders, found.files].concat(), "sending", send).await
+        transfer_all([found.folders, found.files].concat(), "sending", send).await
     }
 
     fn read(&self, file: &Path) -> Result<String> {
@@ -111,24 +112,25 @@ impl Put {
         } else {
             files::read_text(file, self.encoding)
         };
-        text.map(|(text, _)| text).map_err(|error| match error.downcast_ref::<EncodingError>() {
-            Some(_) => anyhow::anyhow!("{error:#}; name the file's encoding with --encoding, such as --encoding windows-1252"),
-            None => error,
-        })
+        match text {
+            Ok((text, _)) => Ok(text),
+            Err(error) if error.is::<EncodingError>() => {
+                let remedy =
+                    "name the file's encoding with --encoding, such as --encoding windows-1252";
+                Err(anyhow::anyhow!("{error:#}; {remedy}"))
+            }
+            Err(error) => Err(error),
+        }
     }
 
     async fn send(&self, client: &Client, text: &str, path: &NodePath) -> Result<()> {
         if client.find(&path).await.is_err_and(|error| error.is(ErrorCode::NO_SUCH_NODE)) {
-            let ((folder, name), bar) =
-                (path.split().context("the root is no text")?, ProgressBar::new(path.as_str()));
+            let (folder, name) = path.split().context("the root is no text")?;
+            let bar = ProgressBar::new(path.as_str());
             let content =
                 Snapshot::from(Rope::from(text)).on_progress(move |progress| bar.show(progress));
-            client
-                .add(
-                    client.ensure_folder(&folder).await?.id(),
-                    NewNode::text(name).with_content(content),
-                )
-                .await?;
+            let folder = client.ensure_folder(&folder).await?;
+            client.add(folder.id(), NewNode::text(name).with_content(content)).await?;
             return Ok(());
         }
         let mut document = open(client, path).await?;
@@ -149,7 +151,8 @@ fn write_file(path: &Path, text: &str) -> Result<()> {
         None => files::replace(path, text.as_bytes(), Readers::Usual),
         Some(found) if found.is_file() => {
             let written = text_file::replace(path, text.as_bytes(), Stamp::of(&found))?;
-            written.map(drop).with_context(|| format!("another program is writing {path:?}"))
+            ensure!(written.is_some(), "another program is writing {path:?}");
+            Ok(())
         }
         Some(_) => std::fs::write(path, text).with_context(|| format!("cannot write {path:?}")),
     }
@@ -191,11 +194,10 @@ impl Get {
         std::fs::create_dir_all(&target).with_context(|| format!("{target:?}"))?;
         let mut nodes = walk(&client, &top, true).await?;
         nodes.retain(|(_, node)| node.is_folder() || *node.node_type() == NodeType::TEXT);
-        for_each(nodes, "fetching", async |(path, node)| {
-            let file = files::below(
-                &target,
-                &path.rebased(&self.url.path, &NodePath::root()).context("it has been moved")?,
-            )?;
+        transfer_all(nodes, "fetching", async |(path, node)| {
+            let relative =
+                path.rebased(&self.url.path, &NodePath::root()).context("it has been moved")?;
+            let file = files::below(&target, &relative)?;
             if node.is_folder() {
                 Ok(std::fs::create_dir_all(file)?)
             } else {

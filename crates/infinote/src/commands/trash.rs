@@ -9,8 +9,8 @@ use infinote_client::{
 use jiff::tz::TimeZone;
 use serde_json::json;
 
-use super::history::{Point, time};
 use crate::exit::Failures;
+use crate::history::{Point, time};
 use crate::remote::Remote;
 use crate::terminal::{print_line, visible};
 
@@ -46,7 +46,9 @@ impl Selection {
                 selected.push(entry);
             }
         }
-        if let Some(id) = self.id.filter(|_| selected.is_empty()) {
+        if let Some(id) = self.id
+            && selected.is_empty()
+        {
             return Err(missing(format!(
                 "the trash has no entry {id} at or below {}",
                 self.url.path
@@ -232,7 +234,7 @@ async fn restore_all(
                 visible(path.as_str())
             );
         } else {
-            failures.note(path, restore(client, entry, path, all).await);
+            failures.record(path, restore(client, entry, path, all).await);
         }
     }
     failures.into_result("restored")
@@ -245,7 +247,7 @@ async fn empty(client: &Client, entries: &[&TrashEntry]) -> Result<()> {
         if purged.is_ok() {
             print_line(format!("purged {}", visible(entry.path.as_str())))?;
         }
-        failures.note(&entry.path, purged);
+        failures.record(&entry.path, purged);
     }
     failures.into_result("purged")
 }

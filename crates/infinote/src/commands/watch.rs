@@ -31,15 +31,21 @@ impl Flags {
     }
 
     fn print(&self, event: &str, fields: &[(&str, Value)]) -> Result<()> {
-        let named = fields.iter().map(|(key, value)| (key.to_string(), value.clone()));
-        Ok(match self.json {
-            true => {
-                print_line(Value::Object(named.chain([("event".into(), event.into())]).collect()))
+        if self.json {
+            let mut object = serde_json::Map::new();
+            for (key, value) in fields {
+                object.insert(key.to_string(), value.clone());
             }
-            false => print_line(visible(
-                &named.fold(event.to_owned(), |line, (key, value)| format!("{line} {key}={value}")),
-            )),
-        }?)
+            object.insert("event".into(), event.into());
+            print_line(Value::Object(object))?;
+        } else {
+            let mut line = event.to_owned();
+            for (key, value) in fields {
+                line += &format!(" {key}={value}");
+            }
+            print_line(visible(&line))?;
+        }
+        Ok(())
     }
 
     async fn watch_text(&self, client: &Client) -> Result<()> {
@@ -75,16 +81,22 @@ impl Flags {
                 }
             }
         }
-        document.closed_by().cloned().map_or(Ok(()), |cause| Err(cause.into()))
+        match document.closed_by() {
+            Some(cause) => Err(cause.clone().into()),
+            None => Ok(()),
+        }
     }
 
     async fn watch_folder(&self, client: &Client) -> Result<()> {
-        let report = |event, path: &NodePath| match path.starts_with(&self.url.path) {
-            true => self.print(event, &[("path", json!(path.as_str()))]),
-            false => Ok(()),
+        let report = |event, path: &NodePath| {
+            if !path.starts_with(&self.url.path) {
+                return Ok(());
+            }
+            self.print(event, &[("path", json!(path.as_str()))])
         };
         loop {
             client.connected().await?;
+            // The server tells only of folders that have been explored on this connection.
             walk(client, &client.find(&self.url.path).await?, true).await?;
             let mut events = client.events();
             report("watching", &self.url.path)?;
@@ -101,13 +113,13 @@ impl Flags {
                     Some(BrowserEvent::NodeRemoved(_, path)) => report("removed", &path)?,
                     Some(BrowserEvent::NodeMoved(node, former)) => {
                         report("removed", &former)?;
-                        client
-                            .path(node.id())
-                            .await
-                            .map_or(Ok(()), |path| report("added", &path))?;
+                        if let Ok(path) = client.path(node.id()).await {
+                            report("added", &path)?;
+                        }
                     }
                     Some(BrowserEvent::StatusChanged(_)) => {
-                        break report("offline", &self.url.path)?;
+                        report("offline", &self.url.path)?;
+                        break;
                     }
                     Some(_) => {}
                     None => bail!("the connection has ended"),

@@ -8,21 +8,23 @@ use infinote_adopted::Direction;
 use infinote_client::merge::Merged;
 use infinote_client::{Document, DocumentEvent, DocumentStatus, Edit, ErrorCode, Rope, UserId};
 use infinote_common::User;
+use infinote_text::Selection;
 use serde_json::{Value, json};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::Instant;
 
+use super::context::GRACE;
 use super::delta::{Change, Range, edits_between};
 use super::file::{BufferFile, Busy, Lineage};
 use super::line_ends::{has_crlf, to_crlf};
-use super::methods::{BufferMethod, OpenWishes};
+use super::methods::{BufferMethod, OpenOptions};
 use super::opening::{Opened, open};
+use super::options::Options;
 use super::place::Place;
-use super::race::Race;
 use super::recent::Recent;
+use super::reconciler::Reconciler;
 use super::rpc::Reply;
 use super::undo::UndoHistory;
-use super::{GRACE, Options};
 use crate::folder::save;
 
 const WRITE_DELAY: Duration = Duration::from_millis(200);
@@ -34,13 +36,16 @@ struct Buffer {
     options: Options,
     document: Document,
     file: Option<BufferFile>,
-    race: Race,
+    reconciler: Reconciler,
     undo: UndoHistory,
     recent: Recent,
     /// The selections that the editor has been told.
     cursors: BTreeMap<UserId, Range>,
+    /// Whether all of them are to be told again, even those that have not changed.
     are_cursors_stale: bool,
+    /// When the file is next written.
     write_at: Option<Instant>,
+    /// Whether a copy has been kept since the document first refused an edit.
     has_kept_refused_text: bool,
     /// Whether unsent edits are safe in a draft.
     has_draft: bool,
@@ -56,7 +61,7 @@ struct EditParams<'a> {
 
 /// What a closed buffer leaves to the next one with its URI.
 #[derive(Default)]
-pub struct Remains {
+pub struct CarryOver {
     recent: Recent,
     undo: UndoHistory,
     /// The text that `undo` applies to.
@@ -64,52 +69,53 @@ pub struct Remains {
 }
 
 /// A call of `open`.
-pub struct Opening {
+pub struct OpenCall {
     pub content: String,
-    pub wishes: OpenWishes,
-    pub remains: Remains,
+    pub open_options: OpenOptions,
+    pub carry_over: CarryOver,
     pub reply: Reply,
 }
 
 /// Takes the edits that the editor has made in a buffer that could not be opened.
-async fn keep_typing(place: &Place, mut race: Race, mut inbox: Inbox) {
+async fn keep_typed_text(place: &Place, mut reconciler: Reconciler, mut inbox: Inbox) {
     inbox.close();
     while let Some((method, _)) = inbox.recv().await {
         if let BufferMethod::Edit { revision, delta, .. } = method {
-            _ = race.receive(revision, &delta);
+            _ = reconciler.receive(revision, &delta);
         }
     }
-    if race.revision() > 0
-        && let Err(error) = place.keep(&race.editor_text().to_string())
+    if reconciler.revision() > 0
+        && let Err(error) = place.keep(&reconciler.editor_text().to_string())
     {
         crate::exit::print(&error);
     }
 }
 
-pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: Inbox) -> Remains {
-    let Opening { mut content, wishes, remains, reply } = opening;
+/// Opens a buffer, serves it until its inbox ends, and brings its last edits to safety.
+pub async fn run(place: Place, options: Options, call: OpenCall, mut inbox: Inbox) -> CarryOver {
+    let OpenCall { mut content, open_options, carry_over, reply } = call;
     let context = place.context.clone();
-    let mut race = Race::new(&content, options.unit);
+    let mut reconciler = Reconciler::new(&content, options.unit);
     let opened = tokio::select! {
-        opened = open(&place, &content, wishes.creates, &remains.recent) => opened,
+        opened = open(&place, &content, open_options.creates, &carry_over.recent) => opened,
         () = context.out_of_time() => Err(anyhow!("the server is away")),
     };
     let Opened { document, file, mut lineage } = match opened {
         Ok(opened) => opened,
         Err(error) => {
             reply.send(Err(error));
-            keep_typing(&place, race, inbox).await;
-            return remains;
+            keep_typed_text(&place, reconciler, inbox).await;
+            return carry_over;
         }
     };
-    if wishes.is_outdated {
+    if open_options.is_outdated {
         lineage = Lineage::Outdated;
     }
     // A `content` with CRLF shows that the editor has them as they are.
     let hides_cr = options.wants_lf && has_crlf(document.buffer()) && !content.contains("\r\n");
     if hides_cr {
         content = to_crlf(&content);
-        race = Race::hiding_cr(&content, options.unit);
+        reconciler = Reconciler::hiding_cr(&content, options.unit);
     }
     let mut buffer = Buffer {
         has_draft: place.local.is_none(),
@@ -119,8 +125,8 @@ pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: In
         options,
         document,
         file,
-        race,
-        undo: remains.undo,
+        reconciler,
+        undo: carry_over.undo,
         recent: Recent::default(),
         cursors: BTreeMap::new(),
         are_cursors_stale: false,
@@ -132,14 +138,26 @@ pub async fn run(place: Place, options: Options, opening: Opening, mut inbox: In
     }
     reply.send(Ok(answer));
     buffer.start(lineage, &content);
+    // The steps of the former buffer have to be moved past what has happened since it closed.
     if !buffer.undo.is_empty() {
-        for edit in edits_between(&remains.text, buffer.document.buffer()) {
+        for edit in edits_between(&carry_over.text, buffer.document.buffer()) {
             buffer.undo.follow(&edit);
         }
     }
     buffer.serve(&mut inbox).await;
     buffer.finish().await;
-    Remains { recent: buffer.recent, undo: buffer.undo, text: buffer.document.buffer().clone() }
+    CarryOver { recent: buffer.recent, undo: buffer.undo, text: buffer.document.buffer().clone() }
+}
+
+/// Stops at the first edit that the document refuses.
+fn apply_edits(document: &mut Document, edits: &[Edit]) -> Result<(), infinote_client::Error> {
+    for edit in edits {
+        match edit {
+            Edit::Insert { at, text } => document.insert(*at, &text.to_string())?,
+            Edit::Delete { .. } => document.delete(edit.replaced())?,
+        }
+    }
+    Ok(())
 }
 
 impl Buffer {
@@ -160,12 +178,13 @@ impl Buffer {
                 }
             }
         }
+        // The editor is led to the text as a whole, so the edits until now are of no interest.
         let mut events = self.document.take_events();
         events.retain(|event| matches!(event, DocumentEvent::DraftFailed(_)));
-        self.hear(events);
-        self.recent.push(self.race.editor_text());
+        self.handle_events(events);
+        self.recent.push(self.reconciler.editor_text());
         self.recent.push(self.document.buffer());
-        self.race.lead_to(self.document.buffer());
+        self.reconciler.lead_to(self.document.buffer());
         self.notify("infinote/status", self.status());
         self.notify("infinote/users", self.users());
         self.write();
@@ -179,18 +198,23 @@ impl Buffer {
             let flush = async {
                 while document.flush().await.is_err_and(|error| error.is(ErrorCode::TIMED_OUT)) {}
             };
-            tokio::select! { () = flush => {}, () = self.place.context.out_of_time() => {} }
+            tokio::select! {
+                () = flush => {}
+                () = self.place.context.out_of_time() => {}
+            }
         } else if document.status() == DocumentStatus::Saving {
             _ = tokio::time::timeout(GRACE, document.flush()).await;
         }
         let events = self.document.take_events();
-        self.hear(events);
+        self.handle_events(events);
+        // This can fail, which only an event tells.
         self.document.save_draft();
         let events = self.document.take_events();
-        self.hear(events);
+        self.handle_events(events);
         // A document that closes hands over its text by itself.
         let is_safe = self.has_draft || self.document.closed_by().is_some();
-        if !self.write() && self.document.has_unsaved_edits() && !is_safe {
+        let is_in_file = self.write();
+        if !is_in_file && !is_safe && self.document.has_unsaved_edits() {
             self.keep(&self.document.buffer().to_string());
         }
     }
@@ -206,7 +230,7 @@ impl Buffer {
                     reply.send(result);
                 }
                 Some(events) = self.document.next_events() => {
-                    self.hear(events);
+                    self.handle_events(events);
                     self.recent.push(self.document.buffer());
                     self.update_editor();
                 }
@@ -220,10 +244,10 @@ impl Buffer {
     fn call(&mut self, method: BufferMethod) -> Result<Value> {
         Ok(match method {
             BufferMethod::Edit { revision, delta, continues, is_mangled } => {
-                let edits = self.race.receive(revision, &delta)?;
-                self.recent.push(self.race.editor_text());
+                let edits = self.reconciler.receive(revision, &delta)?;
+                self.recent.push(self.reconciler.editor_text());
                 if is_mangled {
-                    self.race.lead_to(self.document.buffer());
+                    self.reconciler.lead_to(self.document.buffer());
                     bail!("the edit has half a character, so it is taken back");
                 }
                 self.edit(&edits)?;
@@ -231,38 +255,48 @@ impl Buffer {
                 json!({})
             }
             BufferMethod::Cursor { revision, ranges } => {
-                let selection = ranges
-                    .first()
-                    .map(|range| self.race.selection(revision, *range))
-                    .transpose()?;
-                let former = self.document.user().and_then(|own| self.document.selection(own.id()));
-                if let Some((selection, _)) = selection.zip(former).filter(|(new, old)| new != old)
-                {
-                    self.document.select(selection)?;
-                }
+                self.move_cursor(revision, &ranges)?;
                 json!({})
             }
             BufferMethod::Undo => self.revert(Direction::Undo)?,
             BufferMethod::Redo => self.revert(Direction::Redo)?,
-            BufferMethod::Authors => {
-                let runs = self.document.buffer().author_runs().map(
-                    |run| json!({"userid": self.id_of(run.author), "range": self.range(run.range())}),
-                );
-                json!({"revision": self.race.revision(), "runs": runs.collect::<Value>()})
-            }
+            BufferMethod::Authors => self.authors(),
             BufferMethod::Users => self.users(),
             BufferMethod::Status => self.status(),
         })
     }
 
+    /// Only the first of the editor's ranges counts, as a user has one selection.
+    fn move_cursor(&mut self, revision: Option<u64>, ranges: &[Range]) -> Result<()> {
+        let Some(range) = ranges.first() else { return Ok(()) };
+        let selection = self.reconciler.selection(revision, *range)?;
+        if self.own_selection().is_some_and(|former| former != selection) {
+            self.document.select(selection)?;
+        }
+        Ok(())
+    }
+
+    fn own_selection(&self) -> Option<Selection> {
+        self.document.selection(self.document.user()?.id())
+    }
+
+    fn authors(&self) -> Value {
+        let mut runs = Vec::new();
+        for run in self.document.buffer().author_runs() {
+            runs.push(json!({"userid": self.id_of(run.author), "range": self.range(run.range())}));
+        }
+        json!({"revision": self.reconciler.revision(), "runs": Value::from(runs)})
+    }
+
+    /// Undoes or redoes a step.
     fn revert(&mut self, direction: Direction) -> Result<Value> {
         if let Some(cause) = self.document.closed_by() {
             return Err(cause.clone().into());
         }
         let edits = self.undo.take(direction);
-        self.make(&edits)?;
+        self.apply(&edits)?;
         // The caret follows the last edit, as when one types.
-        let caret = self.document.user().and_then(|own| self.document.selection(own.id()));
+        let caret = self.own_selection();
         let first = edits.iter().map(Edit::at).min();
         let answer = json!({
             "changed": !edits.is_empty(),
@@ -270,27 +304,24 @@ impl Buffer {
             "first": first.map(|at| self.range(at..at).start),
         });
         for edit in edits {
-            self.race.push(edit);
+            self.reconciler.push(edit);
         }
         self.recent.push(self.document.buffer());
         Ok(answer)
     }
 
     /// Makes edits in the document. The editor is not told of them.
-    fn make(&mut self, edits: &[Edit]) -> Result<()> {
+    fn apply(&mut self, edits: &[Edit]) -> Result<()> {
         self.note_own_edit();
         let document = &mut self.document;
-        let result = edits.iter().try_for_each(|edit| match edit {
-            Edit::Insert { at, text } => document.insert(*at, &text.to_string()),
-            Edit::Delete { .. } => document.delete(edit.replaced()),
-        });
+        let result = apply_edits(document, edits);
         let mut events = document.take_events();
         events.retain(|event| !matches!(event, DocumentEvent::Edited(..)));
         if document.status() == DocumentStatus::Saved {
             // The edit came to nothing, so no acknowledgement will follow.
             events.push(DocumentEvent::StatusChanged(DocumentStatus::Saved));
         }
-        self.hear(events);
+        self.handle_events(events);
         // The editor may have placed the latest cursors in a text that lacked some edits.
         self.are_cursors_stale = true;
         self.write_soon();
@@ -304,28 +335,29 @@ impl Buffer {
 
     /// If the document refuses the edits, the editor's text is kept in a copy and then put back.
     fn edit(&mut self, edits: &[Edit]) -> Result<()> {
-        let result = self.make(edits);
+        let result = self.apply(edits);
         if result.is_err() {
             self.undo = UndoHistory::default();
             // A single refused key is not worth a file each time.
             let is_long = edits
                 .iter()
                 .any(|edit| matches!(edit, Edit::Insert { text, .. } if text.len().0 > 1));
-            if !std::mem::replace(&mut self.has_kept_refused_text, true) || is_long {
-                self.keep(&self.race.editor_text().to_string());
+            if !self.has_kept_refused_text || is_long {
+                self.has_kept_refused_text = true;
+                self.keep(&self.reconciler.editor_text().to_string());
             }
-            self.race.lead_to(self.document.buffer());
+            self.reconciler.lead_to(self.document.buffer());
         }
         result
     }
 
-    fn hear(&mut self, events: Vec<DocumentEvent>) {
+    fn handle_events(&mut self, events: Vec<DocumentEvent>) {
         let mut have_users_changed = false;
         for event in events {
             match event {
                 DocumentEvent::Edited(_, edit) => {
                     self.undo.follow(&edit);
-                    self.race.push(edit);
+                    self.reconciler.push(edit);
                     self.write_soon();
                 }
                 DocumentEvent::StatusChanged(_) => {
@@ -355,40 +387,56 @@ impl Buffer {
         }
     }
 
+    /// Sends the editor the edits that it lacks, and the cursors that have moved.
     fn update_editor(&mut self) {
-        let (output, uri) = (&self.place.context.output, &self.place.uri);
-        while let Some(change) = self.race.poll_change() {
-            output.notify(
-                "edit",
-                EditParams { uri, revision: self.race.revision(), delta: [change] },
-            );
+        let uri = &self.place.uri;
+        while let Some(change) = self.reconciler.poll_change() {
+            let params = EditParams { uri, revision: self.reconciler.revision(), delta: [change] };
+            self.place.context.output.notify("edit", params);
         }
-        let others =
-            self.document.users().iter().filter(|user| user.is_available() && !user.is_local());
-        let cursors: BTreeMap<UserId, Range> = others
-            .filter_map(|user| {
-                self.document
-                    .selection(user.id())
-                    .map(|selection| (user.id(), self.range(selection.anchor..selection.caret)))
-            })
-            .collect();
-        let gone = self.cursors.keys().filter(|user| !cursors.contains_key(user));
-        for user in cursors
-            .keys()
-            .filter(|user| self.are_cursors_stale || cursors.get(user) != self.cursors.get(user))
-            .chain(gone)
-        {
-            let name = self.document.users().get(*user).map_or("", User::name);
-            output.notify("cursor", json!({"uri": uri, "userid": self.id_of(*user), "name": name, "ranges": Vec::from_iter(cursors.get(user))}));
+        let cursors = self.cursors_of_others();
+        for (user, range) in &cursors {
+            if self.are_cursors_stale || self.cursors.get(user) != Some(range) {
+                self.send_cursor(*user, &[*range]);
+            }
         }
-        (self.cursors, self.are_cursors_stale) = (cursors, false);
+        for user in self.cursors.keys() {
+            if !cursors.contains_key(user) {
+                self.send_cursor(*user, &[]);
+            }
+        }
+        self.cursors = cursors;
+        self.are_cursors_stale = false;
+    }
+
+    fn cursors_of_others(&self) -> BTreeMap<UserId, Range> {
+        let mut cursors = BTreeMap::new();
+        for user in self.document.users().iter() {
+            if user.is_available()
+                && !user.is_local()
+                && let Some(selection) = self.document.selection(user.id())
+            {
+                cursors.insert(user.id(), self.range(selection.anchor..selection.caret));
+            }
+        }
+        cursors
+    }
+
+    fn send_cursor(&self, user: UserId, ranges: &[Range]) {
+        let name = self.document.users().get(user).map_or("", User::name);
+        let uri = &self.place.uri;
+        let params =
+            json!({"uri": uri, "userid": self.id_of(user), "name": name, "ranges": ranges});
+        self.place.context.output.notify("cursor", params);
     }
 
     /// Plugins tell cursors apart by this alone, whichever document they are in.
     fn id_of(&self, user: UserId) -> String {
-        match self.options.serial {
-            serial if serial > 0 && user != UserId::NOBODY => format!("{user}.{serial}"),
-            _ => user.to_string(),
+        let serial = self.options.serial;
+        if serial > 0 && user != UserId::NOBODY {
+            format!("{user}.{serial}")
+        } else {
+            user.to_string()
         }
     }
 
@@ -397,12 +445,12 @@ impl Buffer {
     }
 
     fn status(&self) -> Value {
-        let (status, reason) =
-            (self.document.status().as_str(), self.document.closed_by().map(ToString::to_string));
+        let status = self.document.status().as_str();
+        let reason = self.document.closed_by().map(ToString::to_string);
         let is_gone =
             self.document.closed_by().is_some_and(|cause| cause.is(ErrorCode::NO_SUCH_NODE));
         json!({
-            "status": status, "revision": self.race.revision(), "reason": reason,
+            "status": status, "revision": self.reconciler.revision(), "reason": reason,
             "writable": self.document.user().is_some(), "removed": is_gone,
         })
     }
@@ -421,6 +469,7 @@ impl Buffer {
         json!({"users": self.document.users().iter().map(describe).collect::<Value>()})
     }
 
+    /// Sends a notification about this buffer, if the plugin takes those under `infinote/`.
     fn notify(&self, method: &str, mut params: Value) {
         if self.options.is_extended {
             params["uri"] = self.place.uri.as_str().into();
@@ -428,9 +477,11 @@ impl Buffer {
         }
     }
 
+    /// Puts a text into a copy, and tells the plugin where.
     fn keep(&self, text: &str) {
-        if let Ok(file) = self.place.keep(text).inspect_err(crate::exit::print) {
-            self.notify("infinote/kept", json!({"file": file.to_string_lossy()}));
+        match self.place.keep(text) {
+            Ok(file) => self.notify("infinote/kept", json!({"file": file.to_string_lossy()})),
+            Err(error) => crate::exit::print(&error),
         }
     }
 
@@ -440,7 +491,8 @@ impl Buffer {
 
     fn take_merge(&mut self, merged: &Merged, content: &str) {
         self.note_own_edit();
-        if self.document.set_text(&merged.text).is_err() || merged.joint_lines > 0 {
+        let is_refused = self.document.set_text(&merged.text).is_err();
+        if is_refused || merged.joint_lines > 0 {
             self.keep(content);
         }
         for conflict in &merged.conflicts {
@@ -459,7 +511,7 @@ impl Buffer {
         }
     }
 
-    /// Tells whether the text is in a file now.
+    /// Writes the buffer's file, if it has one, and tells whether the text is in a file now.
     fn write(&mut self) -> bool {
         self.write_at = None;
         let Some(file) = &mut self.file else { return false };

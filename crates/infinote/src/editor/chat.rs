@@ -7,14 +7,20 @@ use infinote_client::Chat;
 use infinote_common::User;
 use infinote_common::chat::ChatMessage;
 use serde_json::{Value, json};
-use tokio::sync::mpsc::{self, UnboundedSender};
+use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 
 use super::context::Context;
+use super::methods::ChatMethod;
 use super::rpc::Reply;
 
 fn describe(message: &ChatMessage, chat: &Chat) -> Value {
     let name = chat.users().get(message.user()).map_or("", User::name);
-    json!({"name": name, "kind": message.kind().as_str(), "text": message.text(), "time": message.time().as_secs()})
+    json!({
+        "name": name,
+        "kind": message.kind().as_str(),
+        "text": message.text(),
+        "time": message.time().as_secs(),
+    })
 }
 
 async fn join(context: &Context) -> Result<Chat> {
@@ -24,38 +30,49 @@ async fn join(context: &Context) -> Result<Chat> {
     Ok(chat)
 }
 
-/// Each call may have something to say. One that has not is answered with the backlog.
-pub fn start(context: Arc<Context>) -> UnboundedSender<(Option<String>, Reply)> {
-    let (sender, mut calls) = mpsc::unbounded_channel::<(Option<String>, Reply)>();
-    tokio::spawn(async move {
+/// Starts the task, which ends when the sender is dropped.
+pub fn start(context: Arc<Context>) -> UnboundedSender<(ChatMethod, Reply)> {
+    let (sender, calls) = mpsc::unbounded_channel();
+    tokio::spawn(run(context, calls));
+    sender
+}
+
+async fn run(context: Arc<Context>, mut calls: UnboundedReceiver<(ChatMethod, Reply)>) {
+    loop {
+        let mut chat = match join(&context).await {
+            Ok(chat) => chat,
+            Err(error) => {
+                // The next call gets the error, and causes another attempt.
+                let Some((_, reply)) = calls.recv().await else { return };
+                reply.send(Err(error));
+                continue;
+            }
+        };
         loop {
-            let mut chat = match join(&context).await {
-                Ok(chat) => chat,
-                Err(error) => match calls.recv().await {
-                    Some((_, reply)) => {
-                        reply.send(Err(error));
-                        continue;
-                    }
-                    None => return,
-                },
-            };
-            loop {
-                tokio::select! {
-                    call = calls.recv() => match call {
-                        Some((Some(text), reply)) => reply.send(chat.say(&text).map(|()| json!({})).map_err(Into::into)),
-                        Some((None, reply)) => {
-                            let backlog = chat.session().messages().map(|message| describe(message, &chat));
-                            reply.send(Ok(json!({"messages": backlog.collect::<Value>()})));
-                        }
-                        None => return,
-                    },
-                    message = chat.next_message() => match message {
-                        Ok(message) => context.output.notify("infinote/chat", describe(&message, &chat)),
-                        Err(_) => break,
-                    },
+            tokio::select! {
+                call = calls.recv() => {
+                    let Some((method, reply)) = call else { return };
+                    reply.send(answer(&mut chat, method));
+                }
+                message = chat.next_message() => {
+                    // A chat that has ended is joined again.
+                    let Ok(message) = message else { break };
+                    context.output.notify("infinote/chat", describe(&message, &chat));
                 }
             }
         }
-    });
-    sender
+    }
+}
+
+fn answer(chat: &mut Chat, method: ChatMethod) -> Result<Value> {
+    match method {
+        ChatMethod::Say(text) => {
+            chat.say(&text)?;
+            Ok(json!({}))
+        }
+        ChatMethod::Backlog => {
+            let backlog = chat.session().messages().map(|message| describe(message, chat));
+            Ok(json!({"messages": backlog.collect::<Value>()}))
+        }
+    }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use infinote_client::{Browser, BrowserStatus, Client, ClientBuilder, Fingerprint, NetError, Url};
 
-use crate::remote::{Remote, is_passing};
+use crate::remote::{Remote, is_transient};
 
 /// A server that has not answered by then counts as away, so that known notes open without it.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -64,12 +64,12 @@ impl Connection {
         let builder = self.settings().clone();
         let client = match tokio::time::timeout(patience, builder.clone().connect()).await {
             Ok(Ok(client)) => client,
-            Ok(Err(error)) if !is_passing(&error) => return Err(error),
+            Ok(Err(error)) if !is_transient(&error) => return Err(error),
             Ok(Err(error)) => {
                 eprintln!("infinote: waiting for the server: {error}");
                 builder.connect_in_background()
             }
-            Err(_) => builder.connect_in_background(),
+            Err(_timed_out) => builder.connect_in_background(),
         };
         Ok(current.insert(client).clone())
     }

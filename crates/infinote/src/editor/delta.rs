@@ -20,10 +20,11 @@ pub struct Range {
 
 impl Range {
     pub fn new(range: std::ops::Range<Chars>, text: &Rope, unit: Unit) -> Self {
-        let [start, end] = [range.start, range.end]
-            .map(|at| text.to_line_column(at, unit))
-            .map(|at| Position { line: at.line, character: at.column });
-        Self { start, end }
+        let position = |at: Chars| {
+            let LineColumn { line, column } = text.to_line_column(at, unit);
+            Position { line, character: column }
+        };
+        Self { start: position(range.start), end: position(range.end) }
     }
 
     /// Its start and end, in either order. What lies past a line or the text stops at its end.
@@ -41,8 +42,10 @@ pub struct Change {
 
 impl Change {
     pub fn new(edit: &Edit, before: &Rope, unit: Unit) -> Self {
-        let replacement =
-            if let Edit::Insert { text, .. } = edit { text.to_string() } else { String::new() };
+        let replacement = match edit {
+            Edit::Insert { text, .. } => text.to_string(),
+            Edit::Delete { .. } => String::new(),
+        };
         Self { range: Range::new(edit.replaced(), before, unit), replacement }
     }
 }
@@ -52,22 +55,28 @@ fn edits<'a>(
     replacements: impl DoubleEndedIterator<Item = (std::ops::Range<Chars>, &'a str)>,
     text: &Rope,
 ) -> Vec<Edit> {
-    let pairs = replacements.rev().flat_map(|(range, added)| {
+    let mut edits = Vec::new();
+    // From the end, so that no edit moves the places of those that follow.
+    for (range, added) in replacements.rev() {
         let at = range.start;
-        [
-            Edit::Delete { at, text: text.read(range) },
-            Edit::Insert { at, text: Chunk::new(added, UserId::NOBODY) },
-        ]
-    });
-    pairs.filter(|edit| !edit.text().is_empty()).collect()
+        let removed = text.read(range);
+        if !removed.is_empty() {
+            edits.push(Edit::Delete { at, text: removed });
+        }
+        if !added.is_empty() {
+            edits.push(Edit::Insert { at, text: Chunk::new(added, UserId::NOBODY) });
+        }
+    }
+    edits
 }
 
+/// The edits for a delta, whose ranges are all measured in `text`. They must not overlap.
 pub fn edits_of(delta: &[Change], text: &Rope, unit: Unit) -> Result<Vec<Edit>> {
-    let ordered = |[a, b]: [Chars; 2]| a.min(b)..a.max(b);
-    let mut changes: Vec<_> = delta
-        .iter()
-        .map(|change| (ordered(change.range.ends(text, unit)), change.replacement.as_str()))
-        .collect();
+    let mut changes = Vec::new();
+    for change in delta {
+        let [one, other] = change.range.ends(text, unit);
+        changes.push((one.min(other)..one.max(other), change.replacement.as_str()));
+    }
     changes.sort_by_key(|(range, _)| (range.start, range.end));
     ensure!(
         changes.is_sorted_by(|(a, _), (b, _)| a.end <= b.start),
@@ -76,11 +85,9 @@ pub fn edits_of(delta: &[Change], text: &Rope, unit: Unit) -> Result<Vec<Edit>> 
     Ok(edits(changes.into_iter(), text))
 }
 
+/// The edits that turn `old` into `new`.
 pub fn edits_between(old: &Rope, new: &Rope) -> Vec<Edit> {
-    edits(
-        diff(&old.to_string(), &new.to_string())
-            .into_iter()
-            .map(|change| (change.range, change.text)),
-        old,
-    )
+    let new = new.to_string();
+    let changes = diff(&old.to_string(), &new);
+    edits(changes.into_iter().map(|change| (change.range, change.text)), old)
 }

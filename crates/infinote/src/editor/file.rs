@@ -1,7 +1,7 @@
 //! The file behind a `file:` buffer. It follows the rules of `infinote sync`, and shares its memory.
 
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use infinote_client::{Browser, Client, Document, DocumentStatus, ErrorCode, Since};
@@ -12,7 +12,7 @@ use super::recent::Recent;
 use crate::files;
 use crate::folder::agreement::{Agreement, Fingerprint, Sighting, Stamp};
 use crate::folder::pairing::Pairing;
-use crate::folder::past::{self, Archive, Fate, Held, Past};
+use crate::folder::past::{self, Fate, Held, Past, ServerPast};
 use crate::folder::save::{self, Origin};
 use crate::folder::text_file;
 use crate::folder::versions::Versions;
@@ -22,9 +22,11 @@ use crate::folder::{Access, Folder, Memory, Sharing, git, kept};
 pub enum Lineage {
     /// It has no changes of its own.
     Outdated,
+    /// Nothing is remembered of the file.
     Unknown,
+    /// It is a save of one of these versions.
     Saved(Versions, Origin),
-    /// The same, on a server that has gone back to this text, if that is known.
+    /// Like `Saved`, on a server that has gone back to this text, if that is known.
     WentBack(Versions, Origin, Option<String>),
 }
 
@@ -33,7 +35,7 @@ pub struct BufferFile {
     path: NodePath,
     _lock: File,
     memory: Memory,
-    archive: Archive,
+    past: ServerPast,
     /// What the file is known to hold.
     written: String,
     /// Whether the user has typed since the base was stored. The next one then counts as a save.
@@ -52,8 +54,8 @@ impl BufferFile {
             return Ok(None);
         }
         let lock = folder.lock(Sharing::WithEditors)?;
-        let archive = Archive::new(client, folder.url()).await?;
-        let found = Pairing::new(folder.url(), archive.root());
+        let past = ServerPast::new(client, folder.url()).await?;
+        let found = Pairing::new(folder.url(), past.root());
         let Some(lock) = lock else {
             folder.recall_for(found, Access::Look)?;
             return Ok(None);
@@ -68,13 +70,13 @@ impl BufferFile {
             path: path.clone(),
             _lock: lock,
             memory,
-            archive,
+            past,
             written: content.into(),
             has_own_edits: false,
         }))
     }
 
-    /// It has to be asked before the note is opened.
+    /// How the editor's `content` relates to the note. It has to be asked before that is opened.
     pub async fn lineage(
         &mut self,
         client: &Client,
@@ -94,10 +96,10 @@ impl BufferFile {
             origin = Origin::Latest;
         }
         let current = self.current_text(client).await?;
-        match past::fate(&mut self.archive, &self.path, agreed.seen, Some(current)).await? {
+        match past::fate(&mut self.past, &self.path, agreed.seen, Some(current)).await? {
             Fate::WentBack => {
                 let common =
-                    past::ancestor(&mut self.archive, &self.path, agreed.seen, &versions).await?;
+                    past::ancestor(&mut self.past, &self.path, agreed.seen, &versions).await?;
                 return Ok(Lineage::WentBack(versions, origin, common));
             }
             Fate::Removed => return Ok(Lineage::Unknown),
@@ -110,9 +112,10 @@ impl BufferFile {
         if loaded == agreed.base.text || is_behind {
             return Ok(Lineage::Outdated);
         }
-        if let Some(revision) = agreed.seen.revision().filter(|_| current != agreed.seen.text)
-            && self.archive.has_held(&self.path, loaded, Since::Revision(revision)).await?
-                == Held::Yes
+        // The note has had this very text since, so it is no news.
+        if current != agreed.seen.text
+            && let Some(revision) = agreed.seen.revision()
+            && self.past.has_held(&self.path, loaded, Since::Revision(revision)).await? == Held::Yes
         {
             return Ok(Lineage::Outdated);
         }
@@ -136,33 +139,45 @@ impl BufferFile {
     pub fn write(&mut self, document: &Document, recent: &Recent) -> Result<Option<PathBuf>> {
         let place = self.folder.file(&self.path)?;
         let text = document.buffer().to_string();
-        let stamp = text_file::inspect(&place)?.map(|found| Stamp::of(&found));
-        let bytes = stamp.map(|_| files::read(&place)).transpose()?;
-        let found = bytes.as_ref().and_then(|bytes| files::decode(bytes, None).ok());
         let mut copy = None;
-        if found.as_ref().is_none_or(|(found, _)| *found != text) {
-            if let Some(bytes) = bytes.filter(|_| {
-                found
-                    .as_ref()
-                    .is_none_or(|(found, _)| *found != self.written && !recent.contains(found))
-            }) {
-                copy = Some(kept::copy(&self.folder.kept(), &self.path, &bytes, Some(&place))?);
-            }
-            let bytes = text_file::encode(
-                &text,
-                found.map_or(FileEncoding::UTF_8, |(_, encoding)| encoding),
-            )?;
-            let written = match stamp {
-                Some(stamp) => text_file::replace(&place, &bytes, stamp)?,
-                None => text_file::create(&place, &bytes, false)?,
-            };
-            if written.is_none() {
-                bail!(Busy);
+        match text_file::inspect(&place)? {
+            Some(found) => copy = self.replace_file(&place, Stamp::of(&found), &text, recent)?,
+            None => {
+                let bytes = text_file::encode(&text, FileEncoding::UTF_8)?;
+                if text_file::create(&place, &bytes, false)?.is_none() {
+                    bail!(Busy);
+                }
             }
         }
         let former = std::mem::replace(&mut self.written, text);
         if document.status() == DocumentStatus::Saved {
             self.agree(&former, document)?;
+        }
+        Ok(copy)
+    }
+
+    /// Makes an existing file hold `text`. If it had something that this buffer never had, that is
+    /// kept in a copy, whose place is given.
+    fn replace_file(
+        &self,
+        place: &Path,
+        stamp: Stamp,
+        text: &str,
+        recent: &Recent,
+    ) -> Result<Option<PathBuf>> {
+        let former = files::read(place)?;
+        let (is_known, encoding) = match files::decode(&former, None) {
+            Ok((found, _)) if found == text => return Ok(None),
+            Ok((found, encoding)) => (found == self.written || recent.contains(&found), encoding),
+            Err(_) => (false, FileEncoding::UTF_8),
+        };
+        let mut copy = None;
+        if !is_known {
+            copy = Some(kept::copy(&self.folder.kept(), &self.path, &former, Some(place))?);
+        }
+        let bytes = text_file::encode(text, encoding)?;
+        if text_file::replace(place, &bytes, stamp)?.is_none() {
+            bail!(Busy);
         }
         Ok(copy)
     }
@@ -184,7 +199,7 @@ impl BufferFile {
             }
         };
         self.has_own_edits = false;
-        let seen = Sighting::new(base.text, document.revision(), self.archive.now());
+        let seen = Sighting::new(base.text, document.revision(), self.past.now());
         let next = Agreement::new(base, seen, None).after(agreed.as_ref(), text);
         self.memory.agree(&self.path, Some(next))?;
         self.memory.flush()

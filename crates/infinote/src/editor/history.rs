@@ -5,7 +5,7 @@ use infinote_client::{Revision, Since};
 use serde_json::{Value, json};
 
 use super::place::Place;
-use crate::commands::history::{Point, entries, version};
+use crate::history::{Point, entries, version};
 
 pub async fn list(place: Place) -> Result<Value> {
     let client = place.context.connection.second().await?;
@@ -17,5 +17,6 @@ pub async fn list(place: Place) -> Result<Value> {
 pub async fn text_at(place: Place, revision: u64) -> Result<Value> {
     let client = place.context.connection.second().await?;
     let point = Some(Point::Revision(Revision(revision)));
-    Ok(json!({"text": version(&client, place.on_server(), point).await?.0.to_string()}))
+    let (text, _) = version(&client, place.on_server(), point).await?;
+    Ok(json!({"text": text.to_string()}))
 }

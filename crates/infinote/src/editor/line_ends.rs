@@ -9,7 +9,7 @@ use super::delta::{Change, Position, Range};
 
 /// A text counts by its first line.
 pub fn has_crlf(text: &Rope) -> bool {
-    line(text, 0, 0).ends_with("\r\n")
+    lines(text, 0, 0).ends_with("\r\n")
 }
 
 pub fn to_crlf(text: &str) -> String {
@@ -17,7 +17,7 @@ pub fn to_crlf(text: &str) -> String {
 }
 
 /// The lines from `first` to `last`, with their ends.
-fn line(text: &Rope, first: usize, last: usize) -> String {
+fn lines(text: &Rope, first: usize, last: usize) -> String {
     let start = |line: usize| text.at_line_column(LineColumn { line, column: 0 }, Unit::Chars);
     let end = if last + 1 < text.line_count() { start(last + 1) } else { text.len() };
     text.read(start(first)..end).to_string()
@@ -40,7 +40,8 @@ pub fn for_editor(edit: &Edit, before: &Rope, after: &Rope, unit: Unit) -> Chang
     let line_at = |text: &Rope, at: Chars| text.to_line_column(at, unit).line;
     let first = line_at(before, edit.at());
     let shown =
-        |text: &Rope, end: Chars| line(text, first, line_at(text, end)).replace("\r\n", "\n");
+        |text: &Rope, end: Chars| lines(text, first, line_at(text, end)).replace("\r\n", "\n");
+    // The lines that the edit touches are compared as the editor sees them, before and after.
     let old: Vec<char> = shown(before, edit.replaced().end).chars().collect();
     let new: Vec<char> = shown(after, edit.inverse().replaced().end).chars().collect();
     // It starts no later than the edit does, even where the same characters follow.

@@ -10,33 +10,25 @@ use super::delta::{Change, Range};
 use super::rpc::Fault;
 
 pub enum Method {
-    Configure {
-        unit: Unit,
-        wants_lf: bool,
-        asks_about_certificates: bool,
-    },
-    Login {
-        password: Option<String>,
-        fingerprint: Option<Fingerprint>,
-    },
+    Configure { unit: Unit, wants_lf: bool, asks_about_certificates: bool },
+    Login { password: Option<String>, fingerprint: Option<Fingerprint> },
     Watch,
-    Open {
-        uri: String,
-        content: String,
-        wishes: OpenWishes,
-    },
-    Close {
-        uri: String,
-    },
-    /// Joins the chat, and perhaps says something.
-    Chat(Option<String>),
+    Open { uri: String, content: String, open_options: OpenOptions },
+    Close { uri: String },
+    Chat(ChatMethod),
     Node(String, NodeMethod),
     Buffer(String, BufferMethod),
 }
 
+/// Each joins the server's chat, if that has not been done.
+pub enum ChatMethod {
+    Backlog,
+    Say(String),
+}
+
 /// What `open` is to do with the editor's text.
 #[derive(Clone, Copy)]
-pub struct OpenWishes {
+pub struct OpenOptions {
     /// Whether a missing document is made of it.
     pub creates: bool,
     /// Whether it is known to have no changes of its own.
@@ -109,13 +101,16 @@ impl Method {
             "open" => Self::Open {
                 uri: field(params, "uri")?,
                 content: field(params, "content")?,
-                wishes: OpenWishes {
+                open_options: OpenOptions {
                     creates: field::<Option<bool>>(params, "create")?.unwrap_or(true),
                     is_outdated: flag(params, "outdated")?,
                 },
             },
             "close" => Self::Close { uri: field(params, "uri")? },
-            "infinote/chat" => Self::Chat(field(params, "text")?),
+            "infinote/chat" => match field(params, "text")? {
+                Some(text) => Self::Chat(ChatMethod::Say(text)),
+                None => Self::Chat(ChatMethod::Backlog),
+            },
             "infinote/watch" => Self::Watch,
             "infinote/configure" => Self::Configure {
                 unit: match field(params, "columns")? {

@@ -7,11 +7,11 @@ use infinote_client::{
     Browser, BrowserStatus, Client, Document, DocumentStatus, DraftInfo, ErrorCode,
 };
 
-use super::GRACE;
-use super::context::drafts;
+use super::context::{GRACE, drafts};
 use super::file::{BufferFile, Lineage};
 use super::place::Place;
 use super::recent::Recent;
+use crate::remote::has_code;
 
 const PAUSE: Duration = Duration::from_millis(100);
 
@@ -29,19 +29,16 @@ pub async fn open(place: &Place, content: &str, creates: bool, recent: &Recent) 
         let is_online = client.status() == BrowserStatus::Open;
         if is_online || draft_of(place, &client).is_some() {
             match try_to_open(place, &client, content, creates, recent).await {
-                Err(error) if is(&error, ErrorCode::DISCONNECTED) => {}
+                Err(error) if has_code(&error, ErrorCode::DISCONNECTED) => {}
                 // After a rename, the buffer with the old name may still be closing.
                 Err(error)
-                    if is(&error, ErrorCode::ALREADY_SUBSCRIBED) && start.elapsed() < GRACE => {}
+                    if has_code(&error, ErrorCode::ALREADY_SUBSCRIBED)
+                        && start.elapsed() < GRACE => {}
                 opened => return opened,
             }
         }
         tokio::time::sleep(PAUSE).await;
     }
-}
-
-fn is(error: &anyhow::Error, code: ErrorCode) -> bool {
-    error.downcast_ref::<infinote_client::Error>().is_some_and(|error| error.is(code))
 }
 
 /// A `file:` buffer has no draft, as its file has the unsent edits.
@@ -72,7 +69,10 @@ async fn try_to_open(
     // A note that has gone meanwhile must not come back empty, to get only what was typed offline.
     let is_offline = client.status() != BrowserStatus::Open;
     let resumes = draft_of(place, client).is_some_and(|draft| draft.is_unsent || is_offline);
-    let is_new = creates && !resumes && client.create_if_missing(path, content).await?;
+    let mut is_new = false;
+    if creates && !resumes {
+        is_new = client.create_if_missing(path, content).await?;
+    }
     let lineage = match &mut file {
         Some(file) if !is_new => file.lineage(client, content, recent).await?,
         _ => Lineage::Unknown,
@@ -90,6 +90,7 @@ async fn try_to_open(
         bail!("{cause}; what was typed offline is kept in {copy:?}");
     }
     let name = place.context.name.as_str();
+    // One who may not join can still read.
     if document.status() == DocumentStatus::Offline {
         document.request_join(name)?;
     } else if let Err(error) = document.join(name).await

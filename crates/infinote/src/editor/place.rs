@@ -23,8 +23,8 @@ pub struct Place {
 fn path_in_folder(uri: &str, context: &Context) -> Result<NodePath> {
     let path =
         uri.strip_prefix("file://").context("a URI must begin with file:// or infinote://")?;
-    let path = percent_encoding::percent_decode_str(path.strip_prefix("localhost").unwrap_or(path))
-        .decode_utf8()?;
+    let path = path.strip_prefix("localhost").unwrap_or(path);
+    let path = percent_encoding::percent_decode_str(path).decode_utf8()?;
     let file = PathBuf::from(if cfg!(windows) { path.trim_start_matches('/') } else { &path });
     // The editor may know the folder by another name, through a link.
     let root = context.folder.root().canonicalize()?;
@@ -32,12 +32,14 @@ fn path_in_folder(uri: &str, context: &Context) -> Result<NodePath> {
         .ancestors()
         .filter(|folder| folder.canonicalize().is_ok_and(|real| real == root))
         .last();
-    let inside =
-        file.strip_prefix(top.with_context(|| format!("{file:?} is not below {root:?}"))?)?;
-    let path = inside
-        .iter()
-        .try_fold(NodePath::root(), |path, name| path.join(&name.to_string_lossy()))?;
-    context.folder.file(&path).map(|_| path)
+    let top = top.with_context(|| format!("{file:?} is not below {root:?}"))?;
+    let mut path = NodePath::root();
+    for name in file.strip_prefix(top)? {
+        path = path.join(&name.to_string_lossy())?;
+    }
+    // This refuses links, and names such as `.git`.
+    context.folder.file(&path)?;
+    Ok(path)
 }
 
 impl Place {

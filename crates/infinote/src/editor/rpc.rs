@@ -1,7 +1,6 @@
 //! JSON-RPC 2.0 on standard input and output, framed as in the Language Server Protocol.
 
 use std::io::{self, BufRead, Read, Write};
-
 use std::sync::{Arc, Mutex, PoisonError};
 
 use infinote_client::NetError;
@@ -13,6 +12,7 @@ use tokio::sync::{mpsc, oneshot};
 const MESSAGE_BYTES: u64 = 1 << 30;
 const HEADER_BYTES: u64 = 1 << 16;
 
+/// An error of JSON-RPC.
 pub struct Fault {
     code: i32,
     message: String,
@@ -55,7 +55,12 @@ impl From<anyhow::Error> for Fault {
 
 /// Standard output. A thread writes it, so that a busy editor never stalls the connection.
 #[derive(Clone)]
-pub struct Output(std::sync::mpsc::Sender<Option<String>>);
+pub struct Output(std::sync::mpsc::Sender<Outgoing>);
+
+enum Outgoing {
+    Body(String),
+    End,
+}
 
 #[derive(Serialize)]
 struct Notification<'a, P> {
@@ -64,17 +69,18 @@ struct Notification<'a, P> {
     params: P,
 }
 
-fn write_messages(bodies: &std::sync::mpsc::Receiver<Option<String>>) -> io::Result<()> {
+fn write_messages(bodies: &std::sync::mpsc::Receiver<Outgoing>) -> io::Result<()> {
     let mut out = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
     loop {
         let next = match bodies.try_recv() {
             Ok(next) => next,
             Err(_) => {
+                // It flushes only before it waits, so that a burst takes few writes.
                 out.flush()?;
-                bodies.recv().unwrap_or(None)
+                bodies.recv().unwrap_or(Outgoing::End)
             }
         };
-        let Some(body) = next else { return out.flush() };
+        let Outgoing::Body(body) = next else { return out.flush() };
         write!(out, "Content-Length: {}\r\n\r\n{body}", body.len())?;
     }
 }
@@ -94,7 +100,7 @@ impl Output {
 
     fn send(&self, message: &impl Serialize) {
         if let Ok(body) = serde_json::to_string(message) {
-            _ = self.0.send(Some(body));
+            _ = self.0.send(Outgoing::Body(body));
         }
     }
 
@@ -103,7 +109,7 @@ impl Output {
     }
 
     pub fn end(&self) {
-        _ = self.0.send(None);
+        _ = self.0.send(Outgoing::End);
     }
 }
 
@@ -177,7 +183,8 @@ pub struct Call {
 
 /// The next body; an error of the kind `UnexpectedEof` at the end.
 fn read_frame(input: &mut impl BufRead) -> io::Result<Result<Vec<u8>, Fault>> {
-    let (mut length, mut has_header) = (None, false);
+    let mut length = None;
+    let mut has_header = false;
     loop {
         let mut line = Vec::new();
         if input.take(HEADER_BYTES).read_until(b'\n', &mut line)? == 0 {
@@ -207,27 +214,31 @@ fn repaired(body: &[u8]) -> String {
         text += chunk.valid();
         text += &"?".repeat(chunk.invalid().len());
     }
+    // The UTF-16 unit of a `\uXXXX` that starts at this byte.
     let unit = |at: usize| {
         let digits = text.get(at..at + 6)?.strip_prefix("\\u")?;
         u16::from_str_radix(digits, 16).ok()
     };
     let mut whole = String::new();
-    let mut done = 0;
+    // All before `copied` is in `whole`.
+    let mut copied = 0;
     let mut at = 0;
     while at < text.len() {
-        at += match (unit(at), unit(at + 6)) {
-            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => 12,
+        match (unit(at), unit(at + 6)) {
+            // A whole pair.
+            (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => at += 12,
             (Some(0xd800..0xe000), _) => {
-                whole += &text[done..at];
+                whole += &text[copied..at];
                 whole.push('?');
-                done = at + 6;
-                6
+                at += 6;
+                copied = at;
             }
-            _ if text.as_bytes()[at] == b'\\' => 2,
-            _ => 1,
-        };
+            // Any other escape, which may be that of a backslash.
+            _ if text.as_bytes()[at] == b'\\' => at += 2,
+            _ => at += 1,
+        }
     }
-    whole + &text[done..]
+    whole + &text[copied..]
 }
 
 /// The message, and whether it had to be repaired.
@@ -253,6 +264,7 @@ fn call_of(mut message: Value, is_mangled: bool, mut reply: Reply) -> Option<Cal
             reply,
         });
     }
+    // It is answered even without an id, with `null` for one.
     reply.id.get_or_insert_default();
     reply.fail(Fault::new(-32600, "a message must be an object with a method"));
     None
@@ -271,12 +283,14 @@ pub fn read_calls(output: Output) -> mpsc::Receiver<Call> {
                     continue;
                 }
             };
-            let (messages, batch) = match message {
-                Value::Array(messages) if !messages.is_empty() => (
-                    messages,
-                    Some(Arc::new(Batch { answers: Mutex::default(), output: output.clone() })),
-                ),
-                single => (vec![single], None),
+            let mut batch = None;
+            let messages = match message {
+                Value::Array(messages) if !messages.is_empty() => {
+                    batch =
+                        Some(Arc::new(Batch { answers: Mutex::default(), output: output.clone() }));
+                    messages
+                }
+                single => vec![single],
             };
             for message in messages {
                 if let Some(call) = call_of(message, is_mangled, reply(batch.clone())) {

@@ -31,7 +31,7 @@ fn known_children(client: &Client, folder: &NodePath) -> Result<BTreeMap<String,
 pub async fn list(place: Place) -> Result<Value> {
     let (context, path) = (&place.context, place.on_server());
     let client = context.connection.client().await?;
-    context.has_leftovers.notify_one();
+    context.has_unsent_drafts.notify_one();
     let mut children = BTreeMap::new();
     if client.status() != BrowserStatus::Open {
         children = known_children(&client, path)?;
@@ -81,7 +81,8 @@ pub async fn create(place: Place, content: Option<String>) -> Result<Value> {
         Some("") => NewNode::text(name),
         Some(text) => NewNode::text(name).with_content(Rope::from(text)),
     };
-    client.add(client.ensure_folder(&folder).await?.id(), node).await?;
+    let folder = client.ensure_folder(&folder).await?;
+    client.add(folder.id(), node).await?;
     Ok(json!({}))
 }
 
@@ -90,13 +91,15 @@ pub async fn rename(place: Place, to: String) -> Result<Value> {
     let target = Place::new(place.context.clone(), to)?;
     let (folder, name) = folder_and_name(&target)?;
     let node = client.find(place.on_server()).await?;
-    client.rename(node.id(), client.ensure_folder(&folder).await?.id(), name).await?;
+    let folder = client.ensure_folder(&folder).await?;
+    client.rename(node.id(), folder.id(), name).await?;
     Ok(json!({}))
 }
 
 pub async fn remove(place: Place) -> Result<Value> {
     let client = connected(&place).await?;
-    client.remove(client.find(place.on_server()).await?.id()).await?;
+    let node = client.find(place.on_server()).await?;
+    client.remove(node.id()).await?;
     Ok(json!({}))
 }
 

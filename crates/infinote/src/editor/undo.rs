@@ -24,9 +24,13 @@ pub struct UndoHistory {
     is_open: bool,
 }
 
+/// The character, if the edits are of exactly one.
 fn key_of(edits: &[Edit]) -> Option<char> {
     let [edit] = edits else { return None };
-    edit.text().chars().next().filter(|_| edit.text().len() == Chars(1))
+    if edit.text().len() != Chars(1) {
+        return None;
+    }
+    edit.text().chars().next()
 }
 
 fn reverting(edits: &[Edit]) -> impl Iterator<Item = TextOperation> {
@@ -62,9 +66,12 @@ impl UndoHistory {
     /// As in Gobby: a word with the spaces after it, or a run of single deletions.
     fn continues_word(&self, edits: &[Edit]) -> bool {
         let (Some(before), Some(key)) = (self.last_key, key_of(edits)) else { return false };
+        if before.is_whitespace() && !key.is_whitespace() {
+            return false;
+        }
+        // A step holds what reverts it, so an insertion stands there as a deletion.
         let reverts_last = self.undo.back().and_then(|step| step.last()?.edits().next());
         match (reverts_last, &edits[0]) {
-            _ if before.is_whitespace() && !key.is_whitespace() => false,
             (Some(Edit::Delete { at: last, .. }), Edit::Insert { at, .. }) => {
                 *at == last + Chars(1)
             }
@@ -75,7 +82,7 @@ impl UndoHistory {
         }
     }
 
-    /// Hears of an edit that the user did not make.
+    /// Moves all steps past an edit that the user did not make.
     pub fn follow(&mut self, edit: &Edit) {
         // Text that comes back stays in its line, so it goes behind lines that were added at its place.
         let adds_lines =

@@ -75,18 +75,24 @@ pub fn nanoseconds(time: SystemTime) -> u64 {
 impl Stamp {
     pub fn of(file: &Metadata) -> Self {
         let modified = file.modified().map_or(0, nanoseconds);
-        #[cfg(unix)]
-        let (inode, touched) = {
-            use std::os::unix::fs::MetadataExt;
-            let seconds = u64::try_from(file.ctime()).unwrap_or(0).saturating_mul(1_000_000_000);
-            (file.ino(), seconds.saturating_add(file.ctime_nsec().unsigned_abs()))
-        };
-        #[cfg(not(unix))]
-        let (inode, touched) = (0, modified);
-        let born = file.created().ok().filter(|_| cfg!(unix));
-        let id = born.map(|born| FileId { inode, born: nanoseconds(born) });
-        Self { bytes: file.len(), modified, touched, id }
+        let mut stamp = Self { bytes: file.len(), modified, touched: modified, id: None };
+        stamp.add_unix_details(file);
+        stamp
     }
+
+    #[cfg(unix)]
+    fn add_unix_details(&mut self, file: &Metadata) {
+        use std::os::unix::fs::MetadataExt;
+
+        let seconds = u64::try_from(file.ctime()).unwrap_or(0).saturating_mul(1_000_000_000);
+        self.touched = seconds.saturating_add(file.ctime_nsec().unsigned_abs());
+        if let Ok(born) = file.created() {
+            self.id = Some(FileId { inode: file.ino(), born: nanoseconds(born) });
+        }
+    }
+
+    #[cfg(not(unix))]
+    fn add_unix_details(&mut self, _file: &Metadata) {}
 
     /// Whether nothing was written in between. A rename may have been.
     pub fn has_content_of(self, other: Self) -> bool {
@@ -153,6 +159,7 @@ impl Conflict {
 
     /// Where the same lines are in another version, if they still are.
     pub fn find_in(&self, lines: &[&str]) -> Option<Self> {
+        // Where each line starts, so that only stretches of the right length need a digest.
         let mut starts = vec![0];
         for line in lines {
             starts.push(starts[starts.len() - 1] + line.chars().count());
@@ -169,6 +176,7 @@ impl Conflict {
     }
 }
 
+/// What a file and its note were last known to have, and how the one leads to the other.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Agreement {
     pub base: Base,
@@ -229,6 +237,7 @@ pub enum Intent {
     Send(Box<Agreement>),
 }
 
+/// All that is remembered of a path.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Record {
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -238,9 +247,13 @@ pub struct Record {
 }
 
 impl Record {
+    /// The slots that it needs.
     pub fn slots(&self) -> impl Iterator<Item = Slot> {
-        let intended =
-            self.intent.as_ref().map(|(Intent::Write(next) | Intent::Send(next))| &**next);
-        self.agreed.iter().chain(intended).map(|agreement| agreement.base.slot)
+        let intended = match &self.intent {
+            Some(Intent::Write(next) | Intent::Send(next)) => Some(next.base.slot),
+            None => None,
+        };
+        let agreed = self.agreed.as_ref().map(|agreed| agreed.base.slot);
+        agreed.into_iter().chain(intended)
     }
 }

@@ -46,7 +46,9 @@ fn read(file: &Path) -> Result<(Header, String)> {
 
 /// The URL of the latest base.
 pub fn url(state: &Path) -> Result<Option<String>> {
-    list(state)?.last().map(|file| Ok(read(file)?.0.url)).transpose()
+    let Some(latest) = list(state)?.pop() else { return Ok(None) };
+    let (header, _) = read(&latest)?;
+    Ok(Some(header.url))
 }
 
 /// Makes the bases for this pairing the records of `memory`, if there are any.
@@ -64,11 +66,13 @@ pub fn take_over(state: &Path, pairing: &Pairing, memory: &mut Memory) -> Result
         let seen = Sighting::new(base.text, None, None);
         agreed.push((header.path.parse()?, Agreement::new(base, seen, None)));
     }
-    match other_url {
-        _ if !agreed.is_empty() => memory.pair_anew(pairing.clone(), agreed),
-        Some(other) => bail!("this folder belongs to {other}, not to {url}; {REMEDY}"),
-        None => Ok(()),
+    if !agreed.is_empty() {
+        return memory.pair_anew(pairing.clone(), agreed);
     }
+    if let Some(other) = other_url {
+        bail!("this folder belongs to {other}, not to {url}; {REMEDY}");
+    }
+    Ok(())
 }
 
 /// They would be out of date from now on, and mislead an older program.

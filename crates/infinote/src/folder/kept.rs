@@ -34,8 +34,9 @@ fn place(kept: &Path, path: &NodePath) -> Result<PathBuf> {
 pub fn copy(kept: &Path, path: &NodePath, bytes: &[u8], like: Option<&Path>) -> Result<PathBuf> {
     let file = place(kept, path)?;
     files::replace(&file, bytes, Readers::Usual)?;
-    if let Some(original) =
-        like.and_then(|like| fs::metadata(like).ok()).filter(fs::Metadata::is_file)
+    if let Some(like) = like
+        && let Ok(original) = fs::metadata(like)
+        && original.is_file()
     {
         fs::set_permissions(&file, original.permissions())?;
     }
@@ -51,7 +52,8 @@ pub fn take(kept: &Path, path: &NodePath, original: &Path) -> Result<PathBuf> {
             fs::remove_file(original).with_context(|| format!("cannot remove {original:?}"))?;
             Ok(file)
         }
-        moved => moved.map(|()| file).with_context(|| format!("cannot remove {original:?}")),
+        Err(error) => Err(error).with_context(|| format!("cannot remove {original:?}")),
+        Ok(()) => Ok(file),
     }
 }
 

@@ -16,18 +16,18 @@ use super::versions::Versions;
 
 const FORMAT: u32 = 1;
 
-/// What a shelf has of the index that has not been read yet.
+/// What a store has of the index that has not been read yet.
 pub enum Unread {
     /// It is another index, or the first look at it. An empty one does not exist.
     All(Vec<u8>),
     More(Vec<u8>),
 }
 
-/// Where the bytes are kept.
-pub trait Shelf: Send + Sync {
+/// Where the bytes of a [`Memory`] are kept: in files, or in a simulation.
+pub trait MemoryStore: Send + Sync {
     fn read_index(&mut self) -> Result<Unread>;
     fn append_index(&mut self, lines: &[u8]) -> Result<()>;
-    /// Atomically and durably.
+    /// Replaces the index atomically and durably.
     fn replace_index(&mut self, content: &[u8]) -> Result<()>;
     fn read_slot(&self, slot: Slot) -> Option<Vec<u8>>;
     /// Cuts the slot to `at` bytes and appends. At 0 it is made if need be.
@@ -67,8 +67,9 @@ impl Line {
     }
 }
 
+/// What is remembered of a folder. Each change is appended to the index before it counts.
 pub struct Memory {
-    shelf: Box<dyn Shelf>,
+    store: Box<dyn MemoryStore>,
     pairing: Option<Pairing>,
     records: BTreeMap<NodePath, Record>,
     /// How many lines the index has.
@@ -78,39 +79,47 @@ pub struct Memory {
 }
 
 impl Memory {
-    pub fn load(shelf: Box<dyn Shelf>) -> Result<Self> {
+    pub fn load(store: Box<dyn MemoryStore>) -> Result<Self> {
         let mut memory =
-            Self { shelf, pairing: None, records: BTreeMap::new(), lines: 0, unused: Vec::new() };
+            Self { store, pairing: None, records: BTreeMap::new(), lines: 0, unused: Vec::new() };
         memory.refresh()?;
         Ok(memory)
     }
 
     /// Reads what other processes have written.
     pub fn refresh(&mut self) -> Result<()> {
-        let (bytes, is_all) = match self.shelf.read_index()? {
-            Unread::All(bytes) => (bytes, true),
-            Unread::More(bytes) => (bytes, false),
-        };
-        let mut lines = bytes.split(|byte| *byte == b'\n');
-        if is_all {
-            self.records.clear();
-            self.lines = 0;
-            self.pairing = match lines.next() {
-                Some(header) if !bytes.is_empty() => Some(read_header(header)?),
-                _ => None,
-            };
-        }
-        for line in lines {
-            if let Ok(line) = serde_json::from_slice::<Line>(line) {
-                self.apply(line);
+        match self.store.read_index()? {
+            Unread::More(bytes) => self.apply_lines(&bytes),
+            Unread::All(bytes) => {
+                self.records.clear();
+                self.lines = 0;
+                if bytes.is_empty() {
+                    self.pairing = None;
+                    return Ok(());
+                }
+                let end = bytes.iter().position(|byte| *byte == b'\n').unwrap_or(bytes.len());
+                let (header, lines) = bytes.split_at(end);
+                self.pairing = Some(read_header(header)?);
+                self.apply_lines(lines);
             }
         }
         Ok(())
     }
 
+    /// Lines that are torn or empty are passed over.
+    fn apply_lines(&mut self, bytes: &[u8]) {
+        for line in bytes.split(|byte| *byte == b'\n') {
+            if let Ok(line) = serde_json::from_slice::<Line>(line) {
+                self.apply(line);
+            }
+        }
+    }
+
     fn apply(&mut self, line: Line) {
         self.lines += 1;
-        if let Some(Ok(from)) = line.from.map(|from| from.parse::<NodePath>()) {
+        if let Some(from) = line.from
+            && let Ok(from) = from.parse::<NodePath>()
+        {
             self.records.remove(&from);
         }
         let Ok(path) = line.path.parse() else { return };
@@ -124,7 +133,7 @@ impl Memory {
     fn append(&mut self, line: Line) -> Result<()> {
         let mut bytes = Vec::new();
         line.write(&mut bytes)?;
-        self.shelf.append_index(&bytes)?;
+        self.store.append_index(&bytes)?;
         self.apply(line);
         Ok(())
     }
@@ -157,6 +166,7 @@ impl Memory {
         self.rewrite()
     }
 
+    /// Replaces the index by one with a line for each record.
     fn rewrite(&mut self) -> Result<()> {
         let Some(pairing) = self.pairing.clone() else { return Ok(()) };
         let mut bytes = serde_json::to_vec(&Header { version: FORMAT, pairing })?;
@@ -164,8 +174,9 @@ impl Memory {
             Line { path: path.to_string(), from: None, record: record.clone() }
                 .write(&mut bytes)?;
         }
-        self.shelf.sync()?;
-        self.shelf.replace_index(&bytes)?;
+        // The slots first, as the new index names them.
+        self.store.sync()?;
+        self.store.replace_index(&bytes)?;
         self.lines = self.records.len();
         Ok(())
     }
@@ -185,6 +196,7 @@ impl Memory {
     /// The paths with a record at or below `top`.
     pub fn paths_below(&self, top: &NodePath) -> Vec<NodePath> {
         let mut paths = Vec::new();
+        // All that start with the same characters are together, and `/a b` sorts among `/a/…`.
         for (path, _) in self.records.range(top..) {
             if !path.as_str().starts_with(top.as_str()) {
                 break;
@@ -207,11 +219,12 @@ impl Memory {
         Ok(())
     }
 
-    /// This also ends an intent.
+    /// Sets or forgets what was agreed on for a path. This also ends an intent.
     pub fn agree(&mut self, path: &NodePath, agreed: Option<Agreement>) -> Result<()> {
         self.set(path, Record { agreed, intent: None })
     }
 
+    /// Records a change that is about to be made.
     pub fn intend(&mut self, path: &NodePath, intent: Intent) -> Result<()> {
         self.set(path, Record { agreed: self.agreed(path).cloned(), intent: Some(intent) })
     }
@@ -221,22 +234,26 @@ impl Memory {
         self.append(Line { path: to.to_string(), from: Some(from.to_string()), record })
     }
 
-    /// `None` if they are lost, as they can be after a power cut.
+    /// The versions of a base. `None` if they are lost, as they can be after a power cut.
     pub fn versions(&self, base: &Base) -> Option<Versions> {
-        let bytes = self.shelf.read_slot(base.slot)?;
-        let versions = Versions::read(bytes.get(..usize::try_from(base.bytes).ok()?)?)?;
-        (Fingerprint::of(&versions.latest()) == base.text).then_some(versions)
+        let bytes = self.store.read_slot(base.slot)?;
+        let len = usize::try_from(base.bytes).ok()?;
+        let versions = Versions::read(bytes.get(..len)?)?;
+        if Fingerprint::of(&versions.latest()) != base.text {
+            return None;
+        }
+        Some(versions)
     }
 
     /// Stores a text that has been saved, in a file that had `earlier` versions.
     pub fn store_save(&mut self, text: &str, earlier: Option<&Versions>) -> Result<Base> {
-        self.store(&Versions::of_save(text, earlier), Fingerprint::of(text))
+        self.store_versions(&Versions::of_save(text, earlier), Fingerprint::of(text))
     }
 
-    fn store(&mut self, versions: &Versions, text: Fingerprint) -> Result<Base> {
-        let slot = self.shelf.new_slot();
+    fn store_versions(&mut self, versions: &Versions, text: Fingerprint) -> Result<Base> {
+        let slot = self.store.new_slot();
         let bytes = versions.write();
-        self.shelf.write_slot(slot, 0, &bytes)?;
+        self.store.write_slot(slot, 0, &bytes)?;
         Ok(Base { text, slot, bytes: bytes.len() as u64 })
     }
 
@@ -248,10 +265,10 @@ impl Memory {
         if base.bytes > (SPARE_BYTES + 4 * old.len()) as u64 {
             let mut versions = self.versions(&base).unwrap_or_else(|| Versions::of_save(old, None));
             versions.thin_out();
-            base = self.store(&versions, base.text)?;
+            base = self.store_versions(&versions, base.text)?;
         }
         let step = Versions::write_step(old, new);
-        if self.shelf.write_slot(base.slot, base.bytes, &step).is_err() {
+        if self.store.write_slot(base.slot, base.bytes, &step).is_err() {
             return self.store_save(new, None);
         }
         Ok(Base {
@@ -266,9 +283,9 @@ impl Memory {
         if self.lines > 1000 + 2 * self.records.len() {
             self.rewrite()?;
         }
-        self.shelf.sync()?;
+        self.store.sync()?;
         for slot in self.unused.drain(..) {
-            self.shelf.remove_slot(slot);
+            self.store.remove_slot(slot);
         }
         Ok(())
     }
@@ -276,7 +293,7 @@ impl Memory {
     /// Frees the slots that a kill has left. No other process may be at work in the folder.
     pub fn sweep(&mut self) {
         let used: HashSet<Slot> = self.records.values().flat_map(Record::slots).collect();
-        self.unused.extend(self.shelf.slots().into_iter().filter(|slot| !used.contains(slot)));
+        self.unused.extend(self.store.slots().into_iter().filter(|slot| !used.contains(slot)));
     }
 }
 

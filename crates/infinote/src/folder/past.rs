@@ -31,11 +31,12 @@ pub struct Runs {
     pub clean: Option<Vec<RangeInclusive<Timestamp>>>,
 }
 
-/// Paths are relative to the synced folder.
+/// What a server can tell of its past. Paths are relative to the synced folder.
 pub trait Past {
     /// The server's time, or a little before. `None` if it keeps no histories.
     fn now(&self) -> Option<Timestamp>;
     fn runs(&self) -> &Runs;
+    /// Whether a note has had this text at some point since then.
     async fn has_held(&mut self, path: &NodePath, text: Fingerprint, since: Since) -> Result<Held>;
     /// The text before the first change after `time`, and its revision.
     async fn text_at(&mut self, path: &NodePath, time: Timestamp) -> Result<(String, Revision)>;
@@ -56,7 +57,7 @@ pub enum Fate {
     WentBack,
 }
 
-/// `current` is the text that the server has at that path.
+/// What has become of the note that was `seen`. `current` is the text that is at its path now.
 pub async fn fate(
     past: &mut impl Past,
     path: &NodePath,
@@ -64,19 +65,22 @@ pub async fn fate(
     current: Option<Fingerprint>,
 ) -> Result<Fate> {
     let this_run = past.runs().started..=past.now().unwrap_or_default();
+    // A server cannot go back while it runs, so only a sighting in an earlier run is in doubt.
     let earlier_time = seen.time().filter(|time| !this_run.contains(time));
     let Some(current) = current else {
         if past.was_removed(path, seen.time()).await? {
             return Ok(Fate::Removed);
         }
-        return Ok(match (earlier_time, &past.runs().clean) {
-            (Some(time), Some(clean)) if !clean.iter().any(|run| run.contains(&time)) => {
-                Fate::WentBack
-            }
-            _ => Fate::Vanished,
-        });
+        // A root that does not remember running at that time is from before it.
+        if let Some(time) = earlier_time
+            && let Some(clean) = &past.runs().clean
+            && !clean.iter().any(|run| run.contains(&time))
+        {
+            return Ok(Fate::WentBack);
+        }
+        return Ok(Fate::Vanished);
     };
-    let Some((time, revision)) = earlier_time.zip(seen.revision()) else {
+    let (Some(time), Some(revision)) = (earlier_time, seen.revision()) else {
         return Ok(Fate::Continued);
     };
     if current == seen.text
@@ -105,7 +109,7 @@ pub async fn ancestor(
 }
 
 /// The [`Past`] of a real server. A note must not be open on the connection while it is asked about.
-pub struct Archive {
+pub struct ServerPast {
     client: Client,
     top: NodePath,
     root: Option<RootInfo>,
@@ -117,7 +121,7 @@ pub struct Archive {
     trash: Option<HashMap<NodePath, Timestamp>>,
 }
 
-impl Archive {
+impl ServerPast {
     pub async fn new(client: &Client, url: &Url) -> Result<Self> {
         let root = match client.root_info().await {
             Ok(root) => Some(root),
@@ -152,7 +156,7 @@ impl Archive {
     }
 }
 
-impl Past for Archive {
+impl Past for ServerPast {
     fn now(&self) -> Option<Timestamp> {
         if !self.client.extensions().contains(Extension::History) {
             return None;
@@ -175,6 +179,7 @@ impl Past for Archive {
             return Ok(Held::Unknown);
         }
         let TextHistory { mut text, history, .. } = self.history(path, since).await?;
+        // It takes the edits back one by one, from the latest.
         let mut edits = history.changes.iter().rev().flat_map(|change| change.edits.iter().rev());
         loop {
             if text.len() == wanted.len && Fingerprint::of_rope(&text) == wanted {

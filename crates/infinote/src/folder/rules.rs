@@ -14,7 +14,7 @@ pub const RULES_FILE: &str = ".gitignore";
 pub const OWN_RULES: &str = ".infinote/exclude";
 
 /// What editors leave beside a file while they work on it.
-const LITTER: &str = "*~\n.*.sw?\n.#*\n\\#*#\n4913\n*___jb_???___\n.goutputstream-*\n\
+const EDITOR_TEMPORARIES: &str = "*~\n.*.sw?\n.#*\n\\#*#\n4913\n*___jb_???___\n.goutputstream-*\n\
     .*.kate-swp\n*.crswap\n.~lock.*#\n";
 
 fn compile(folder: &Path, text: &str) -> Gitignore {
@@ -60,10 +60,10 @@ impl Source {
         true
     }
 
-    /// `None` if no pattern matches.
+    /// Whether its patterns ignore a file, or take it back in. `None` if no pattern matches.
     fn ignores(&self, file: &Path, is_folder: bool) -> Option<bool> {
         let verdict = self.patterns.matched(file, is_folder);
-        (!verdict.is_none()).then(|| verdict.is_ignore())
+        if verdict.is_none() { None } else { Some(verdict.is_ignore()) }
     }
 }
 
@@ -75,13 +75,14 @@ struct Level {
     round: u64,
 }
 
+/// Says which paths of a folder are ignored, and notices when the rules for that change.
 pub struct Rules {
     root: PathBuf,
     own: Source,
     levels: HashMap<NodePath, Level>,
     /// Of a repository around the folder, nearest first, and then the user's global file.
     outer: Vec<Source>,
-    litter: Gitignore,
+    editor_temporaries: Gitignore,
     /// Each file of patterns is checked for changes once in a round.
     round: u64,
     ignored_folders: HashMap<NodePath, bool>,
@@ -98,7 +99,7 @@ impl Rules {
             own: Source::new(root.join(OWN_RULES), root),
             levels: HashMap::new(),
             outer,
-            litter: compile(root, LITTER),
+            editor_temporaries: compile(root, EDITOR_TEMPORARIES),
             round: 0,
             ignored_folders: HashMap::new(),
             changed: Vec::new(),
@@ -122,6 +123,7 @@ impl Rules {
         std::mem::take(&mut self.changed)
     }
 
+    /// Reads a folder's patterns again if they have changed, unless that was checked in this round.
     pub fn refresh_level(&mut self, folder: &NodePath) {
         if self.levels.get(folder).is_some_and(|level| level.round == self.round) {
             return;
@@ -181,6 +183,9 @@ impl Rules {
             .last()
     }
 
+    /// The first of these that has a matching pattern decides: our own rules, the `.gitignore` files
+    /// from the nearest up, the repositories' `info/exclude`, the rules from outside the folder, and
+    /// those for editors' temporary files.
     pub fn ignores(&mut self, path: &NodePath, is_folder: bool) -> bool {
         let Some((folder, name)) = path.split() else { return false };
         if files::is_reserved(name) || self.ignores_folder(&folder) {
@@ -200,7 +205,7 @@ impl Rules {
         }
         let outer = || self.outer.iter().find_map(|source| source.ignores(&file, is_folder));
         let verdict = verdict.or(excluded).or_else(outer);
-        verdict.unwrap_or_else(|| self.litter.matched(&file, is_folder).is_ignore())
+        verdict.unwrap_or_else(|| self.editor_temporaries.matched(&file, is_folder).is_ignore())
     }
 
     fn ignores_folder(&mut self, folder: &NodePath) -> bool {

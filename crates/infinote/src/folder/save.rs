@@ -58,6 +58,7 @@ pub fn origin(versions: &Versions, saved: &str) -> Origin {
     }
 }
 
+/// The numbers of the versions before the latest that differ least from a save.
 fn closest_earlier(versions: &Versions, saved: &[&str]) -> Vec<usize> {
     let mut distances = versions.distances(saved);
     distances.pop();
@@ -78,7 +79,7 @@ fn changed_chars(old: &str, new: &str) -> usize {
     chars
 }
 
-/// `others` are in order.
+/// Whether a change overlaps or borders on one of `others`, which are in order.
 fn touches_any(change: &LineChange, others: &[LineChange]) -> bool {
     let next = others.partition_point(|other| other.old.end < change.old.start);
     others.get(next).is_some_and(|other| other.old.start <= change.old.end)
@@ -140,7 +141,9 @@ pub fn merge_again(
     let mut doubtful = Vec::new();
     for theirs in diff_lines(&lines(&local), &all) {
         let meets = |ours: &&LineChange| ours.new.start == theirs.new.end && !ours.new.is_empty();
-        if let Some(ours) = restored.iter().find(meets).filter(|_| !theirs.new.is_empty()) {
+        if let Some(ours) = restored.iter().find(meets)
+            && !theirs.new.is_empty()
+        {
             doubtful.push(theirs.new.start..ours.new.end);
         }
     }

@@ -26,7 +26,13 @@ pub struct Scan {
     pub errors: Vec<(NodePath, anyhow::Error)>,
 }
 
-/// Lists `top` and all below it. `enter` hears of each folder before it is read.
+fn sorted_entries(folder: &Path) -> std::io::Result<Vec<fs::DirEntry>> {
+    let mut entries = fs::read_dir(folder)?.collect::<Result<Vec<_>, _>>()?;
+    entries.sort_by_cached_key(fs::DirEntry::file_name);
+    Ok(entries)
+}
+
+/// Lists `top` and all below it. `enter` is called for each folder before it is read.
 pub fn scan(
     root: &Path,
     top: &NodePath,
@@ -34,23 +40,22 @@ pub fn scan(
     mut enter: impl FnMut(&NodePath, &Path),
 ) -> Scan {
     let mut scan = Scan::default();
-    let mut waiting = Vec::from_iter(files::below(root, top).map(|place| (top.clone(), place)));
+    let Ok(top_place) = files::below(root, top) else { return scan };
+    let mut waiting = vec![(top.clone(), top_place)];
     while let Some((folder, place)) = waiting.pop() {
         enter(&folder, &place);
-        let mut entries =
-            match fs::read_dir(&place).and_then(Iterator::collect::<Result<Vec<_>, _>>) {
-                Ok(entries) => entries,
-                Err(error)
-                    if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
-                {
-                    continue;
-                }
-                Err(error) => {
-                    scan.errors.push((folder, anyhow!(error).context("cannot read this folder")));
-                    continue;
-                }
-            };
-        entries.sort_by_cached_key(fs::DirEntry::file_name);
+        let entries = match sorted_entries(&place) {
+            Ok(entries) => entries,
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
+                continue;
+            }
+            Err(error) => {
+                scan.errors.push((folder, anyhow!(error).context("cannot read this folder")));
+                continue;
+            }
+        };
         for entry in entries {
             let name = entry.file_name();
             let Ok(kind) = entry.file_type() else { continue };

@@ -72,6 +72,7 @@ pub fn read(
     if stamp.bytes > MOST_BYTES {
         return Ok(Reading::NoText("it is larger than any document"));
     }
+    // The start alone rules out most binary files, which can be large.
     let mut bytes = Vec::new();
     (&mut file).take(4096).read_to_end(&mut bytes)?;
     if bytes.contains(&0) && FileEncoding::marked(&bytes).is_none() {
@@ -145,13 +146,8 @@ pub fn replace(path: &Path, bytes: &[u8], expected: Stamp) -> Result<Option<Stam
     if !is_untouched()? {
         return Ok(None);
     }
-    let Some(mut temporary) = stand_in(path, &former.metadata()?)? else {
-        let mut file = File::options().write(true).open(path)?;
-        file.write_all(bytes)?;
-        file.set_len(bytes.len() as u64)?;
-        let written = Stamp::of(&file.metadata()?);
-        file.sync_data()?;
-        return Ok(Some(written));
+    let Some(mut temporary) = replacement_for(path, &former.metadata()?)? else {
+        return overwrite(path, bytes).map(Some);
     };
     temporary.fill(bytes)?;
     let written = Stamp::of(&temporary.file.metadata()?);
@@ -177,6 +173,16 @@ pub fn replace(path: &Path, bytes: &[u8], expected: Stamp) -> Result<Option<Stam
     stamp_after(path, &temporary.file, written)
 }
 
+/// Writes a file in place, which is not atomic.
+fn overwrite(path: &Path, bytes: &[u8]) -> Result<Stamp> {
+    let mut file = File::options().write(true).open(path)?;
+    file.write_all(bytes)?;
+    file.set_len(bytes.len() as u64)?;
+    let written = Stamp::of(&file.metadata()?);
+    file.sync_data()?;
+    Ok(written)
+}
+
 /// Makes a rename durable. The stamp is one that does not hide a write since then.
 fn stamp_after(path: &Path, file: &File, written: Stamp) -> Result<Option<Stamp>> {
     let renamed = Stamp::of(&file.metadata()?);
@@ -185,10 +191,10 @@ fn stamp_after(path: &Path, file: &File, written: Stamp) -> Result<Option<Stamp>
 }
 
 /// A new file that can take the place of `former`. `None` if that has to be written in place.
-fn stand_in(path: &Path, former: &Metadata) -> Result<Option<files::Temporary>> {
+fn replacement_for(path: &Path, former: &Metadata) -> Result<Option<files::Temporary>> {
     #[cfg(unix)]
     use std::os::unix::fs::MetadataExt;
-    // Only if it can be written at all.
+    // Writing in place is a way out only if the file can be written at all.
     let may_stay = || File::options().write(true).open(path).is_ok();
     #[cfg(unix)]
     if former.nlink() > 1 && may_stay() {
@@ -221,6 +227,7 @@ fn exchange(_one: &Path, _other: &Path) -> io::Result<()> {
     Err(ErrorKind::Unsupported.into())
 }
 
+/// Like `fs::rename`, but it fails with `AlreadyExists` if something has the new name.
 pub fn rename_unless_taken(from: &Path, to: &Path) -> io::Result<()> {
     #[cfg(any(target_os = "linux", target_os = "macos"))]
     if rename_with(from, to, rustix::fs::RenameFlags::NOREPLACE).is_ok() {
@@ -247,11 +254,8 @@ pub fn with_execution(file: &Metadata, _is_executable: bool) -> fs::Permissions 
     {
         use std::os::unix::fs::PermissionsExt;
         let plain = file.permissions().mode() & !0o111;
-        fs::Permissions::from_mode(if _is_executable {
-            plain | (plain & 0o444) >> 2
-        } else {
-            plain
-        })
+        let for_readers = (plain & 0o444) >> 2;
+        fs::Permissions::from_mode(if _is_executable { plain | for_readers } else { plain })
     }
     #[cfg(not(unix))]
     file.permissions()

@@ -23,9 +23,16 @@ struct Start {
     text: String,
 }
 
-/// The first line that goes, how many go, and the text that comes.
+/// Replaces some lines. It is stored as an array of its fields.
 #[derive(Debug, Serialize, Deserialize)]
-struct Splice(usize, usize, String);
+struct Splice(
+    /// The first line that goes.
+    usize,
+    /// How many go.
+    usize,
+    /// The text that comes.
+    String,
+);
 
 /// Leads from one version to the next. Its splices are last to first.
 type Step = Vec<Splice>;
@@ -55,9 +62,14 @@ fn json_line(value: &impl Serialize) -> Vec<u8> {
 }
 
 impl Splice {
-    /// It stays within the text, whatever was stored.
+    /// The lines that go in a text with so many. It stays within the text, whatever was stored.
     fn range(&self, lines: usize) -> Range<usize> {
-        self.0.min(lines)..self.0.saturating_add(self.1).min(lines)
+        let Self(first, count, _) = *self;
+        first.min(lines)..first.saturating_add(count).min(lines)
+    }
+
+    fn text(&self) -> &str {
+        &self.2
     }
 }
 
@@ -79,12 +91,18 @@ impl Versions {
         Self { start: Start { version: FORMAT, former, text: text.into() }, steps: Vec::new() }
     }
 
-    /// `None` if they are damaged.
+    /// Reads stored versions. `None` if they are damaged.
     pub fn read(bytes: &[u8]) -> Option<Self> {
         let mut lines = bytes.split_inclusive(|byte| *byte == b'\n');
         let start: Start = serde_json::from_slice(lines.next()?).ok()?;
-        let steps = lines.map(|line| serde_json::from_slice(line).ok()).collect::<Option<_>>()?;
-        (start.version == FORMAT).then_some(Self { start, steps })
+        if start.version != FORMAT {
+            return None;
+        }
+        let mut steps = Vec::new();
+        for line in lines {
+            steps.push(serde_json::from_slice(line).ok()?);
+        }
+        Some(Self { start, steps })
     }
 
     pub fn write(&self) -> Vec<u8> {
@@ -162,6 +180,7 @@ impl Versions {
     }
 }
 
+/// The lines after a step.
 fn apply<'a>(
     old: &[&'a str],
     step: &'a Step,
@@ -177,7 +196,7 @@ fn apply<'a>(
         for line in &old[range] {
             on_removed(line);
         }
-        for line in splice.2.split_inclusive('\n') {
+        for line in splice.text().split_inclusive('\n') {
             on_added(line);
             new.push(line);
         }

@@ -26,7 +26,8 @@ pub fn is_being_written(file: &File) -> Option<bool> {
         control(F_SETLEASE, F_UNLCK);
         return Some(false);
     }
-    (std::io::Error::last_os_error().raw_os_error() == Some(EAGAIN)).then_some(true)
+    // The lease is refused in this way because of a writer.
+    if std::io::Error::last_os_error().raw_os_error() == Some(EAGAIN) { Some(true) } else { None }
 }
 
 #[cfg(not(target_os = "linux"))]

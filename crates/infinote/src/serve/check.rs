@@ -12,7 +12,8 @@ use infinote_server::proxy::SessionProxy;
 use infinote_server::storage::{FileStorage, NodeKey, Storage, Trash};
 
 use super::Flags;
-use super::config::{Config, Purpose};
+use super::config::Config;
+use super::purpose::Purpose;
 use crate::terminal::{print_line, visible};
 
 #[derive(Default)]
@@ -23,28 +24,35 @@ struct Report {
 }
 
 impl Report {
-    fn note<T>(&mut self, result: Result<T, impl ToString>) -> Option<T> {
-        result.map_err(|error| self.errors.push(error.to_string())).ok()
+    /// Counts a failure as an error of the root, and then gives `None`.
+    fn record<T>(&mut self, result: Result<T, impl ToString>) -> Option<T> {
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.errors.push(error.to_string());
+                None
+            }
+        }
     }
 
-    fn check_note(&mut self, storage: &FileStorage, key: &NodeKey, config: &Config) -> Option<()> {
+    fn check_note(&mut self, storage: &FileStorage, key: &NodeKey, config: &Config) {
         let file = format!("{key}.{}", key.node_type);
         let Some(note_type) =
             config.plugins.note_types.iter().find(|known| *known.name() == key.node_type)
         else {
             self.warnings.push(format!("{file:?}: no plugin that is loaded has its type"));
-            return None;
+            return;
         };
         self.notes += 1;
-        let stored = self.note(storage.load(key))?;
-        self.warnings.extend(
-            stored.warnings.iter().map(|warning| format!("when it is next opened: {warning}")),
-        );
-        self.note(
-            SessionProxy::load(note_type, &stored, config.limits)
-                .map_err(|error| format!("{file:?}: {error}")),
-        )?;
-        self.note(storage.history(key, &mut |_| ControlFlow::Continue(())))
+        let Some(stored) = self.record(storage.load(key)) else { return };
+        for warning in &stored.warnings {
+            self.warnings.push(format!("when it is next opened: {warning}"));
+        }
+        if let Err(error) = SessionProxy::load(note_type, &stored, config.limits) {
+            self.errors.push(format!("{file:?}: {error}"));
+            return;
+        }
+        self.record(storage.history(key, &mut |_| ControlFlow::Continue(())));
     }
 
     /// Checks the root as a folder of the file system, and says whether there is one to read.
@@ -73,15 +81,15 @@ impl Report {
     }
 
     fn check_trash(&mut self, storage: &FileStorage) {
-        self.note(storage.trail());
-        for id in self.note(storage.ids()).unwrap_or_default() {
-            self.note(storage.label(id));
+        self.record(storage.trail());
+        for id in self.record(storage.ids()).unwrap_or_default() {
+            self.record(storage.label(id));
         }
     }
 
     fn check_size(&mut self, storage: &FileStorage, config: &Config) {
         let Some(cap) = config.limits.root_bytes else { return };
-        let used = self.note(storage.used_bytes()).flatten().unwrap_or(0);
+        let used = self.record(storage.used_bytes()).flatten().unwrap_or(0);
         if used > cap - cap / 10 {
             self.warnings
                 .push(format!("the root takes {used} of its {cap} bytes, so new text is refused"));
@@ -90,15 +98,15 @@ impl Report {
 
     fn check_contents(&mut self, config: &Config) {
         let storage = FileStorage::inspect(&config.root);
-        self.note(storage.accounts());
-        self.note(storage.root_acl());
+        self.record(storage.accounts());
+        self.record(storage.root_acl());
         self.check_trash(&storage);
         self.check_size(&storage, config);
         let mut folders = vec![NodePath::root()];
         while let Some(folder) = folders.pop() {
-            for entry in self.note(storage.list(&folder)).unwrap_or_default() {
-                self.note(entry.acl);
-                let Some(path) = self.note(folder.join(&entry.name)) else { continue };
+            for entry in self.record(storage.list(&folder)).unwrap_or_default() {
+                self.record(entry.acl);
+                let Some(path) = self.record(folder.join(&entry.name)) else { continue };
                 if entry.node_type.is_folder() {
                     folders.push(path);
                 } else {

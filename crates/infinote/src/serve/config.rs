@@ -7,23 +7,18 @@ use std::time::Duration;
 use anyhow::Result;
 use infinote_server::{Limits, Saving};
 
+use super::logging::LogFormat;
 use super::plugins::{self, Plan};
+use super::purpose::Purpose;
 use super::security::Security;
 use super::settings::{MAIN, Settings};
 use super::{Flags, limits};
 use crate::files;
 
-/// Only a start writes keys and certificates.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    Start,
-    Reload,
-    Check,
-}
-
+/// All that the server needs to start. Files that it names, such as keys, have been read.
 pub struct Config {
     pub root: PathBuf,
-    /// Nothing for all addresses.
+    /// `None` for all addresses.
     pub listen_address: Option<IpAddr>,
     pub port: u16,
     pub security: Security,
@@ -31,7 +26,7 @@ pub struct Config {
     pub limits: Limits,
     pub saving: Saving,
     pub log_file: Option<PathBuf>,
-    pub log_json: bool,
+    pub log_format: LogFormat,
     pub metrics_address: Option<SocketAddr>,
     pub mdns: bool,
     pub warnings: Vec<String>,
@@ -63,36 +58,44 @@ impl StorageConfig {
             None => files::default_root()?,
         };
         let mut saving = Saving::default();
-        saving.history_retention = match main.parsed::<String>("history-days")?.as_deref() {
-            None => saving.history_retention,
-            Some("forever") => None,
-            Some(_) => main
-                .parsed::<u32>("history-days")?
-                .map(|days| Duration::from_secs(u64::from(days) * 24 * 3600)),
-        };
+        match main.parsed::<String>("history-days")?.as_deref() {
+            None => {}
+            Some("forever") => saving.history_retention = None,
+            Some(_) => {
+                let days = main.parsed::<u32>("history-days")?;
+                saving.history_retention =
+                    days.map(|days| Duration::from_secs(u64::from(days) * 24 * 3600));
+            }
+        }
         saving.keep_chat = main.flag("keep-chat", saving.keep_chat)?;
-        Ok(Self { root, limits: limits::read(settings.section("limits"))?, saving })
+        let limits = limits::read(settings.section("limits"))?;
+        Ok(Self { root, limits, saving })
     }
 }
 
 impl Config {
     /// Takes over from `running` what a reload cannot change, and names the keys that differed.
     pub fn keep_fixed_keys(&mut self, running: &Self) -> Vec<&'static str> {
-        fn keep<T: Clone + PartialEq>(new: &mut T, running: &T) -> bool {
-            std::mem::replace(new, running.clone()) != *running
+        fn keep<T: Clone + PartialEq>(
+            key: &'static str,
+            new: &mut T,
+            running: &T,
+            differing: &mut Vec<&'static str>,
+        ) {
+            if new != running {
+                differing.push(key);
+                *new = running.clone();
+            }
         }
-        let keys = [
-            ("root-directory", keep(&mut self.root, &running.root)),
-            ("[limits]", keep(&mut self.limits, &running.limits)),
-            (
-                "history-days",
-                keep(&mut self.saving.history_retention, &running.saving.history_retention),
-            ),
-            ("keep-chat", keep(&mut self.saving.keep_chat, &running.saving.keep_chat)),
-            ("metrics-address", keep(&mut self.metrics_address, &running.metrics_address)),
-            ("log-format", keep(&mut self.log_json, &running.log_json)),
-        ];
-        keys.into_iter().filter_map(|(key, differed)| differed.then_some(key)).collect()
+        let mut keys = Vec::new();
+        keep("root-directory", &mut self.root, &running.root, &mut keys);
+        keep("[limits]", &mut self.limits, &running.limits, &mut keys);
+        let retention = &mut self.saving.history_retention;
+        keep("history-days", retention, &running.saving.history_retention, &mut keys);
+        keep("keep-chat", &mut self.saving.keep_chat, &running.saving.keep_chat, &mut keys);
+        keep("metrics-address", &mut self.metrics_address, &running.metrics_address, &mut keys);
+        keep("log-format", &mut self.log_format, &running.log_format, &mut keys);
+        keys
     }
 
     pub fn load(flags: &Flags, purpose: Purpose) -> Result<Self> {
@@ -104,21 +107,23 @@ impl Config {
     }
 
     fn read(settings: &Settings, flags: &Flags, purpose: Purpose) -> Result<Self> {
-        let classic = flags.has_infinoted_defaults();
+        let has_infinoted_defaults = flags.has_infinoted_defaults();
         let main = settings.section(MAIN);
         let StorageConfig { root, limits, saving } = StorageConfig::read(settings, flags)?;
-        let plugins = Plan::read(main, classic, &root)?;
-        let log_json = match main.parsed::<String>("log-format")?.as_deref() {
-            None | Some("text") => false,
-            Some("json") => true,
+        let plugins = Plan::read(main, has_infinoted_defaults, &root)?;
+        let log_format = match main.parsed::<String>("log-format")?.as_deref() {
+            None | Some("text") => LogFormat::Text,
+            Some("json") => LogFormat::Json,
             Some(other) => {
                 return Err(main.error("log-format", format!("{other:?} is not text or json")));
             }
         };
+        let mut listen_address = main.parsed("listen-address")?;
+        if listen_address.is_none() && !has_infinoted_defaults {
+            listen_address = Some(Ipv4Addr::LOCALHOST.into());
+        }
         Ok(Self {
-            listen_address: main
-                .parsed("listen-address")?
-                .or((!classic).then_some(Ipv4Addr::LOCALHOST.into())),
+            listen_address,
             port: main.parsed("port")?.unwrap_or(infinote_net::DEFAULT_PORT),
             log_file: main.path("log-file")?,
             metrics_address: main.parsed("metrics-address")?,
@@ -130,7 +135,7 @@ impl Config {
             limits,
             plugins,
             saving,
-            log_json,
+            log_format,
         })
     }
 }

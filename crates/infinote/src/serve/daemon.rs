@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -15,50 +15,58 @@ use super::logging::Log;
 use crate::files::{self, Readers};
 use crate::terminal::print_line;
 
+/// An environment variable that tells the daemon from the process that starts it.
 const MARK: &str = "INFINOTE_IS_DAEMON";
+/// The line that the daemon prints once it is up.
 const READY: &str = "\0ready";
 
+/// The places for the process id, in the order in which they are tried.
 fn pid_files(flags: &Flags) -> Vec<PathBuf> {
-    let usual = ["/var/run/infinoted-0.7".into()]
-        .into_iter()
-        .chain(files::home().map(|home| home.join(".infinoted")));
-    match &flags.pid_file {
-        Some(file) => vec![flags.start_folder.join(file)],
-        None => usual.map(|folder: PathBuf| folder.join("infinoted-0.7.pid")).collect(),
+    if let Some(file) = &flags.pid_file {
+        return vec![flags.start_folder.join(file)];
     }
+    let mut folders = vec![PathBuf::from("/var/run/infinoted-0.7")];
+    if let Ok(home) = files::home() {
+        folders.push(home.join(".infinoted"));
+    }
+    folders.iter().map(|folder| folder.join("infinoted-0.7.pid")).collect()
 }
 
-/// Stops or starts a daemon if the flags say so, and tells whether this process is then done.
-pub fn take_over(flags: &Flags) -> Result<bool> {
-    if flags.kill_daemon {
-        return stop(flags).map(|()| true);
-    } else if !flags.daemonize || std::env::var_os(MARK).is_some() {
-        return Ok(false);
-    }
-    let (mut arguments, mut command) =
-        (std::env::args_os(), Command::new(std::env::current_exe()?));
-    command.arg0(arguments.next().unwrap_or_default()).args(arguments).env(MARK, "1");
+/// Whether this process is the daemon.
+pub fn is_this_process() -> bool {
+    std::env::var_os(MARK).is_some()
+}
+
+/// Starts the daemon, and passes on what it prints until it is up.
+pub fn start() -> Result<()> {
+    let mut arguments = std::env::args_os();
+    let program_name = arguments.next().unwrap_or_default();
+    let mut command = Command::new(std::env::current_exe()?);
+    command.arg0(program_name).args(arguments).env(MARK, "1");
     let mut daemon = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?;
-    for line in BufReader::new(daemon.stdout.take().context("no pipe")?).lines() {
-        match line? {
-            line if line == READY => return Ok(true),
-            line => print_line(line)?,
+    let output = daemon.stdout.take().context("no pipe")?;
+    for line in BufReader::new(output).lines() {
+        let line = line?;
+        if line == READY {
+            return Ok(());
         }
+        print_line(line)?;
     }
     bail!("the daemon did not start ({})", daemon.wait()?)
 }
 
-fn stop(flags: &Flags) -> Result<()> {
-    let read = |file: PathBuf| {
-        Some((
-            Pid::from_raw(
-                fs::read_to_string(&file).ok()?.trim().parse().ok().filter(|pid| *pid > 1)?,
-            )?,
-            file,
-        ))
-    };
-    let (pid, file) =
-        pid_files(flags).into_iter().find_map(read).context("no daemon has left its process id")?;
+fn read_pid(file: &Path) -> Option<Pid> {
+    let number: i32 = fs::read_to_string(file).ok()?.trim().parse().ok()?;
+    // Lower numbers stand for init, or for whole groups of processes.
+    if number > 1 { Pid::from_raw(number) } else { None }
+}
+
+/// Stops the daemon, and waits until it has ended.
+pub fn stop(flags: &Flags) -> Result<()> {
+    let (pid, file) = pid_files(flags)
+        .into_iter()
+        .find_map(|file| Some((read_pid(&file)?, file)))
+        .context("no daemon has left its process id")?;
     kill_process(pid, Signal::TERM)
         .with_context(|| format!("the process in {file:?} is not running"))?;
     let start = Instant::now();
@@ -69,6 +77,7 @@ fn stop(flags: &Flags) -> Result<()> {
     Ok(())
 }
 
+/// The file with the daemon's process id, which is removed when this is dropped.
 pub struct PidFile(PathBuf);
 
 impl Drop for PidFile {
@@ -77,16 +86,22 @@ impl Drop for PidFile {
     }
 }
 
+fn write_pid_file(flags: &Flags) -> Result<PidFile> {
+    let line = format!("{}\n", std::process::id());
+    for file in pid_files(flags) {
+        if files::replace(&file, line.as_bytes(), Readers::Usual).is_ok() {
+            return Ok(PidFile(file));
+        }
+    }
+    bail!("cannot write a file with the process id")
+}
+
 /// In a daemon: leaves the terminal, and lets the process that started it end.
 pub fn detach(flags: &Flags, log: &Log) -> Result<Option<PidFile>> {
     if !flags.daemonize {
         return Ok(None);
     }
-    let line = format!("{}\n", std::process::id());
-    let written = pid_files(flags)
-        .into_iter()
-        .find(|file| files::replace(file, line.as_bytes(), Readers::Usual).is_ok());
-    let pid_file = PidFile(written.context("cannot write a file with the process id")?);
+    let pid_file = write_pid_file(flags)?;
     setsid()?;
     std::env::set_current_dir("/")?;
     log.use_syslog();

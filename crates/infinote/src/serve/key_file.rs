@@ -12,28 +12,27 @@ pub struct Entry<'a> {
 }
 
 pub fn parse(text: &str) -> Result<Vec<Entry<'_>>> {
-    let (mut entries, mut section) = (Vec::new(), None);
-    for (line, content) in
-        (1..).zip(text.lines().flat_map(|line| line.split('\r')).map(str::trim_start))
-    {
+    let mut entries = Vec::new();
+    let mut current_section = None;
+    let lines = text.lines().flat_map(|line| line.split('\r'));
+    for (line, content) in (1..).zip(lines) {
+        let content = content.trim_start();
         if content.is_empty() || content.starts_with('#') {
             continue;
         }
         ensure!(!content.starts_with(';'), "line {line}: a comment starts with #, not with ;");
         let header = content.trim_end().strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
-        match (header, content.split_once('='), section) {
-            (Some(name), ..) => section = Some(name.trim()),
-            (_, Some((key, value)), Some(section)) => entries.push(Entry {
-                line,
-                section,
-                key: key.trim_end(),
-                value: value.trim_start(),
-            }),
-            (_, Some(_), None) => {
-                bail!("line {line}: a key comes before any section, such as [infinoted]")
-            }
-            _ => bail!("line {line}: expected [section] or key=value"),
+        if let Some(name) = header {
+            current_section = Some(name.trim());
+            continue;
         }
+        let Some((key, value)) = content.split_once('=') else {
+            bail!("line {line}: expected [section] or key=value");
+        };
+        let Some(section) = current_section else {
+            bail!("line {line}: a key comes before any section, such as [infinoted]");
+        };
+        entries.push(Entry { line, section, key: key.trim_end(), value: value.trim_start() });
     }
     Ok(entries)
 }
@@ -54,7 +53,9 @@ pub fn likely_slip(value: &str) -> Option<&'static str> {
 
 /// The items of a list, or with `is_list` false the one item of a string.
 pub fn unescape(value: &str, is_list: bool) -> Result<Vec<String>> {
-    let (mut items, mut item, mut chars) = (Vec::new(), String::new(), value.chars());
+    let mut items = Vec::new();
+    let mut item = String::new();
+    let mut chars = value.chars();
     while let Some(c) = chars.next() {
         match c {
             ';' if is_list => items.push(std::mem::take(&mut item)),

@@ -22,6 +22,7 @@ fn plain_number<T: FromStr<Err: Display>>(
         .map_err(|error| anyhow::anyhow!("{error:#}; give a whole number without a unit"))
 }
 
+/// Like [`plain_number`], but it warns of a 0.
 fn number<T>(section: Section<'_>, key: &'static str) -> Result<Option<T>>
 where
     T: FromStr<Err: Display> + Default + PartialEq,
@@ -31,6 +32,17 @@ where
         section.warn(key, "0 allows nothing; it does not mean \"no limit\"");
     }
     Ok(number)
+}
+
+/// Replaces `limit` if the key is set.
+fn update<T>(section: Section<'_>, key: &'static str, limit: &mut T) -> Result<()>
+where
+    T: FromStr<Err: Display> + Default + PartialEq,
+{
+    if let Some(number) = number(section, key)? {
+        *limit = number;
+    }
+    Ok(())
 }
 
 pub fn read(section: Section<'_>) -> Result<Limits> {
@@ -53,7 +65,7 @@ pub fn read(section: Section<'_>) -> Result<Limits> {
         ("outbox-bytes", &mut limits.outbox_bytes),
         ("history-bytes", &mut limits.history_bytes),
     ] {
-        *limit = number(section, key)?.unwrap_or(*limit);
+        update(section, key, limit)?;
     }
     for (key, limit) in [
         ("login-seconds", &mut limits.login_time),
@@ -64,15 +76,10 @@ pub fn read(section: Section<'_>) -> Result<Limits> {
             *limit = Duration::from_secs(seconds.into());
         }
     }
-    for (key, limit) in [("lag", &mut limits.sequencer.lag), ("pace-bytes", &mut limits.pace_bytes)]
-    {
-        *limit = number(section, key)?.unwrap_or(*limit);
-    }
-    for (key, limit) in
-        [("document-chars", &mut limits.document_chars.0), ("num", &mut limits.repeat)]
-    {
-        *limit = number(section, key)?.unwrap_or(*limit);
-    }
+    update(section, "lag", &mut limits.sequencer.lag)?;
+    update(section, "pace-bytes", &mut limits.pace_bytes)?;
+    update(section, "document-chars", &mut limits.document_chars.0)?;
+    update(section, "num", &mut limits.repeat)?;
     limits.memory_bytes = plain_number(section, "memory-bytes")?;
     limits.root_bytes = number(section, "root-bytes")?;
     limits.stored_history_bytes = number(section, "stored-history-bytes")?;

@@ -20,38 +20,47 @@ fn bind_one(address: SocketAddr) -> io::Result<TcpListener> {
     TcpListener::from_std(socket.into())
 }
 
+/// The usual 1,024 files would come long before the limit on connections.
+#[cfg(unix)]
+fn raise_limit_on_open_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+}
+
 /// No address, or `::`, stands for all of IPv6 and IPv4, of which one is enough.
 pub fn bind(address: Option<IpAddr>, port: u16) -> Result<Vec<TcpListener>> {
     #[cfg(unix)]
+    raise_limit_on_open_files();
+    let bind_to = |ip: IpAddr, port| {
+        let address = SocketAddr::new(ip, port);
+        bind_one(address).with_context(|| format!("cannot listen on {address}"))
+    };
+    if let Some(address) = address
+        && address != Ipv6Addr::UNSPECIFIED
     {
-        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-        // The usual 1,024 files would come long before the limit on connections.
-        let maximum = getrlimit(Resource::Nofile).maximum;
-        _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+        return Ok(vec![bind_to(address, port)?]);
     }
-    let named = |ip: IpAddr, port| {
-        bind_one((ip, port).into())
-            .with_context(|| format!("cannot listen on {}", SocketAddr::new(ip, port)))
+    let Ok(ipv6) = bind_to(Ipv6Addr::UNSPECIFIED.into(), port) else {
+        return Ok(vec![bind_to(Ipv4Addr::UNSPECIFIED.into(), port)?]);
     };
-    if let Some(address) = address.filter(|address| *address != Ipv6Addr::UNSPECIFIED) {
-        return Ok(vec![named(address, port)?]);
+    // If the system has picked the port, IPv4 gets the same one.
+    let port = ipv6.local_addr()?.port();
+    let mut listeners = vec![ipv6];
+    match bind_to(Ipv4Addr::UNSPECIFIED.into(), port) {
+        Ok(ipv4) => listeners.push(ipv4),
+        Err(error) => tracing::warn!("{error:#}"),
     }
-    let Ok(six) = named(Ipv6Addr::UNSPECIFIED.into(), port) else {
-        return Ok(vec![named(Ipv4Addr::UNSPECIFIED.into(), port)?]);
-    };
-    let four = named(Ipv4Addr::UNSPECIFIED.into(), six.local_addr()?.port())
-        .inspect_err(|error| tracing::warn!("{error:#}"));
-    Ok([six].into_iter().chain(four.ok()).collect())
+    Ok(listeners)
 }
 
+/// Has the server accept connections on each of the sockets.
 pub fn accept(server: &Server, listeners: Vec<TcpListener>) -> Vec<Listening> {
     for address in listeners.iter().filter_map(|listener| listener.local_addr().ok()) {
+        let version = if address.is_ipv4() { 4 } else { 6 };
         // infinoted's words, which scripts wait for.
-        tracing::info!(
-            "IPv{} Server running on port {}",
-            if address.is_ipv4() { 4 } else { 6 },
-            address.port()
-        );
+        tracing::info!("IPv{version} Server running on port {}", address.port());
     }
     listeners.into_iter().map(|listener| server.listen(listener)).collect()
 }

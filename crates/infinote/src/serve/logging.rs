@@ -3,6 +3,7 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Write};
+use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result};
@@ -11,8 +12,13 @@ use tracing_subscriber::EnvFilter;
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, format};
 use tracing_subscriber::registry::LookupSpan;
 
-use super::config::Config;
 use crate::terminal::visible;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
 
 #[derive(Default)]
 struct Sinks {
@@ -20,6 +26,7 @@ struct Sinks {
     syslog: bool,
 }
 
+/// Where the log goes. All clones write to the same places.
 #[derive(Clone, Default)]
 pub struct Log(Arc<Mutex<Sinks>>);
 
@@ -28,31 +35,30 @@ impl Log {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn install(&self, config: &Config) -> Result<()> {
-        self.reopen(config)?;
-        let (log, filter) =
-            (self.clone(), EnvFilter::try_from_default_env().unwrap_or_else(|_| "info".into()));
+    /// Makes this the log of the process.
+    pub fn install(&self, file: Option<&Path>, format: LogFormat) -> Result<()> {
+        self.reopen(file)?;
+        let log = self.clone();
+        let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "info".into());
         let subscriber = tracing_subscriber::fmt()
             .with_env_filter(filter)
             .with_ansi(false)
             .with_writer(move || log.clone());
-        if config.log_json {
-            subscriber.json().flatten_event(true).init()
-        } else {
-            subscriber.event_format(Line).init()
+        match format {
+            LogFormat::Json => subscriber.json().flatten_event(true).init(),
+            LogFormat::Text => subscriber.event_format(Line).init(),
         }
         Ok(())
     }
 
-    pub fn reopen(&self, config: &Config) -> Result<()> {
-        let open = |path| {
-            File::options()
-                .append(true)
-                .create(true)
-                .open(path)
-                .with_context(|| format!("cannot open the log file {path:?}"))
-        };
-        self.sinks().file = config.log_file.as_ref().map(open).transpose()?;
+    /// Opens the log file anew, as after a rotation. On an error the former one stays.
+    pub fn reopen(&self, file: Option<&Path>) -> Result<()> {
+        let mut opened = None;
+        if let Some(path) = file {
+            let file = File::options().append(true).create(true).open(path);
+            opened = Some(file.with_context(|| format!("cannot open the log file {path:?}"))?);
+        }
+        self.sinks().file = opened;
         Ok(())
     }
 
@@ -66,27 +72,15 @@ impl Log {
 impl Write for Log {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         let mut sinks = self.sinks();
-        sinks.file.iter_mut().for_each(|file| _ = file.write_all(line));
+        if let Some(file) = &mut sinks.file {
+            _ = file.write_all(line);
+        }
         if !sinks.syslog {
             _ = io::stderr().write_all(line);
         }
         #[cfg(unix)]
         if sinks.syslog {
-            let text = String::from_utf8_lossy(line);
-            let (level, rest) = text
-                .split_once("] ")
-                .and_then(|(_, rest)| rest.split_once(": "))
-                .unwrap_or(("", &text));
-            // The facility is "daemon".
-            let priority = 24
-                + [("ERROR", 3), ("WARNING", 4)]
-                    .iter()
-                    .find(|known| known.0 == level.trim())
-                    .map_or(6, |known| known.1);
-            let message =
-                format!("<{priority}>infinoted[{}]: {}", std::process::id(), rest.trim_end());
-            _ = std::os::unix::net::UnixDatagram::unbound()
-                .and_then(|socket| socket.send_to(message.as_bytes(), "/dev/log"));
+            _ = send_to_syslog(&String::from_utf8_lossy(line));
         }
         Ok(line.len())
     }
@@ -94,6 +88,24 @@ impl Write for Log {
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
+}
+
+/// Sends a formatted line without its time and level, for which syslog has fields of its own.
+#[cfg(unix)]
+fn send_to_syslog(line: &str) -> io::Result<()> {
+    const DAEMON_FACILITY: u8 = 3 << 3;
+
+    let after_time = line.split_once("] ").map(|(_, rest)| rest);
+    let (level, text) = after_time.and_then(|rest| rest.split_once(": ")).unwrap_or(("", line));
+    let severity = match level.trim() {
+        "ERROR" => 3,
+        "WARNING" => 4,
+        _ => 6,
+    };
+    let priority = DAEMON_FACILITY + severity;
+    let message = format!("<{priority}>infinoted[{}]: {}", std::process::id(), text.trim_end());
+    std::os::unix::net::UnixDatagram::unbound()?.send_to(message.as_bytes(), "/dev/log")?;
+    Ok(())
 }
 
 /// The local time as infinoted writes it.
@@ -113,7 +125,8 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
         mut out: format::Writer<'_>,
         event: &Event<'_>,
     ) -> fmt::Result {
-        let (mut text, level) = (String::new(), *event.metadata().level());
+        let mut text = String::new();
+        let level = *event.metadata().level();
         context.format_fields(format::Writer::new(&mut text), event)?;
         let level = if level == Level::WARN { "WARNING" } else { level.as_str() };
         writeln!(

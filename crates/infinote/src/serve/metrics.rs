@@ -12,6 +12,7 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 const MOST_AT_ONCE: usize = 16;
+const TIME_TO_ANSWER: Duration = Duration::from_secs(5);
 
 /// When the server's certificate expires, if it has one. A reload changes it.
 type Expiry = watch::Receiver<Option<Timestamp>>;
@@ -25,11 +26,10 @@ pub async fn serve(address: SocketAddr, server: Server, expiry: Expiry) -> Resul
         loop {
             match listener.accept().await {
                 Ok((socket, _)) => {
-                    _ = answers.spawn(tokio::time::timeout(
-                        Duration::from_secs(5),
-                        answer(socket, server.clone(), expiry.clone()),
-                    ))
+                    let answering = answer(socket, server.clone(), expiry.clone());
+                    answers.spawn(tokio::time::timeout(TIME_TO_ANSWER, answering));
                 }
+                // It fails at once for as long as the process is out of files.
                 Err(_) => tokio::time::sleep(Duration::from_millis(200)).await,
             }
             if answers.len() >= MOST_AT_ONCE {
@@ -47,15 +47,11 @@ async fn answer(mut socket: TcpStream, server: Server, expiry: Expiry) -> std::i
     if request.is_empty() {
         request = lines.next_line().await?.unwrap_or_default();
     }
+    // The headers are read, and none of them matters.
     while lines.next_line().await?.is_some_and(|header| !header.is_empty()) {}
     let (status, body) = match requested_path(&request) {
         Some("/metrics") => ("200 OK", metrics(server.stats(), *expiry.borrow())),
-        // The second part shows that the directory answers.
-        Some("/health")
-            if server.stats().failing_notes == 0 && server.node(NodeId::ROOT).await.is_ok() =>
-        {
-            ("200 OK", "ok\n".into())
-        }
+        Some("/health") if is_healthy(&server).await => ("200 OK", "ok\n".into()),
         Some("/health") => ("503 Service Unavailable", "notes cannot be stored\n".into()),
         _ => ("404 Not Found", "try /metrics or /health\n".into()),
     };
@@ -65,6 +61,11 @@ async fn answer(mut socket: TcpStream, server: Server, expiry: Expiry) -> std::i
     );
     let body = if request.starts_with("HEAD ") { "" } else { &body };
     socket.write_all(format!("HTTP/1.1 {status}\r\n{headers}\r\n\r\n{body}").as_bytes()).await
+}
+
+/// Whether all notes can be stored, and the directory answers.
+async fn is_healthy(server: &Server) -> bool {
+    server.stats().failing_notes == 0 && server.node(NodeId::ROOT).await.is_ok()
 }
 
 /// The path in a request line. Its target may be a whole URL (RFC 9112, 3.2.2).

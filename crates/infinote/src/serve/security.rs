@@ -11,11 +11,12 @@ use infinote_common::Timestamp;
 use infinote_net::tls::{Certificate, Identity, PrivateKey, ServerTls};
 use infinote_server::Access;
 
-use super::config::Purpose;
 use super::plugins::CertificateAuth;
+use super::purpose::Purpose;
 use super::settings::Section;
 use super::{Flags, expiry};
 use crate::files::{self, Readers};
+use crate::pem::{read_certificates, read_key};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 
@@ -40,6 +41,7 @@ impl FromStr for TlsPolicy {
     }
 }
 
+/// Who gets in, and how the server proves who it is.
 pub struct Security {
     pub access: Access,
     pub identity: Option<Identity>,
@@ -47,6 +49,7 @@ pub struct Security {
     pub host_names: Vec<String>,
 }
 
+/// This computer's name, or `localhost` if it has none that a certificate can hold.
 pub fn host_name() -> String {
     #[cfg(unix)]
     let name = rustix::system::uname().nodename().to_str().ok().map(String::from);
@@ -89,95 +92,102 @@ fn exists(file: &Path) -> Result<bool> {
     file.try_exists().with_context(|| format!("cannot read {file:?}"))
 }
 
-pub fn read_certificates(file: &Path) -> Result<Vec<Certificate>> {
-    Certificate::from_pem(&files::read(file)?).with_context(|| format!("{file:?}"))
-}
-
-pub fn read_key(file: &Path) -> Result<PrivateKey> {
-    PrivateKey::from_pem(&files::read(file)?).with_context(|| format!("{file:?}"))
-}
-
 struct KeyFiles {
     key: PathBuf,
     certificate: PathBuf,
     chain: Option<PathBuf>,
+    /// Whether the program has chosen these files, and so may make them unasked.
+    are_default: bool,
 }
 
 impl KeyFiles {
+    fn locate(
+        key: Option<PathBuf>,
+        certificate: Option<PathBuf>,
+        chain: Option<PathBuf>,
+        main: Section<'_>,
+        flags: &Flags,
+    ) -> Result<Self> {
+        match (key, certificate) {
+            (Some(key), Some(certificate)) => {
+                Ok(Self { key, certificate, chain, are_default: false })
+            }
+            (None, None) if !flags.has_infinoted_defaults() => {
+                let folder = files::data_folder()?;
+                let key = folder.join("key.pem");
+                let certificate = folder.join("certificate.pem");
+                Ok(Self { key, certificate, chain, are_default: true })
+            }
+            (key, _) => {
+                let missing = if key.is_none() { "key-file" } else { "certificate-file" };
+                Err(main.error(missing, "it must be set, unless security-policy is no-tls"))
+            }
+        }
+    }
+
     fn read(&self) -> Result<Identity> {
         let mut chain = read_certificates(&self.certificate)?;
-        chain.extend(
-            self.chain.as_deref().map(read_certificates).transpose()?.into_iter().flatten(),
-        );
+        if let Some(issuers) = &self.chain {
+            chain.extend(read_certificates(issuers)?);
+        }
         Identity::new(chain, read_key(&self.key)?)
             .with_context(|| format!("{:?} and {:?}", self.key, self.certificate))
     }
 
+    /// Makes a self-signed certificate for `new_key`, or else for the key in the file.
     fn create(
         &self,
         new_key: Option<PrivateKey>,
         hosts: &[String],
-        lifetime: Duration,
         purpose: Purpose,
     ) -> Result<Identity> {
-        let key = new_key.clone().map_or_else(|| read_key(&self.key), Ok)?;
+        let key = match &new_key {
+            Some(key) => key.clone(),
+            None => read_key(&self.key)?,
+        };
         let hosts: Vec<&str> = hosts.iter().map(String::as_str).collect();
+        let lifetime = if self.are_default { 10 * YEAR } else { YEAR };
         let identity = Identity::self_signed(&hosts, key, lifetime)?;
-        if purpose != Purpose::Check {
-            // The two may be one file.
-            let shared =
-                if self.key == self.certificate { identity.key().to_pem() } else { String::new() };
-            new_key.map_or(Ok(()), |key| {
-                files::replace(&self.key, key.to_pem().as_bytes(), Readers::Owner)
-            })?;
-            let readers = if shared.is_empty() { Readers::Usual } else { Readers::Owner };
-            files::replace(
-                &self.certificate,
-                (shared + &identity.certificate().to_pem()).as_bytes(),
-                readers,
-            )?;
+        if purpose == Purpose::Check {
+            return Ok(identity);
+        }
+        if let Some(key) = new_key {
+            files::replace(&self.key, key.to_pem().as_bytes(), Readers::Owner)?;
+        }
+        let certificate = identity.certificate().to_pem();
+        if self.key == self.certificate {
+            let both = identity.key().to_pem() + &certificate;
+            files::replace(&self.certificate, both.as_bytes(), Readers::Owner)?;
+        } else {
+            files::replace(&self.certificate, certificate.as_bytes(), Readers::Usual)?;
         }
         Ok(identity)
     }
 }
 
+/// Reads or makes the server's key and certificate. `None` without TLS.
 fn identity(
     main: Section<'_>,
     flags: &Flags,
     purpose: Purpose,
-    is_needed: bool,
+    policy: TlsPolicy,
     host_names: &[String],
 ) -> Result<Option<Identity>> {
+    // These are read even without TLS, so that they count as known keys.
     let key = main.path("key-file")?;
     let certificate = main.path("certificate-file")?;
     let chain = main.path("certificate-chain")?;
-    let (files, is_own) = match (key, certificate) {
-        _ if !is_needed => return Ok(None),
-        (Some(key), Some(certificate)) => (KeyFiles { key, certificate, chain }, false),
-        (None, None) if !flags.has_infinoted_defaults() => {
-            let folder = files::data_folder()?;
-            (
-                KeyFiles {
-                    key: folder.join("key.pem"),
-                    certificate: folder.join("certificate.pem"),
-                    chain,
-                },
-                true,
-            )
-        }
-        (key, _) => {
-            let missing = if key.is_none() { "key-file" } else { "certificate-file" };
-            return Err(main.error(missing, "it must be set, unless security-policy is no-tls"));
-        }
-    };
+    if policy == TlsPolicy::Off {
+        return Ok(None);
+    }
+    let files = KeyFiles::locate(key, certificate, chain, main, flags)?;
     let hosts = hosts_to_certify(main, host_names)?;
-    let lifetime = if is_own { 10 * YEAR } else { YEAR };
     let identity = if flags.create_certificate && purpose != Purpose::Reload {
         let new_key = if flags.create_key { Some(PrivateKey::generate_rsa()?) } else { None };
-        files.create(new_key, &hosts, lifetime, purpose)?
-    } else if is_own && !exists(&files.certificate)? {
+        files.create(new_key, &hosts, purpose)?
+    } else if files.are_default && !exists(&files.certificate)? {
         let new_key = if exists(&files.key)? { None } else { Some(PrivateKey::generate()?) };
-        files.create(new_key, &hosts, lifetime, purpose)?
+        files.create(new_key, &hosts, purpose)?
     } else {
         files.read()?
     };
@@ -213,13 +223,15 @@ impl Security {
             return Err(main.error("security-policy", "the plugin certificate-auth needs TLS"));
         }
         let host_names = read_host_names(main)?;
-        let identity = identity(main, flags, purpose, policy != TlsPolicy::Off, &host_names)?;
+        let identity = identity(main, flags, purpose, policy, &host_names)?;
         if let Some(identity) = &identity {
             expiry::warn_of_server(main.settings, identity);
             warn_of_missing_hosts(main, identity.certificate(), &host_names);
-            let tls = ServerTls::new(identity, clients.map(|clients| &clients.accepted))?;
-            access =
-                access.with_tls(if policy == TlsPolicy::Allowed { tls.optional() } else { tls });
+            let mut tls = ServerTls::new(identity, clients.map(|clients| &clients.accepted))?;
+            if policy == TlsPolicy::Allowed {
+                tls = tls.optional();
+            }
+            access = access.with_tls(tls);
         }
         if let Some(authority) = clients.and_then(|clients| clients.authority.clone()) {
             access = access.with_authority(authority);
@@ -229,9 +241,11 @@ impl Security {
 }
 
 fn logins(main: Section<'_>, policy: TlsPolicy) -> Result<Access> {
-    let (password, service) = (main.exact("password")?, main.parsed::<String>("pam-service")?);
-    let (users, groups, directory) =
-        (main.list("pam-allow-user")?, main.list("pam-allow-group")?, main.path("pam-directory")?);
+    let password = main.exact("password")?;
+    let service = main.parsed::<String>("pam-service")?;
+    let users = main.list("pam-allow-user")?;
+    let groups = main.list("pam-allow-group")?;
+    let directory = main.path("pam-directory")?;
     if (password.is_some() || service.is_some()) && policy != TlsPolicy::Required {
         main.settings
             .warn("passwords can travel in the clear, as security-policy is not require-tls");

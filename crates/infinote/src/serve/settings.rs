@@ -6,9 +6,9 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 
-use super::config::Purpose;
+use super::purpose::Purpose;
 use super::{Flags, key_file};
 use crate::files;
 
@@ -16,7 +16,9 @@ use crate::files;
 pub const MAIN: &str = "infinoted";
 
 enum Value {
+    /// From a file, with its escapes and separators.
     Escaped(String),
+    /// From the command line, with an item for each time that the flag was given.
     Literal(Vec<String>),
 }
 
@@ -26,6 +28,7 @@ struct Setting {
     value: Value,
 }
 
+/// All keys that have been set, as text. It gathers warnings while they are read.
 pub struct Settings {
     sections: BTreeMap<String, BTreeMap<String, Setting>>,
     start_folder: PathBuf,
@@ -38,18 +41,22 @@ pub struct Settings {
 
 /// Like infinoted, it takes the last file on the search path, and only that.
 fn find_file(flags: &Flags) -> Option<PathBuf> {
+    if let Some(file) = &flags.config_file {
+        return Some(flags.start_folder.join(file));
+    }
+    if !flags.as_infinoted {
+        return None;
+    }
     let system = std::env::var_os("XDG_CONFIG_DIRS")
         .filter(|folders| !folders.is_empty())
         .unwrap_or("/etc/xdg".into());
     let folders = files::xdg_folder("XDG_CONFIG_HOME", ".config")
         .into_iter()
         .chain(std::env::split_paths(&system));
-    let searched = folders
-        .map(|folder| folder.join("infinoted.conf"))
-        .filter(|file| flags.as_infinoted && file.exists());
-    flags.config_file.as_ref().map(|file| flags.start_folder.join(file)).or(searched.last())
+    folders.map(|folder| folder.join("infinoted.conf")).filter(|file| file.exists()).last()
 }
 
+/// The end of a message, which names the one of `known` that is most like `word`.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let word = word.to_lowercase();
     let likeness = |known: &str| strsim::jaro_winkler(&word, known);
@@ -75,18 +82,24 @@ impl Settings {
             warnings: RefCell::default(),
         };
         if let Some(file) = find_file(flags) {
-            let (text, _) = files::read_text(&file, None)?;
-            for entry in key_file::parse(&text).with_context(|| format!("{file:?}"))? {
-                settings.set(
-                    entry.section,
-                    entry.key,
-                    format!("{file:?}, line {}", entry.line),
-                    Value::Escaped(entry.value.into()),
-                );
-            }
+            settings.read_file(&file)?;
         }
+        settings.read_flags(flags)?;
+        Ok(settings)
+    }
+
+    fn read_file(&mut self, file: &Path) -> Result<()> {
+        let (text, _) = files::read_text(file, None)?;
+        for entry in key_file::parse(&text).with_context(|| format!("{file:?}"))? {
+            let origin = format!("{file:?}, line {}", entry.line);
+            self.set(entry.section, entry.key, origin, Value::Escaped(entry.value.into()));
+        }
+        Ok(())
+    }
+
+    fn read_flags(&mut self, flags: &Flags) -> Result<()> {
         let mut set = |section: &str, key: &str, values| {
-            settings.set(section, key, "the command line".into(), Value::Literal(values))
+            self.set(section, key, "the command line".into(), Value::Literal(values))
         };
         for (key, values) in flags.keys() {
             if !values.is_empty() {
@@ -95,12 +108,11 @@ impl Settings {
         }
         let mut repeated = BTreeMap::<(&str, &str), Vec<String>>::new();
         for parameter in &flags.plugin_parameter {
-            let parts = parameter
-                .split_once(':')
-                .and_then(|(plugin, rest)| Some((plugin, rest.split_once(':')?)));
-            let (plugin, (key, value)) = parts.with_context(|| {
-                format!("--plugin-parameter {parameter:?} is not PLUGIN:KEY:VALUE")
-            })?;
+            let mut parts = parameter.splitn(3, ':');
+            let (Some(plugin), Some(key), Some(value)) = (parts.next(), parts.next(), parts.next())
+            else {
+                bail!("--plugin-parameter {parameter:?} is not PLUGIN:KEY:VALUE");
+            };
             repeated.entry((plugin, key)).or_default().push(value.into());
         }
         for limit in &flags.limit {
@@ -112,7 +124,7 @@ impl Settings {
         for ((section, key), values) in repeated {
             set(section, key, values);
         }
-        Ok(settings)
+        Ok(())
     }
 
     fn set(&mut self, section: &str, key: &str, origin: String, value: Value) {
@@ -178,6 +190,7 @@ impl Settings {
     }
 }
 
+/// The keys of one section. Asking for a key makes it a known one.
 #[derive(Clone, Copy)]
 pub struct Section<'a> {
     pub settings: &'a Settings,
@@ -207,8 +220,8 @@ impl Section<'_> {
             None => Ok(Vec::new()),
             Some(Value::Literal(values)) => Ok(values.clone()),
             Some(Value::Escaped(value)) => {
-                if let Some(slip) =
-                    key_file::likely_slip(value).filter(|_| self.settings.points_out_slips)
+                if self.settings.points_out_slips
+                    && let Some(slip) = key_file::likely_slip(value)
                 {
                     self.warn(key, slip);
                 }
@@ -223,23 +236,29 @@ impl Section<'_> {
     }
 
     pub fn list(&self, key: &'static str) -> Result<Vec<String>> {
-        Ok(self
-            .values(key, true)?
-            .iter()
-            .map(|item| item.trim().to_owned())
-            .filter(|item| !item.is_empty())
-            .collect())
+        let mut items = Vec::new();
+        for item in self.values(key, true)? {
+            let item = item.trim();
+            if !item.is_empty() {
+                items.push(item.to_owned());
+            }
+        }
+        Ok(items)
     }
 
+    /// The value without the spaces around it, parsed. `None` if it is unset or blank.
     pub fn parsed<T: FromStr<Err: Display>>(&self, key: &'static str) -> Result<Option<T>> {
-        let value = self.exact(key)?.filter(|value| !value.trim().is_empty());
-        value
-            .map(|value| {
-                value.trim().parse().map_err(|cause| self.error(key, format!("{value:?}: {cause}")))
-            })
-            .transpose()
+        let Some(value) = self.exact(key)? else { return Ok(None) };
+        if value.trim().is_empty() {
+            return Ok(None);
+        }
+        match value.trim().parse() {
+            Ok(parsed) => Ok(Some(parsed)),
+            Err(cause) => Err(self.error(key, format!("{value:?}: {cause}"))),
+        }
     }
 
+    /// What `read` gives for the key, which must be set.
     pub fn required<T>(
         &self,
         key: &'static str,
@@ -259,16 +278,14 @@ impl Section<'_> {
 
     /// Spaces at the end are a slip, unless a file of that name exists, as infinoted would have made.
     pub fn path(&self, key: &'static str) -> Result<Option<PathBuf>> {
-        let absolute = |text: &str| self.settings.start_folder.join(text);
-        let path = |text: String| {
-            Some(absolute(&text))
-                .filter(|path| Path::exists(path))
-                .unwrap_or_else(|| absolute(text.trim_end()))
-        };
-        let text = self.exact(key)?;
-        if text.as_ref().is_some_and(|text| text.starts_with('~')) {
+        let Some(text) = self.exact(key)? else { return Ok(None) };
+        if text.starts_with('~') {
             self.warn(key, "~ does not stand for the home folder here; write the whole path");
         }
-        Ok(text.map(path))
+        let as_written = self.settings.start_folder.join(&text);
+        if as_written.exists() {
+            return Ok(Some(as_written));
+        }
+        Ok(Some(self.settings.start_folder.join(text.trim_end())))
     }
 }

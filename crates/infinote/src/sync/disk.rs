@@ -21,23 +21,24 @@ use crate::folder::{Folder, ancestors, git, kept};
 
 /// Tells whether a folder is still the one that was locked. It can be renamed, deleted or unmounted.
 #[derive(Clone)]
-pub struct Anchor {
+pub struct FolderIdentity {
     lock: PathBuf,
     stamp: Stamp,
 }
 
-impl Anchor {
+impl FolderIdentity {
     pub fn new(folder: &Folder, lock: &fs::File) -> Result<Self> {
         Ok(Self { lock: folder.state().join("lock"), stamp: Stamp::of(&lock.metadata()?) })
     }
 
-    pub fn holds(&self) -> bool {
-        let found = fs::metadata(&self.lock).map(|found| Stamp::of(&found));
+    pub fn is_unchanged(&self) -> bool {
+        let Ok(found) = fs::metadata(&self.lock) else { return false };
+        let found = Stamp::of(&found);
         // Its times can be touched, but they are all that some systems have.
-        found.is_ok_and(|found| match self.stamp.id {
+        match self.stamp.id {
             Some(id) => found.id == Some(id),
             None => found.modified == self.stamp.modified,
-        })
+        }
     }
 }
 
@@ -45,24 +46,36 @@ pub struct Disk {
     pub folder: Folder,
     pub rules: Rules,
     /// `None` if nothing is to be changed.
-    anchor: Option<Anchor>,
-    legacy: Option<FileEncoding>,
+    identity: Option<FolderIdentity>,
+    /// The encoding of files that are not UTF-8 and mark none.
+    legacy_encoding: Option<FileEncoding>,
     /// Of the files that are not plain UTF-8.
     encodings: HashMap<NodePath, FileEncoding>,
+    /// Whether the file system keeps the bit for execution.
     has_modes: bool,
     /// The latest copy, so that a step that is tried again makes no second one.
-    last_kept: Option<(NodePath, Fingerprint, PathBuf)>,
+    last_kept: Option<KeptCopy>,
+}
+
+struct KeptCopy {
+    path: NodePath,
+    text: Fingerprint,
+    file: PathBuf,
 }
 
 impl Disk {
-    pub fn new(folder: &Folder, anchor: Option<Anchor>, legacy: Option<FileEncoding>) -> Self {
+    pub fn new(
+        folder: &Folder,
+        identity: Option<FolderIdentity>,
+        legacy_encoding: Option<FileEncoding>,
+    ) -> Self {
         // On FAT and some shares every file is executable, even this one.
         let lock = fs::metadata(folder.state().join("lock"));
         Self {
             folder: folder.clone(),
             rules: Rules::new(folder.root()),
-            anchor,
-            legacy,
+            identity,
+            legacy_encoding,
             encodings: HashMap::new(),
             has_modes: !lock.is_ok_and(|lock| text_file::is_executable(&lock) == Some(true)),
             last_kept: None,
@@ -70,26 +83,30 @@ impl Disk {
     }
 
     pub fn is_displaced(&self) -> bool {
-        self.anchor.as_ref().is_some_and(|anchor| !anchor.holds())
+        self.identity.as_ref().is_some_and(|identity| !identity.is_unchanged())
     }
 
     /// The place of a path that is about to be changed.
     fn place(&self, path: &NodePath) -> Result<PathBuf> {
-        ensure!(self.anchor.as_ref().is_some_and(Anchor::holds), "the folder is gone");
+        ensure!(
+            self.identity.as_ref().is_some_and(FolderIdentity::is_unchanged),
+            "the folder is gone"
+        );
         self.folder.file(path)
     }
 
     fn note_encoding(&mut self, path: &NodePath, file: &text_file::TextFile) {
         if file.encoding != FileEncoding::UTF_8 {
             self.encodings.insert(path.clone(), file.encoding);
-        } else if !file.text.is_ascii() || self.encodings.get(path) != self.legacy.as_ref() {
+        } else if !file.text.is_ascii() || self.encodings.get(path) != self.legacy_encoding.as_ref()
+        {
             // A file that is plain ASCII for a while keeps its code page.
             self.encodings.remove(path);
         }
     }
 
     /// Before the server changes a `.gitignore`: keeps what that ignored from being published.
-    fn shield(&mut self, path: &NodePath, rules: &str) -> Result<()> {
+    fn protect_ignored(&mut self, path: &NodePath, rules: &str) -> Result<()> {
         let Some((folder, RULES_FILE)) = path.split() else { return Ok(()) };
         self.rules.start_round();
         let ignored = scan(self.folder.root(), &folder, Some(&mut self.rules), |_, _| {}).ignored;
@@ -123,7 +140,9 @@ impl Disk {
 
     fn remove_emptied_folders(&self, path: &NodePath) {
         for folder in ancestors(path).skip(1).filter(|folder| !folder.is_root()) {
-            if !self.place(&folder).is_ok_and(|place| fs::remove_dir(place).is_ok()) {
+            let Ok(place) = self.place(&folder) else { break };
+            // It fails for the first one that is not empty.
+            if fs::remove_dir(place).is_err() {
                 break;
             }
         }
@@ -166,11 +185,13 @@ impl Files for Disk {
         }
         let stamp = Stamp::of(&found);
         let is_executable = text_file::is_executable(&found).filter(|_| self.has_modes);
-        if let Some(agreed) = agreed.filter(|agreed| agreed.stamp == Some(stamp)) {
+        if let Some(agreed) = agreed
+            && agreed.stamp == Some(stamp)
+        {
             return Ok(Here::File(File { text: agreed.base.text, stamp, is_executable }));
         }
         let had_text = agreed.is_some_and(|agreed| !agreed.base.text.is_empty());
-        Ok(match text_file::read(&place, self.legacy, None, had_text)? {
+        Ok(match text_file::read(&place, self.legacy_encoding, None, had_text)? {
             Reading::Text(file) if file.stamp == stamp => {
                 Here::File(File { text: Fingerprint::of(&file.text), stamp, is_executable })
             }
@@ -181,8 +202,12 @@ impl Files for Disk {
     }
 
     fn read(&mut self, path: &NodePath, file: &File) -> Result<Option<String>> {
-        let reading =
-            text_file::read(&self.folder.file(path)?, self.legacy, Some(file.stamp), true)?;
+        let reading = text_file::read(
+            &self.folder.file(path)?,
+            self.legacy_encoding,
+            Some(file.stamp),
+            true,
+        )?;
         let Reading::Text(read) = reading else { return Ok(None) };
         if read.stamp != file.stamp || self.rules.ignores(path, false) {
             return Ok(None);
@@ -199,7 +224,7 @@ impl Files for Disk {
         let place = self.place(path)?;
         let encoding = self.encodings.get(path).copied().unwrap_or(FileEncoding::UTF_8);
         let bytes = text_file::encode(text, encoding)?;
-        self.shield(path, text)?;
+        self.protect_ignored(path, text)?;
         match target {
             Target::Existing(stamp) => text_file::replace(&place, &bytes, stamp),
             Target::New { is_executable } => {
@@ -214,9 +239,9 @@ impl Files for Disk {
     fn rename(&mut self, from: &NodePath, to: &NodePath) -> Result<bool> {
         let source = self.place(from)?;
         let target = self.place(to)?;
-        self.shield(from, "")?;
+        self.protect_ignored(from, "")?;
         if to.split().is_some_and(|(_, name)| name == RULES_FILE) {
-            self.shield(to, &files::read_text(&source, self.legacy)?.0)?;
+            self.protect_ignored(to, &files::read_text(&source, self.legacy_encoding)?.0)?;
         }
         files::create_folder(target.parent().unwrap_or(&target))?;
         match text_file::rename_unless_taken(&source, &target) {
@@ -240,7 +265,7 @@ impl Files for Disk {
         {
             return Ok(None);
         }
-        self.shield(path, "")?;
+        self.protect_ignored(path, "")?;
         let copy = kept::take(&self.folder.kept(), path, &place)?;
         self.encodings.remove(path);
         self.remove_emptied_folders(path);
@@ -250,26 +275,26 @@ impl Files for Disk {
     fn keep(&mut self, path: &NodePath, text: &str) -> Result<PathBuf> {
         let place = self.place(path)?;
         let fingerprint = Fingerprint::of(text);
-        if let Some((last, last_text, copy)) = &self.last_kept
-            && (last, *last_text) == (path, fingerprint)
-            && copy.exists()
+        if let Some(last) = &self.last_kept
+            && last.path == *path
+            && last.text == fingerprint
+            && last.file.exists()
         {
-            return Ok(copy.clone());
+            return Ok(last.file.clone());
         }
         let encoded = self.encodings.get(path).and_then(|encoding| encoding.encode(text).ok());
         let bytes = encoded.as_deref().unwrap_or(text.as_bytes());
         let copy = kept::copy(&self.folder.kept(), path, bytes, Some(&place))?;
-        self.last_kept = Some((path.clone(), fingerprint, copy.clone()));
+        self.last_kept =
+            Some(KeptCopy { path: path.clone(), text: fingerprint, file: copy.clone() });
         Ok(copy)
     }
 
     fn set_executable(&mut self, path: &NodePath, is_executable: bool) -> Result<()> {
         let place = self.place(path)?;
         let set = || {
-            fs::set_permissions(
-                &place,
-                text_file::with_execution(&fs::metadata(&place)?, is_executable),
-            )?;
+            let permissions = text_file::with_execution(&fs::metadata(&place)?, is_executable);
+            fs::set_permissions(&place, permissions)?;
             fs::metadata(&place)
         };
         let found = set().context("cannot change its mode")?;

@@ -3,6 +3,10 @@
 //! It reaches the folder and the server only through [`Files`] and [`Notes`], and is given the time.
 //! It can be killed at any point.
 
+mod survey;
+mod texts;
+mod tree;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::{Duration, Instant};
 
@@ -52,6 +56,8 @@ pub struct Settings {
     pub are_removals_confirmed: bool,
 }
 
+/// Syncs two sides. The caller [marks](Self::mark) the paths that may have changed, and makes a
+/// [pass](Self::pass) when one is [due](Self::due).
 pub struct Engine<'a, F, N> {
     pub files: F,
     pub notes: N,
@@ -59,21 +65,25 @@ pub struct Engine<'a, F, N> {
     pub report: &'a mut dyn Report,
     pub settings: Settings,
     /// The time at which the pass began.
-    pub(super) now: Instant,
+    now: Instant,
+    /// Paths that may have changed since the last pass.
     marked: BTreeSet<NodePath>,
     /// Paths that are part of every pass until they are settled, and when the next is due for them.
     waiting: BTreeSet<NodePath>,
     waiting_until: Option<Instant>,
+    /// Paths that cannot be synced for now, and when they are tried again.
     failed: BTreeSet<NodePath>,
     retry_at: Option<Instant>,
     /// When each path was first found gone from one side.
     gone_since: BTreeMap<NodePath, Instant>,
-    pub(super) unmovable: BTreeSet<NodePath>,
-    pub(super) next_write: HashMap<NodePath, Instant>,
+    /// Paths to which a move has failed.
+    unmovable: BTreeSet<NodePath>,
+    /// When each file that has just been written may be written again.
+    next_write: HashMap<NodePath, Instant>,
     /// On a server without histories: when each path is next worth a copy.
-    pub(super) next_copy: HashMap<NodePath, Instant>,
+    next_copy: HashMap<NodePath, Instant>,
     /// How often in a row somebody was quicker than a save.
-    pub(super) overtaken: HashMap<NodePath, u32>,
+    overtaken: HashMap<NodePath, u32>,
 }
 
 fn is_gone_from_one_side(facts: &Facts) -> bool {
@@ -84,7 +94,8 @@ fn is_gone_from_one_side(facts: &Facts) -> bool {
 
 impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
     pub fn new(
-        (files, notes): (F, N),
+        files: F,
+        notes: N,
         memory: &'a mut Memory,
         report: &'a mut dyn Report,
         settings: Settings,
@@ -110,12 +121,12 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
         }
     }
 
-    /// Hears that a path may have changed.
+    /// Has the next pass look at a path that may have changed.
     pub fn mark(&mut self, path: NodePath) {
         self.marked.insert(path);
     }
 
-    /// The same for a path, and for all records and notes below it.
+    /// Marks a path, and all records and notes below it.
     pub async fn mark_below(&mut self, top: &NodePath) -> Result<()> {
         self.marked.extend(self.memory.paths_below(top));
         self.marked.extend(self.notes.paths_below(top).await?);
@@ -141,12 +152,12 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
         &self.waiting
     }
 
-    pub(super) fn check_going_on(&self) -> Result<()> {
+    fn check_going_on(&self) -> Result<()> {
         if self.report.is_interrupted() { Err(Halt::Interrupted.into()) } else { Ok(()) }
     }
 
     /// Notes that a path cannot be synced for now. It fails if no path can.
-    pub(super) fn fail(&mut self, path: &NodePath, error: &anyhow::Error) -> Result<()> {
+    fn fail(&mut self, path: &NodePath, error: &anyhow::Error) -> Result<()> {
         self.check_going_on()?;
         if !self.notes.is_connected() {
             return Err(Halt::Disconnected.into());
@@ -163,14 +174,18 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
         let mut paths = std::mem::take(&mut self.marked);
         paths.append(&mut self.waiting);
         self.waiting_until = None;
-        if self.retry_at.take_if(|at| *at <= now).is_some() {
+        if self.retry_at.is_some_and(|at| at <= now) {
+            self.retry_at = None;
             paths.append(&mut self.failed);
         }
         let all = self.survey(paths).await?;
 
         let mut gone_since = BTreeMap::new();
-        for (path, _) in all.iter().filter(|(_, facts)| is_gone_from_one_side(facts)) {
-            gone_since.insert(path.clone(), self.gone_since.get(path).copied().unwrap_or(now));
+        for (path, facts) in &all {
+            if is_gone_from_one_side(facts) {
+                let since = self.gone_since.get(path).copied().unwrap_or(now);
+                gone_since.insert(path.clone(), since);
+            }
         }
         self.gone_since = gone_since;
         let circumstances = Circumstances {
@@ -183,12 +198,14 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
         Ok((plan(&all, &circumstances), all))
     }
 
+    /// When what has vanished counts as removed. `None` if nothing has.
     fn end_of_flux(&self) -> Option<Instant> {
         let first = self.gone_since.values().min()?;
         let last = self.gone_since.values().max()?;
         Some((*last + self.settings.grace).min(*first + LONGEST_FLUX))
     }
 
+    /// Makes a plan and carries it out. A path that fails is reported, and tried again later.
     pub async fn pass(&mut self, now: Instant) -> Result<()> {
         let (plan, all) = self.make_plan(now).await?;
         if let Some(doubt) = plan.doubt {
@@ -214,8 +231,9 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
             let Some(facts) = all.get(path) else { continue };
             match self.step(path, action, facts, all).await {
                 Ok(outcome) => {
-                    has_changed_the_tree |=
-                        matches!(outcome, Outcome::Changed) && action.changes_the_tree();
+                    if matches!(outcome, Outcome::Changed) && action.changes_the_tree() {
+                        has_changed_the_tree = true;
+                    }
                     self.conclude(path, outcome);
                 }
                 Err(error) => self.fail(path, &error)?,
@@ -245,7 +263,7 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
         self.end_of_flux().map_or(SOON, |end| end.saturating_duration_since(self.now).max(SOON))
     }
 
-    pub(super) fn postpone(&mut self, path: &NodePath, delay: Delay) -> Outcome {
+    fn postpone(&mut self, path: &NodePath, delay: Delay) -> Outcome {
         match delay {
             Delay::Unfinished(time) => {
                 self.report.tell(path, Event::Unfinished);
@@ -257,19 +275,26 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
     }
 
     fn conclude(&mut self, path: &NodePath, outcome: Outcome) {
-        let delay = match outcome {
-            Outcome::Settled | Outcome::Changed => {
-                if matches!(outcome, Outcome::Changed) {
-                    self.marked.insert(path.clone());
-                } else {
-                    self.unmovable.remove(path);
-                }
-                self.failed.remove(path);
-                return self.report.set_problem(path, None);
+        match outcome {
+            Outcome::Settled => {
+                self.unmovable.remove(path);
+                self.clear_problem(path);
             }
-            Outcome::Outdated => SOON,
-            Outcome::Postponed(delay) => delay,
-        };
+            Outcome::Changed => {
+                self.marked.insert(path.clone());
+                self.clear_problem(path);
+            }
+            Outcome::Outdated => self.try_again(path, SOON),
+            Outcome::Postponed(delay) => self.try_again(path, delay),
+        }
+    }
+
+    fn clear_problem(&mut self, path: &NodePath) {
+        self.failed.remove(path);
+        self.report.set_problem(path, None);
+    }
+
+    fn try_again(&mut self, path: &NodePath, delay: Duration) {
         self.waiting.insert(path.clone());
         let due = self.now + delay;
         self.waiting_until = Some(self.waiting_until.map_or(due, |earlier| earlier.min(due)));
@@ -283,8 +308,14 @@ impl<'a, F: Files, N: Notes> Engine<'a, F, N> {
         all: &AllFacts,
     ) -> Result<Outcome> {
         match action {
-            Action::Forget => self.memory.agree(path, None).map(|()| Outcome::Settled),
-            Action::Follow { from } => self.memory.rename(from, path).map(|()| Outcome::Changed),
+            Action::Forget => {
+                self.memory.agree(path, None)?;
+                Ok(Outcome::Settled)
+            }
+            Action::Follow { from } => {
+                self.memory.rename(from, path)?;
+                Ok(Outcome::Changed)
+            }
             Action::RemoveThere => self.remove_there(path, facts).await,
             Action::GiveWayThere => self.give_way_there(path).await,
             Action::RemoveHere | Action::GiveWayHere => self.remove_here(path, action, facts),

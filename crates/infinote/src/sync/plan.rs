@@ -20,6 +20,7 @@ use crate::folder::rules::RULES_FILE;
 /// A pass may always remove so many files.
 const FEW: usize = 10;
 
+/// What is known of one path.
 #[derive(Clone, Debug)]
 pub struct Facts {
     pub here: Here,
@@ -93,7 +94,7 @@ pub enum Action {
     RemoveHere,
     /// The note has changed, but a local folder has its name. It is kept, and removed.
     GiveWayThere,
-    /// The same for a file.
+    /// The file has changed, but a folder on the server has its name. It is kept, and removed.
     GiveWayHere,
     MoveFolderThere {
         from: NodePath,
@@ -122,21 +123,35 @@ pub enum Action {
     LeaveOut(String),
 }
 
+/// The parts of a plan, in their order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    Records,
+    Removals,
+    Moves,
+    /// A save should not wait behind a large upload.
+    Saves,
+    Rest,
+}
+
 impl Action {
-    fn rank(&self) -> u8 {
+    fn stage(&self) -> Stage {
         match self {
-            Self::Forget | Self::Follow { .. } => 0,
-            Self::RemoveThere | Self::RemoveHere | Self::GiveWayThere | Self::GiveWayHere => 1,
-            Self::MoveFolderThere { .. } | Self::MoveThere { .. } | Self::MoveHere { .. } => 2,
-            Self::MoveAside => 2,
-            // A save should not wait behind a large upload.
-            Self::Send => 3,
-            _ => 4,
+            Self::Forget | Self::Follow { .. } => Stage::Records,
+            Self::RemoveThere | Self::RemoveHere | Self::GiveWayThere | Self::GiveWayHere => {
+                Stage::Removals
+            }
+            Self::MoveFolderThere { .. }
+            | Self::MoveThere { .. }
+            | Self::MoveHere { .. }
+            | Self::MoveAside => Stage::Moves,
+            Self::Send => Stage::Saves,
+            _ => Stage::Rest,
         }
     }
 
     pub fn changes_the_tree(&self) -> bool {
-        matches!(self.rank(), 1 | 2)
+        matches!(self.stage(), Stage::Removals | Stage::Moves)
     }
 }
 
@@ -163,6 +178,7 @@ pub struct Plan {
 
 type Actions = BTreeMap<NodePath, Action>;
 
+/// Decides on each path by itself, then finds renames, and then what has to wait for something else.
 pub fn plan(all: &AllFacts, circumstances: &Circumstances) -> Plan {
     let mut actions = Actions::new();
     for (path, facts) in all {
@@ -184,7 +200,7 @@ pub fn plan(all: &AllFacts, circumstances: &Circumstances) -> Plan {
     }
     make_room(all, circumstances, &mut actions);
     let mut steps: Vec<(NodePath, Action)> = actions.into_iter().collect();
-    steps.sort_by_key(|(_, action)| action.rank());
+    steps.sort_by_key(|(_, action)| action.stage());
     Plan { steps, doubt }
 }
 
@@ -192,12 +208,12 @@ pub fn plan(all: &AllFacts, circumstances: &Circumstances) -> Plan {
 fn decide(facts: &Facts) -> Option<Action> {
     let agreed = facts.agreed.as_ref();
     let is_base = |text| agreed.is_some_and(|agreed| agreed.base.text == text);
-    Some(match (&facts.here, &facts.there) {
-        (Here::Ignored { exists: false }, _) => return agreed.map(|_| Action::Forget),
-        (Here::Ignored { exists: true }, _) => return None,
+    let action = match (&facts.here, &facts.there) {
+        (Here::Ignored { exists: false }, _) if agreed.is_some() => Action::Forget,
+        (Here::Ignored { .. }, _) => return None,
         (Here::Unfinished(_, time), _) => Action::Wait(Delay::Unfinished(*time)),
         (Here::LeftOut(why), _) | (_, There::LeftOut(why)) => Action::LeaveOut(why.clone()),
-        (Here::File(file), There::Note(note)) => return decide_for_both(file, note, facts),
+        (Here::File(file), There::Note(note)) => decide_for_both(file, note, facts),
         // A change beats a removal.
         (Here::File(file), _) if is_base(file.text) && facts.fate != Fate::WentBack => {
             Action::RemoveHere
@@ -205,13 +221,16 @@ fn decide(facts: &Facts) -> Option<Action> {
         (Here::File(_), _) => Action::Upload,
         (_, There::Note(note)) if is_base(note.text) => Action::RemoveThere,
         (_, There::Note(_)) => Action::Fetch,
-        _ => return agreed.map(|_| Action::Forget),
-    })
+        _ if agreed.is_some() => Action::Forget,
+        _ => return None,
+    };
+    Some(action)
 }
 
-fn decide_for_both(file: &File, note: &Note, facts: &Facts) -> Option<Action> {
+/// What a path needs that has both a file and a note.
+fn decide_for_both(file: &File, note: &Note, facts: &Facts) -> Action {
     let Some(agreed) = &facts.agreed else {
-        return Some(if file.text == note.text {
+        return if file.text == note.text {
             Action::Agree
         } else if note.text.is_empty() {
             Action::Send
@@ -219,27 +238,34 @@ fn decide_for_both(file: &File, note: &Note, facts: &Facts) -> Option<Action> {
             Action::Fetch
         } else {
             Action::Supersede
-        });
+        };
     };
     if file.text != note.text {
-        return Some(match facts.fate {
+        return match facts.fate {
             Fate::Removed => Action::Supersede,
             Fate::WentBack => Action::Send,
             _ if file.text == agreed.base.text => Action::Fetch,
             _ => Action::Send,
-        });
+        };
     }
-    Some(match file.is_executable.zip(note.is_executable) {
-        _ if file.text != agreed.base.text => Action::Agree,
-        Some((here, there)) if here != there && here != agreed.is_executable => {
-            Action::SetModeThere(here)
-        }
-        Some((here, there)) if here != there => Action::SetModeHere(there),
-        _ => Action::Agree,
-    })
+    // Modes are compared only once the text has been agreed on.
+    if file.text != agreed.base.text {
+        return Action::Agree;
+    }
+    let (Some(here), Some(there)) = (file.is_executable, note.is_executable) else {
+        return Action::Agree;
+    };
+    if here == there {
+        Action::Agree
+    } else if here != agreed.is_executable {
+        Action::SetModeThere(here)
+    } else {
+        Action::SetModeHere(there)
+    }
 }
 
-/// `moved` are paths whose text lives on under another.
+/// Whether so much has gone that an accident is more likely than a wish. `moved` are paths whose
+/// text lives on under another.
 fn find_doubt(
     all: &AllFacts,
     actions: &Actions,
@@ -264,7 +290,9 @@ fn find_doubt(
             }
             _ => continue,
         }
-        vanished += usize::from(facts.fate == Fate::Vanished);
+        if facts.fate == Fate::Vanished {
+            vanished += 1;
+        }
     }
     let is_many = |gone: usize| gone > FEW && 2 * gone > of;
     if gone_there > 0 && vanished >= of {

@@ -19,10 +19,11 @@ use infinote_common::directory::NodeTree;
 use infinote_net::Events;
 
 use self::documents::Documents;
-use super::sides::{Note, Notes, Race, Text, There};
+use super::sides::{IfOvertaken, Note, Notes, Text, There};
 use crate::folder::agreement::Fingerprint;
 use crate::folder::ancestors;
-use crate::folder::past::{Archive, Held, Past, Runs};
+use crate::folder::past::{Held, Past, Runs, ServerPast};
+use crate::remote::has_code;
 
 /// The server may have to read each of them, and has to answer within the time-out.
 const STATES_AT_ONCE: usize = 250;
@@ -56,17 +57,20 @@ struct State {
 
 pub struct Server {
     client: Client,
-    archive: Archive,
+    past: ServerPast,
     /// The name to write under.
     name: String,
     /// The synced folder. It is known by its id, so that nothing is made in its place if it goes.
     /// `None` if it does not exist yet, which only a dry run leaves so.
     top: Option<NodeId>,
     top_path: NodePath,
+    /// Whether the server tells the states of notes that are not open.
     has_states: bool,
     events: Events<BrowserEvent>,
+    /// Events that have been taken from `events`, and not yet dealt with.
     unread: Vec<BrowserEvent>,
     has_lost_events: bool,
+    /// Nodes to look at again, though no event says so.
     changed: BTreeSet<NodeId>,
     /// `None` for a note that cannot be read.
     states: HashMap<NodeId, Option<State>>,
@@ -78,11 +82,11 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn new(client: &Client, archive: Archive, name: String, top: Option<NodeId>) -> Self {
+    pub fn new(client: &Client, past: ServerPast, name: String, top: Option<NodeId>) -> Self {
         let has_states = client.extensions().contains(Extension::Mirror);
         Self {
             client: client.clone(),
-            archive,
+            past,
             name,
             top,
             top_path: client.url().path.clone(),
@@ -159,7 +163,9 @@ impl Server {
 
     /// Closes a note, and makes sure that it is looked at again.
     async fn close(&mut self, path: &NodePath) -> Result<()> {
-        if let Some(id) = self.find_text(path).await?.filter(|id| self.documents.contains(*id)) {
+        if let Some(id) = self.find_text(path).await?
+            && self.documents.contains(id)
+        {
             self.documents.close(id);
             if !self.has_states {
                 self.states.remove(&id);
@@ -175,14 +181,17 @@ impl Server {
         }
         for ids in ids.chunks(STATES_AT_ONCE) {
             let states = self.client.text_states(ids.into()).await?;
-            self.states.extend(ids.iter().map(|id| (*id, None)));
+            // The answer leaves out those that cannot be read.
+            for id in ids {
+                self.states.insert(*id, None);
+            }
             for state in states {
-                let text = Fingerprint::of_state(&state);
-                let revision = Some(state.revision);
-                self.states.insert(
-                    state.id,
-                    Some(State { text, revision, is_executable: Some(state.is_executable) }),
-                );
+                let known = State {
+                    text: Fingerprint::of_state(&state),
+                    revision: Some(state.revision),
+                    is_executable: Some(state.is_executable),
+                };
+                self.states.insert(state.id, Some(known));
             }
         }
         Ok(())
@@ -215,17 +224,17 @@ impl Server {
         Ok(())
     }
 
+    async fn is_allowed(&self, id: NodeId, permission: Permission) -> Result<bool> {
+        Ok(self.client.allows(id, self.client.account().id(), permission).await?)
+    }
+
     async fn look_at_note(&mut self, id: NodeId) -> Result<There> {
         if !self.states.contains_key(&id) {
             self.learn_states(&[id]).await?;
         }
         let Some(State { text, revision, is_executable }) = self.states.get(&id).copied().flatten()
         else {
-            if !self
-                .client
-                .allows(id, self.client.account().id(), Permission::SubscribeSession)
-                .await?
-            {
+            if !self.is_allowed(id, Permission::SubscribeSession).await? {
                 return Ok(There::LeftOut("you may not read it on the server".into()));
             }
             // Opening it gives the cause, and the next try starts afresh.
@@ -236,10 +245,6 @@ impl Server {
         let formerly = self.formerly.get(&id).cloned().unwrap_or_default();
         Ok(There::Note(Note { text, revision, is_executable, formerly }))
     }
-}
-
-fn is_code(error: &anyhow::Error, code: ErrorCode) -> bool {
-    error.downcast_ref::<infinote_client::Error>().is_some_and(|error| error.is(code))
 }
 
 impl Notes for Server {
@@ -260,7 +265,7 @@ impl Notes for Server {
     }
 
     async fn prepare(&mut self, paths: &[NodePath]) -> Result<()> {
-        self.archive.forget_trash();
+        self.past.forget_trash();
         let mut ids = Vec::new();
         for path in paths {
             if let Ok(Some(id)) = self.find_text(path).await
@@ -275,7 +280,7 @@ impl Notes for Server {
     async fn look(&mut self, path: &NodePath) -> Result<There> {
         let closed = || There::LeftOut("you may not list its folder on the server".into());
         let node = match self.find(path).await {
-            Err(error) if is_code(&error, ErrorCode::PERMISSION_DENIED) => return Ok(closed()),
+            Err(error) if has_code(&error, ErrorCode::PERMISSION_DENIED) => return Ok(closed()),
             found => found?,
         };
         let Some(node) = node else { return Ok(There::Absent) };
@@ -285,11 +290,7 @@ impl Notes for Server {
         if !node.is_folder() {
             return Ok(There::LeftOut(format!("the server has an {} there", node.node_type())));
         }
-        if self
-            .client
-            .allows(node.id(), self.client.account().id(), Permission::ExploreNode)
-            .await?
-        {
+        if self.is_allowed(node.id(), Permission::ExploreNode).await? {
             Ok(There::Folder)
         } else {
             Ok(There::LeftOut("you may not list it on the server".into()))
@@ -300,7 +301,7 @@ impl Notes for Server {
         let Some(id) = self.find_text(path).await? else { return Ok(None) };
         let known = self.states.get(&id).copied().flatten().and_then(|state| state.revision);
         let document = match self.open(id).await {
-            Err(error) if is_code(&error, ErrorCode::NO_SUCH_NODE) => return Ok(None),
+            Err(error) if has_code(&error, ErrorCode::NO_SUCH_NODE) => return Ok(None),
             opened => opened?,
         };
         // The notice of a change can overtake the change.
@@ -324,7 +325,7 @@ impl Notes for Server {
         path: &NodePath,
         read: Fingerprint,
         text: &str,
-        race: Race,
+        if_overtaken: IfOvertaken,
     ) -> Result<Option<(Fingerprint, Option<Revision>)>> {
         let Some(id) = self.find_text(path).await? else { return Ok(None) };
         self.states.remove(&id);
@@ -340,9 +341,14 @@ impl Notes for Server {
         if Fingerprint::of_rope(document.buffer()) != read {
             return Ok(None);
         }
-        let stored = match race {
-            Race::GiveWay => document.replace_text(text).await,
-            Race::Transform => async { document.set_text(text).and(document.flush().await) }.await,
+        let stored = match if_overtaken {
+            IfOvertaken::GiveWay => document.replace_text(text).await,
+            IfOvertaken::Transform => {
+                let set = document.set_text(text);
+                // Even after a refusal, as some of its edits may have been made.
+                let flushed = document.flush().await;
+                set.and(flushed)
+            }
         };
         let Err(error) = stored else {
             return Ok(Some((Fingerprint::of_rope(document.buffer()), document.revision())));
@@ -379,6 +385,7 @@ impl Notes for Server {
         }
         match self.client.add(folder, note).await {
             Ok(_) => Ok(true),
+            // Somebody else was quicker.
             Err(_) if self.find(path).await?.is_some() => Ok(false),
             Err(error) => Err(error.into()),
         }
@@ -420,29 +427,29 @@ impl Notes for Server {
 
 impl Past for Server {
     fn now(&self) -> Option<Timestamp> {
-        self.archive.now()
+        self.past.now()
     }
 
     fn runs(&self) -> &Runs {
-        self.archive.runs()
+        self.past.runs()
     }
 
     async fn has_held(&mut self, path: &NodePath, text: Fingerprint, since: Since) -> Result<Held> {
         if self.now().is_some() {
             self.close(path).await?;
         }
-        self.archive.has_held(path, text, since).await
+        self.past.has_held(path, text, since).await
     }
 
     async fn text_at(&mut self, path: &NodePath, time: Timestamp) -> Result<(String, Revision)> {
         self.close(path).await?;
-        self.archive.text_at(path, time).await
+        self.past.text_at(path, time).await
     }
 
     async fn was_removed(&mut self, path: &NodePath, time: Option<Timestamp>) -> Result<bool> {
         if ancestors(path).any(|path| self.removed.contains(&path)) {
             return Ok(true);
         }
-        self.archive.was_removed(path, time).await
+        self.past.was_removed(path, time).await
     }
 }

@@ -1,5 +1,6 @@
 //! Keeps a folder in sync for as long as the connection lasts and the folder stays.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
@@ -26,6 +27,13 @@ pub struct Session<'a> {
     pub watcher: Watcher,
     /// Problems that a scan has found, and that only another one can clear.
     pub unreadable: Vec<(NodePath, anyhow::Error)>,
+}
+
+fn remove_if_abandoned(temporary: &Path) {
+    let modified = std::fs::metadata(temporary).and_then(|found| found.modified());
+    if modified.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED)) {
+        _ = std::fs::remove_file(temporary);
+    }
 }
 
 impl Session<'_> {
@@ -67,12 +75,11 @@ impl Session<'_> {
         let folder = self.engine.files.folder.clone();
         let top = self.engine.notes.top_path().await?;
         if top.as_ref() != Some(&folder.url().path) {
-            return top_is_gone(&folder, top);
+            return Err(top_is_gone(&folder, top));
         }
-        for temporary in self.gather().await?.into_iter().flat_map(|scan| scan.temporaries) {
-            let modified = std::fs::metadata(&temporary).and_then(|found| found.modified());
-            if modified.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > ABANDONED)) {
-                _ = std::fs::remove_file(temporary);
+        for scan in self.gather().await? {
+            for temporary in &scan.temporaries {
+                remove_if_abandoned(temporary);
             }
         }
         let now = Instant::now();
@@ -100,9 +107,14 @@ impl Session<'_> {
         let mut waited = Duration::ZERO;
         loop {
             self.advance().await?;
-            let Some(due) = self.engine.due().filter(|_| !self.engine.is_at_rest()) else { break };
+            if self.engine.is_at_rest() {
+                break;
+            }
+            let Some(due) = self.engine.due() else { break };
             let pause = due.saturating_duration_since(Instant::now());
-            passes += u32::from(pause.is_zero());
+            if pause.is_zero() {
+                passes += 1;
+            }
             waited += pause;
             if passes > MOST_BUSY_PASSES || waited > MOST_WAITING {
                 break;

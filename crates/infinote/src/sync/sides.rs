@@ -62,14 +62,15 @@ pub enum Target {
     Existing(Stamp),
 }
 
+/// The local side.
 pub trait Files {
-    /// A file that has the stamp of `agreed` is not read.
+    /// What is at a path. A file that has the stamp of `agreed` is not read.
     fn look(&mut self, path: &NodePath, agreed: Option<&Agreement>) -> Result<Here>;
-    /// `None` if the file is no longer as it was.
+    /// The text of a file. `None` if it is no longer as it was.
     fn read(&mut self, path: &NodePath, file: &File) -> Result<Option<String>>;
-    /// Gives the new stamp, or `None` if the file is not as expected or is being written.
+    /// Writes a file, and gives its new stamp. `None` if it is not as expected or is being written.
     fn write(&mut self, path: &NodePath, text: &str, target: Target) -> Result<Option<Stamp>>;
-    /// Tells whether it was done. It is not if something has the new path.
+    /// Renames a file, and tells whether it did. It does not if something has the new path.
     fn rename(&mut self, from: &NodePath, to: &NodePath) -> Result<bool>;
     /// Moves a file to the kept copies, and gives its place there. `None` if it is not as it was.
     fn remove(&mut self, path: &NodePath, file: &File) -> Result<Option<PathBuf>>;
@@ -90,22 +91,23 @@ pub struct Text {
 
 /// What to do if somebody edits a note at the very moment at which it is replaced.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Race {
+pub enum IfOvertaken {
     GiveWay,
     /// Both count, as they would between two people who type.
     Transform,
 }
 
+/// The server's side.
 pub trait Notes: Past {
     fn is_connected(&self) -> bool;
     fn can_move(&self) -> bool;
     fn has_trash(&self) -> bool;
     /// The paths of the notes at or below `top`.
     async fn paths_below(&mut self, top: &NodePath) -> Result<Vec<NodePath>>;
-    /// Hears which paths are about to be looked at, so that it can ask for all at once.
+    /// Announces the paths that are about to be looked at, so that it can ask for all at once.
     async fn prepare(&mut self, paths: &[NodePath]) -> Result<()>;
     async fn look(&mut self, path: &NodePath) -> Result<There>;
-    /// `None` if the note is gone.
+    /// The text of a note. `None` if it is gone.
     async fn read(&mut self, path: &NodePath) -> Result<Option<Text>>;
     /// Replaces the text that has just been read. It gives what the server has stored then, or `None`
     /// if somebody was quicker.
@@ -114,7 +116,7 @@ pub trait Notes: Past {
         path: &NodePath,
         read: Fingerprint,
         text: &str,
-        race: Race,
+        if_overtaken: IfOvertaken,
     ) -> Result<Option<(Fingerprint, Option<Revision>)>>;
     /// Creates a note with its folders, and tells whether it did. It does not if somebody was quicker.
     async fn create(&mut self, path: &NodePath, text: &str) -> Result<bool>;

@@ -26,14 +26,20 @@ use crate::folder::pairing::Pairing;
 
 /// One connection of one `sync`.
 async fn session(side: &Side, are_removals_confirmed: bool) -> anyhow::Result<()> {
-    let mut memory = Memory::load(Box::new(side.shelf()))?;
+    let mut memory = Memory::load(Box::new(side.store()))?;
     memory.pair(Pairing::new(&"server".parse()?, None))?;
     memory.sweep();
     let settings =
         Settings { grace: Duration::from_secs(1), paces_writes: true, are_removals_confirmed };
     let mut report = Quiet::new(side);
-    let sides = (side.clone(), side.clone());
-    let mut engine = Engine::new(sides, &mut memory, &mut report, settings, side.now_instant());
+    let mut engine = Engine::new(
+        side.clone(),
+        side.clone(),
+        &mut memory,
+        &mut report,
+        settings,
+        side.now_instant(),
+    );
     engine.mark_below(&NodePath::root()).await?;
     loop {
         anyhow::ensure!(engine.notes.is_connected(), Halt::Disconnected);

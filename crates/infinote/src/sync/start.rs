@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use infinote_client::{Browser, Client, ErrorCode, NodeId};
 use infinote_common::NodePath;
 
@@ -12,7 +12,7 @@ use crate::folder::scan::scan;
 use crate::folder::{Access, Folder, Memory, Sharing};
 
 pub fn refuse_nested(other: &Path, place: &str) -> anyhow::Error {
-    anyhow::anyhow!(
+    anyhow!(
         "{other:?}, {place} this folder, is synced by itself, and two would undo each other's work. \
          Sync that one, or pass --pair-anew to end its pairing"
     )
@@ -20,10 +20,15 @@ pub fn refuse_nested(other: &Path, place: &str) -> anyhow::Error {
 
 /// The folders above and below this one that are synced by themselves.
 fn nested(folder: &Folder) -> Vec<(PathBuf, &'static str)> {
-    let mut found = Vec::from_iter(folder.paired_above().map(|above| (above.to_owned(), "above")));
+    let mut found = Vec::new();
+    if let Some(above) = folder.paired_above() {
+        found.push((above.to_owned(), "above"));
+    }
     let mut rules = Rules::new(folder.root());
     for below in scan(folder.root(), &NodePath::root(), Some(&mut rules), |_, _| {}).paired {
-        found.extend(folder.file(&below).map(|below| (below, "below")));
+        if let Ok(below) = folder.file(&below) {
+            found.push((below, "below"));
+        }
     }
     found
 }
@@ -38,12 +43,14 @@ pub fn check_not_nested(folder: &Folder) -> Result<()> {
 
 /// Ends the pairing of this folder, and of those above and below it.
 pub fn unpair_all(folder: &Folder) -> Result<()> {
+    // All are locked before any is changed.
     let mut locked = Vec::new();
     for (root, place) in nested(folder) {
         let other = Folder::new(root, folder.url());
         let at_work =
             || format!("another infinote is at work in {:?}, {place} this folder", other.root());
-        locked.push((other.lock(Sharing::Alone)?.with_context(at_work)?, other));
+        let lock = other.lock(Sharing::Alone)?.with_context(at_work)?;
+        locked.push((lock, other));
     }
     for (_lock, other) in locked {
         other.unpair()?;
@@ -52,7 +59,7 @@ pub fn unpair_all(folder: &Folder) -> Result<()> {
     folder.unpair()
 }
 
-/// `None` if the server has no such folder.
+/// Finds and lists the server's folder. `None` if there is no such folder.
 pub async fn find_top(client: &Client, folder: &Folder) -> Result<Option<NodeId>> {
     let path = &folder.url().path;
     let top = match client.find(path).await {
@@ -85,16 +92,16 @@ pub async fn pair(
     Ok((memory, top))
 }
 
-/// `now_at` is where the folder has been moved, if that is known.
-pub fn top_is_gone<T>(folder: &Folder, now_at: Option<NodePath>) -> Result<T> {
+/// The error for a server's folder that is gone. `now_at` is where it has been moved, if that is known.
+pub fn top_is_gone(folder: &Folder, now_at: Option<NodePath>) -> anyhow::Error {
     let path = &folder.url().path;
     if let Some(moved) = now_at {
         let url = folder.url().with_path(moved.clone());
-        bail!(
+        return anyhow!(
             "{path} has been moved to {moved} on the server, so nothing is synced. To follow it, pass --pair-anew and {url}"
         );
     }
-    bail!(
+    anyhow!(
         "{path} is gone from the server, so nothing is synced. If it was removed, `infinote trash restore` \
          brings it back. If it was moved, pass --pair-anew and its new URL. Otherwise --pair-anew sends this folder again, and --confirm-removals removes its files here too"
     )

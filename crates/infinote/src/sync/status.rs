@@ -17,13 +17,12 @@ use crate::terminal::{print_line, visible};
 /// Of the ignored paths and of the kept copies, so many are named.
 const MOST_NAMED: usize = 20;
 
-/// `None` if there is nothing to see.
+/// A step in the user's words. `None` if there is nothing to see.
 fn describe(action: &Action, facts: &Facts) -> Option<String> {
-    let is_changed_there = facts
-        .agreed
-        .as_ref()
-        .zip(facts.note())
-        .is_some_and(|(agreed, note)| agreed.base.text != note.text);
+    let is_changed_there = match (&facts.agreed, facts.note()) {
+        (Some(agreed), Some(note)) => agreed.base.text != note.text,
+        _ => false,
+    };
     let text = match action {
         Action::Forget | Action::Follow { .. } | Action::Agree => return None,
         Action::Send | Action::Upload if facts.fate == Fate::WentBack => {
@@ -94,10 +93,10 @@ impl Status {
     pub fn of_files(disk: &mut Disk, memory: &Memory, cause: &anyhow::Error) -> Self {
         let mut status = Self { stopped: Some(format!("{cause:#}")), ..Self::default() };
         let found = scan(disk.folder.root(), &NodePath::root(), Some(&mut disk.rules), |_, _| {});
-        let known = memory.paths_below(&NodePath::root());
-        for path in
-            found.files.into_iter().chain(found.others).chain(known).collect::<BTreeSet<_>>()
-        {
+        let mut paths = BTreeSet::from_iter(memory.paths_below(&NodePath::root()));
+        paths.extend(found.files);
+        paths.extend(found.others);
+        for path in paths {
             let agreed = memory.agreed(&path);
             let change = match (disk.look(&path, agreed), agreed) {
                 (Ok(Here::File(file)), Some(agreed)) if file.text != agreed.base.text => {
@@ -117,7 +116,7 @@ impl Status {
         status
     }
 
-    /// `problems` are those that were met just now.
+    /// Prints all of `--status`. `problems` are those that were met just now.
     pub fn print(
         mut self,
         disk: &mut Disk,
@@ -126,17 +125,10 @@ impl Status {
     ) -> Result<()> {
         let folder = disk.folder.clone();
         let running = if is_running(&folder) { "running" } else { "not running" };
-        print_line(visible(&format!(
-            "{} belongs to {}. sync is {running}.",
-            folder.root().display(),
-            crate::folder::paired_url(folder.root())?.context("this folder has not been synced")?
-        )))?;
-        let mut conflicts = Vec::new();
-        for path in memory.paths_below(&NodePath::root()) {
-            for conflict in memory.agreed(&path).iter().flat_map(|agreed| &agreed.conflicts) {
-                conflicts.push(format!("{}:{}", shown(&path), conflict.line));
-            }
-        }
+        let url =
+            crate::folder::paired_url(folder.root())?.context("this folder has not been synced")?;
+        let root = folder.root().display();
+        print_line(visible(&format!("{root} belongs to {url}. sync is {running}.")))?;
         let stored = std::fs::read_to_string(folder.state().join(PROBLEMS)).unwrap_or_default();
         for problem in stored.lines() {
             // One whose path is no longer waiting has been dealt with since.
@@ -170,7 +162,7 @@ impl Status {
             ("Stopped", Vec::from_iter(self.stopped)),
             ("Waiting", self.waiting),
             ("Failing", Vec::from_iter(problems)),
-            ("In conflict, until these lines are changed", conflicts),
+            ("In conflict, until these lines are changed", conflicts(memory)),
             ("Left out", self.left_out),
             ("Kept, latest first, until you delete them", first_few(copies)),
         ] {
@@ -183,6 +175,18 @@ impl Status {
         }
         Ok(())
     }
+}
+
+/// Each as `path:line`.
+fn conflicts(memory: &Memory) -> Vec<String> {
+    let mut conflicts = Vec::new();
+    for path in memory.paths_below(&NodePath::root()) {
+        let Some(agreed) = memory.agreed(&path) else { continue };
+        for conflict in &agreed.conflicts {
+            conflicts.push(format!("{}:{}", shown(&path), conflict.line));
+        }
+    }
+    conflicts
 }
 
 fn first_few(lines: impl ExactSizeIterator<Item = String>) -> Vec<String> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use infinote_common::NodePath;
@@ -33,8 +33,12 @@ struct Reports {
 }
 
 impl Reports {
+    fn paths(&self) -> MutexGuard<'_, BTreeSet<NodePath>> {
+        self.paths.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn add(&self, root: &Path, event: notify::Result<notify::Event>) {
-        let mut paths = self.paths.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut paths = self.paths();
         match event {
             Ok(event) if !event.need_rescan() && paths.len() < MOST_REPORTED => {
                 let is_end_of_writing =
@@ -44,7 +48,10 @@ impl Reports {
                 }
                 paths.extend(event.paths.iter().filter_map(|place| relative(root, place)));
             }
-            _ => _ = paths.insert(NodePath::root()),
+            // Reports are lost or too many, so everything is looked at.
+            _ => {
+                paths.insert(NodePath::root());
+            }
         }
         if !paths.is_empty() {
             self.arrival.notify_one();
@@ -52,7 +59,7 @@ impl Reports {
     }
 }
 
-/// `None` for what is of no interest.
+/// The path to look at for a report about `place`. `None` for what is of no interest.
 fn relative(root: &Path, place: &Path) -> Option<NodePath> {
     let inside = place.strip_prefix(root).ok()?;
     // The folder may be gone, or have other rules.
@@ -106,9 +113,12 @@ impl Watcher {
             poll_at: Instant::now(),
             rescan_at: Instant::now(),
         };
-        if is_live && std::fs::File::open(root).is_ok_and(|root| is_remote(&root)) {
+        if !is_live {
+            return watcher;
+        }
+        if std::fs::File::open(root).is_ok_and(|root| is_remote(&root)) {
             watcher.warn("its file system does not report all changes");
-        } else if is_live {
+        } else {
             match watcher.start() {
                 Ok(system) => watcher.system = Some(system),
                 Err(error) => watcher.warn(&error.to_string()),
@@ -148,9 +158,7 @@ impl Watcher {
         /// A save is several calls of the system.
         const GATHERING: Duration = Duration::from_millis(20);
         let due = if self.polled.is_empty() { self.rescan_at } else { self.poll_at };
-        let has_reports =
-            || !self.reports.paths.lock().unwrap_or_else(PoisonError::into_inner).is_empty();
-        while !has_reports() {
+        while self.reports.paths().is_empty() {
             if tokio::time::timeout_at(due.into(), self.reports.arrival.notified()).await.is_err() {
                 return;
             }
@@ -158,10 +166,10 @@ impl Watcher {
         tokio::time::sleep(GATHERING).await;
     }
 
+    /// What may have changed since the last call. It scans the folders among that, and watches them.
     pub fn changes(&mut self, rules: &mut Rules) -> Changes {
         let start = Instant::now();
-        let mut reported =
-            std::mem::take(&mut *self.reports.paths.lock().unwrap_or_else(PoisonError::into_inner));
+        let mut reported = std::mem::take(&mut *self.reports.paths());
         if start >= self.rescan_at {
             self.rescan_at = start + RESCAN;
             reported.insert(NodePath::root());
@@ -185,11 +193,8 @@ impl Watcher {
                 continue;
             }
             let is_folder = files::below(&self.root, &path).is_ok_and(|place| place.is_dir());
-            if is_folder
-                || path.is_root()
-                || self.watched.contains(&path)
-                || self.polled.contains(&path)
-            {
+            let was_folder = self.watched.contains(&path) || self.polled.contains(&path);
+            if is_folder || was_folder || path.is_root() {
                 tops.insert(path);
             } else {
                 changes.paths.push(path);
@@ -219,7 +224,7 @@ impl Watcher {
         let is_below = |folder: &NodePath| ancestors(folder).any(|above| tops.contains(&above));
         self.polled.retain(|folder| !is_below(folder));
         for folder in self.watched.extract_if(.., is_below) {
-            if let Some(system) = self.system.as_mut().filter(|_| WATCHES_EACH_FOLDER) {
+            if WATCHES_EACH_FOLDER && let Some(system) = &mut self.system {
                 let mut place = self.root.clone();
                 place.extend(folder.names());
                 // A folder that is gone has lost its watch already.
@@ -238,7 +243,10 @@ impl Watcher {
             _ => Ok(()),
         };
         match watched {
-            Ok(()) => _ = self.watched.insert(folder.clone()),
+            Ok(()) => {
+                self.watched.insert(folder.clone());
+            }
+            // It has gone meanwhile.
             Err(_) if !place.is_dir() => {}
             Err(error) => {
                 match error.kind {

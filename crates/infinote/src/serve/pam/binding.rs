@@ -73,8 +73,11 @@ unsafe extern "C" fn answer(
         if responses.is_null() {
             return CONVERSATION_ERROR;
         }
-        for index in (0..count).filter(|index| (**messages.add(*index)).style == PROMPT_ECHO_OFF) {
-            (*responses.add(index)).text = strdup(password.cast());
+        for index in 0..count {
+            let message = *messages.add(index);
+            if (*message).style == PROMPT_ECHO_OFF {
+                (*responses.add(index)).text = strdup(password.cast());
+            }
         }
         *out = responses;
     }
@@ -114,12 +117,12 @@ pub fn log_in(
                 return Err(ErrorCode::LOGIN_FAILED);
             }
         }
-        let (status, refusal) = match pam_authenticate(handle, SILENT_AND_NO_EMPTY_PASSWORD) {
-            SUCCESS => {
-                (pam_acct_mgmt(handle, SILENT_AND_NO_EMPTY_PASSWORD), ErrorCode::LOGIN_NOT_ALLOWED)
-            }
-            failed => (failed, ErrorCode::WRONG_CREDENTIALS),
-        };
+        let mut status = pam_authenticate(handle, SILENT_AND_NO_EMPTY_PASSWORD);
+        let mut refusal = ErrorCode::WRONG_CREDENTIALS;
+        if status == SUCCESS {
+            status = pam_acct_mgmt(handle, SILENT_AND_NO_EMPTY_PASSWORD);
+            refusal = ErrorCode::LOGIN_NOT_ALLOWED;
+        }
         pam_end(handle, status);
         if status == SUCCESS { Ok(()) } else { Err(refusal) }
     }

@@ -11,7 +11,7 @@ use infinote_text::{Rope, TextEvent};
 use tokio::time::Instant;
 
 use super::hook::Hook;
-use super::runner::Wake;
+use super::stop::Wake;
 use super::{Plugin, Stop, Task};
 use crate::serve::settings::Section;
 
@@ -22,9 +22,8 @@ pub struct Autosave {
 }
 
 pub fn read_interval(section: Section<'_>) -> Result<Duration> {
-    Ok(Duration::from_secs(
-        section.required::<NonZeroU32>("interval", Section::parsed)?.get().into(),
-    ))
+    let seconds = section.required::<NonZeroU32>("interval", Section::parsed)?;
+    Ok(Duration::from_secs(seconds.get().into()))
 }
 
 impl Autosave {
@@ -46,9 +45,9 @@ impl Autosave {
             note.save().await?;
             *saved = text;
         }
-        note.path()
-            .into_iter()
-            .for_each(|path| self.hook.run([self.root.as_ref(), path.as_str().as_ref()]));
+        if let Some(path) = note.path() {
+            self.hook.run([self.root.as_ref(), path.as_str().as_ref()]);
+        }
         Ok(())
     }
 }
@@ -60,14 +59,18 @@ impl Plugin for Autosave {
         note: &Note<'_>,
         mut stop: Stop,
     ) -> Result<Option<Task>> {
-        let (mut saved, mut events, mut due) = (note.text()?.clone(), note.events(), None);
+        let mut saved = note.text()?.clone();
+        let mut events = note.events();
+        let mut due = None;
         Ok(Some(Box::pin(async move {
             while let Some(wake) = stop.next(&mut events, &mut due).await {
                 let is_pending = match wake {
                     Wake::Event(event) => matches!(event, NoteEvent::Text(TextEvent::Edited(..))),
                     Wake::Timer => self.save(&handle, &mut saved).await.is_err(),
                 };
-                due = due.or(is_pending.then(|| Instant::now() + self.interval));
+                if is_pending && due.is_none() {
+                    due = Some(Instant::now() + self.interval);
+                }
             }
             if due.is_some() { self.save(&handle, &mut saved).await } else { Ok(()) }
         })))

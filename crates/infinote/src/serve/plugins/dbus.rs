@@ -64,24 +64,23 @@ impl Plugin for Dbus {
 type Sheets = HashMap<String, HashMap<String, bool>>;
 
 fn failure(error: Error) -> fdo::Error {
-    match error.is(ErrorCode::NO_SUCH_NODE) {
-        true => fdo::Error::FileNotFound(error.to_string()),
-        false => fdo::Error::InvalidArgs(error.to_string()),
+    if error.is(ErrorCode::NO_SUCH_NODE) {
+        fdo::Error::FileNotFound(error.to_string())
+    } else {
+        fdo::Error::InvalidArgs(error.to_string())
     }
 }
 
 fn to_acl(sheets: Sheets) -> fdo::Result<Acl> {
-    let sheet = |settings: HashMap<String, bool>| {
-        settings.iter().try_fold(Sheet::new(), |sheet, (name, granted)| {
-            Ok(sheet.with(name.parse()?, *granted))
-        })
-    };
-    sheets
-        .into_iter()
-        .map(|(account, settings)| {
-            Ok((AccountId::new(&account), sheet(settings).map_err(failure)?))
-        })
-        .collect()
+    let mut converted = Vec::new();
+    for (account, settings) in sheets {
+        let mut sheet = Sheet::new();
+        for (name, granted) in settings {
+            sheet = sheet.with(name.parse().map_err(failure)?, granted);
+        }
+        converted.push((AccountId::new(&account), sheet));
+    }
+    Ok(converted.into_iter().collect())
 }
 
 struct Directory(Server);
@@ -112,7 +111,9 @@ impl Directory {
         acl: Sheets,
     ) -> fdo::Result<()> {
         let node = NewNode::new(name, NodeType::new(node_type)).with_acl(to_acl(acl)?);
-        self.0.add(self.find(parent).await?, node).await.map(drop).map_err(failure)
+        let parent = self.find(parent).await?;
+        self.0.add(parent, node).await.map_err(failure)?;
+        Ok(())
     }
 
     #[zbus(name = "remove_node")]
@@ -145,11 +146,13 @@ impl Directory {
         account: &str,
         permissions: Vec<String>,
     ) -> fdo::Result<HashMap<String, bool>> {
-        let (node, account, mut values) =
-            (self.find(node).await?, AccountId::new(account), HashMap::new());
+        let node = self.find(node).await?;
+        let account = AccountId::new(account);
+        let mut values = HashMap::new();
         for name in permissions {
             let permission: Permission = name.parse().map_err(failure)?;
-            values.insert(name, self.0.allows(node, &account, permission).await.map_err(failure)?);
+            let is_allowed = self.0.allows(node, &account, permission).await.map_err(failure)?;
+            values.insert(name, is_allowed);
         }
         Ok(values)
     }

@@ -13,7 +13,7 @@ use tokio::time::Instant;
 
 use super::autosave::read_interval;
 use super::hook::Hook;
-use super::runner::Wake;
+use super::stop::Wake;
 use super::{Plugin, Stop, Task};
 use crate::files::{self, Readers};
 use crate::serve::settings::Section;
@@ -33,9 +33,11 @@ impl DirectorySync {
         })
     }
 
-    /// Tells whether it worked.
+    /// Writes a text's mirror and starts the hook. It logs a failure, and tells whether it worked.
     async fn write(self: &Arc<Self>, note: &WeakNoteHandle, text: &Rope) -> bool {
-        let (this, note, text) = (self.clone(), note.clone(), text.clone());
+        let this = self.clone();
+        let note = note.clone();
+        let text = text.clone();
         let write = move || {
             let Some(path) = note.path() else { return Ok(()) };
             let file = files::below(&this.directory, &path)?;
@@ -45,26 +47,37 @@ impl DirectorySync {
         };
         let written =
             tokio::task::spawn_blocking(write).await.unwrap_or_else(|panic| Err(panic.into()));
-        written.inspect_err(|error| tracing::warn!("directory-sync: {error:#}")).is_ok()
+        if let Err(error) = &written {
+            tracing::warn!("directory-sync: {error:#}");
+        }
+        written.is_ok()
     }
 
     /// Moves a node's mirror, or with no target removes it.
     fn relocate(&self, from: &NodePath, to: Option<NodePath>) -> Result<()> {
         let from = files::below(&self.directory, from)?;
-        Ok(match to.map(|to| files::below(&self.directory, &to)).transpose()? {
-            _ if !from.exists() => Ok(()),
+        let to = to.map(|to| files::below(&self.directory, &to)).transpose()?;
+        if !from.exists() {
+            return Ok(());
+        }
+        match to {
             Some(to) => {
-                to.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::rename(from, to))
+                if let Some(folder) = to.parent() {
+                    fs::create_dir_all(folder)?;
+                }
+                fs::rename(from, to)?;
             }
-            None if from.is_dir() => fs::remove_dir_all(from),
-            None => fs::remove_file(from),
-        }?)
+            None if from.is_dir() => fs::remove_dir_all(from)?,
+            None => fs::remove_file(from)?,
+        }
+        Ok(())
     }
 }
 
 impl Plugin for DirectorySync {
     fn start(self: Arc<Self>, server: &Server, mut stop: Stop) -> Result<Option<Task>> {
-        let (mut events, server) = (server.events(), server.clone());
+        let mut events = server.events();
+        let server = server.clone();
         Ok(Some(Box::pin(async move {
             while let Some(event) = stop.or(events.next()).await.flatten() {
                 let (from, to) = match event {
@@ -74,8 +87,9 @@ impl Plugin for DirectorySync {
                     }
                     _ => continue,
                 };
-                self.relocate(&from, to)
-                    .unwrap_or_else(|error| tracing::warn!("directory-sync: {error:#}"));
+                if let Err(error) = self.relocate(&from, to) {
+                    tracing::warn!("directory-sync: {error:#}");
+                }
             }
             Ok(())
         })))
@@ -88,18 +102,22 @@ impl Plugin for DirectorySync {
         mut stop: Stop,
     ) -> Result<Option<Task>> {
         // A copy of its own, so that the last changes can be written after the note has gone.
-        let (mut copy, mut events, mut due) =
-            (note.text()?.clone(), note.events(), Some(Instant::now()));
+        let mut copy = note.text()?.clone();
+        let mut events = note.events();
+        let mut due = Some(Instant::now());
         Ok(Some(Box::pin(async move {
             while let Some(wake) = stop.next(&mut events, &mut due).await {
                 let is_pending = match wake {
                     Wake::Event(NoteEvent::Text(TextEvent::Edited(user, edit))) => {
-                        edit.apply(&mut copy, user).map(|()| true)?
+                        edit.apply(&mut copy, user)?;
+                        true
                     }
                     Wake::Event(_) => false,
                     Wake::Timer => !self.write(&handle, &copy).await,
                 };
-                due = due.or(is_pending.then(|| Instant::now() + self.interval));
+                if is_pending && due.is_none() {
+                    due = Some(Instant::now() + self.interval);
+                }
             }
             if due.is_some() {
                 self.write(&handle, &copy).await;

@@ -34,10 +34,12 @@ impl Plugin for DocumentStream {
         let listener = std::os::unix::net::UnixListener::bind_addr(&address)
             .with_context(|| format!("cannot listen on {}", self.0))?;
         listener.set_nonblocking(true)?;
-        let (listener, server) = (UnixListener::from_std(listener)?, server.clone());
+        let listener = UnixListener::from_std(listener)?;
+        let server = server.clone();
         Ok(Some(Box::pin(async move {
             let mut streams = JoinSet::new();
             while let Some(accepted) = stop.or(listener.accept()).await {
+                // Forgets the streams that have ended.
                 while streams.try_join_next().is_some() {}
                 match accepted {
                     Ok((socket, _)) => _ = streams.spawn(converse(socket, server.clone())),
@@ -50,43 +52,66 @@ impl Plugin for DocumentStream {
     }
 }
 
+/// What a message to the reader is, with its number in the protocol.
+#[derive(Clone, Copy)]
+enum Kind {
+    Error = 0,
+    /// A part of the text that the note has when it is opened.
+    InitialText = 1,
+    EndOfInitialText = 2,
+    Insert = 3,
+    Delete = 4,
+    Removed = 5,
+    Chat = 6,
+}
+
+/// Bytes for the reader: any number of messages. Numbers are in this computer's byte order.
 #[derive(Default)]
 struct Message(Vec<u8>);
 
 impl Message {
+    /// Begins the next message.
+    fn begin(self, kind: Kind) -> Self {
+        self.number(kind as u32)
+    }
+
     fn number(mut self, number: u32) -> Self {
         self.0.extend(number.to_ne_bytes());
         self
     }
 
+    /// Adds a text with a length of 16 bits, cut to fit.
     fn short(mut self, text: &str) -> Self {
         let text = &text[..text.floor_char_boundary(u16::MAX.into())];
-        self.0.extend((text.len() as u16).to_ne_bytes().iter().chain(text.as_bytes()));
+        self.0.extend((text.len() as u16).to_ne_bytes());
+        self.0.extend(text.as_bytes());
         self
     }
 
-    fn long(self, text: &str) -> Self {
-        Self([&self.number(text.len() as u32).0, text.as_bytes()].concat())
+    /// Adds a text with a length of 32 bits.
+    fn long(mut self, text: &str) -> Self {
+        self = self.number(text.len() as u32);
+        self.0.extend(text.as_bytes());
+        self
     }
 
     fn chat(mut self, line: &ChatMessage, users: &UserTable) -> Self {
-        let kind = [ChatKind::Normal, ChatKind::Emote, ChatKind::Join, ChatKind::Part]
-            .iter()
-            .position(|kind| *kind == line.kind());
-        self = self.number(6);
-        self.0.extend(
-            line.time()
-                .as_secs()
-                .to_ne_bytes()
-                .into_iter()
-                .chain((kind.unwrap_or(0) as u16).to_ne_bytes()),
-        );
-        self.short(users.get(line.user()).map_or("", |user| user.name())).short(line.text())
+        let kind: u16 = match line.kind() {
+            ChatKind::Emote => 1,
+            ChatKind::Join => 2,
+            ChatKind::Part => 3,
+            _ => 0,
+        };
+        let name = users.get(line.user()).map_or("", |user| user.name());
+        self = self.begin(Kind::Chat);
+        self.0.extend(line.time().as_secs().to_ne_bytes());
+        self.0.extend(kind.to_ne_bytes());
+        self.short(name).short(line.text())
     }
 }
 
 enum Command {
-    Open(String, String),
+    Open { user_name: String, path: String },
     Say(String),
 }
 
@@ -102,12 +127,17 @@ async fn read_command(input: &mut OwnedReadHalf) -> Result<Command> {
     let mut code = [0; 4];
     input.read_exact(&mut code).await?;
     match u32::from_ne_bytes(code) {
-        0 => Ok(Command::Open(read_text(input).await?, read_text(input).await?)),
+        0 => {
+            let user_name = read_text(input).await?;
+            let path = read_text(input).await?;
+            Ok(Command::Open { user_name, path })
+        }
         1 => Ok(Command::Say(read_text(input).await?)),
         other => bail!("unknown command {other}"),
     }
 }
 
+/// The note that a stream follows.
 struct Open {
     note: NoteHandle,
     user: Option<LocalUser>,
@@ -118,9 +148,11 @@ struct Open {
 async fn converse(socket: UnixStream, server: Server) -> Result<()> {
     let (mut input, output) = socket.into_split();
     let (sender, commands) = tokio::sync::mpsc::channel(1);
+    // Reading a command cannot be cancelled halfway, so it has a loop of its own.
     let read = async {
         loop {
-            sender.send(read_command(&mut input).await?).await.ok().context("closed")?
+            let command = read_command(&mut input).await?;
+            sender.send(command).await.ok().context("closed")?;
         }
     };
     tokio::select! {
@@ -136,11 +168,14 @@ async fn answer(
 ) -> Result<()> {
     let mut open: Option<Open> = None;
     loop {
-        let event = async { open.as_mut()?.events.next().await.into() };
+        // `None` while no note is open, and `Some(None)` once its events have ended.
+        let event = async { Some(open.as_mut()?.events.next().await) };
         let reply = tokio::select! {
             command = commands.recv() => {
-                let done = obey(command.context("closed")?, &mut open, &server).await;
-                done.unwrap_or_else(|error| Message::default().number(0).short(&format!("{error:#}")))
+                match carry_out(command.context("closed")?, &mut open, &server).await {
+                    Ok(reply) => reply,
+                    Err(error) => Message::default().begin(Kind::Error).short(&format!("{error:#}")),
+                }
             }
             Some(event) = event => describe(event, &mut open)?,
         };
@@ -148,23 +183,27 @@ async fn answer(
     }
 }
 
+/// What a note holds when it is opened: its text, or the backlog of its chat.
 fn content(note: &Note<'_>) -> Message {
+    let mut message = Message::default();
     if let Ok(text) = note.text() {
-        let runs = text
-            .author_runs()
-            .map(|run| Message::default().number(1).long(&text.read(run.range()).to_string()).0);
-        return Message(runs.flatten().collect()).number(2);
+        for run in text.author_runs() {
+            message = message.begin(Kind::InitialText).long(&text.read(run.range()).to_string());
+        }
+        return message.begin(Kind::EndOfInitialText);
     }
-    let backlog = |chat: &ChatSession| {
-        chat.messages().fold(Message::default(), |all, line| all.chat(line, chat.users()))
-    };
-    note.session().map(backlog).unwrap_or_default()
+    if let Ok(chat) = note.session::<ChatSession>() {
+        for line in chat.messages() {
+            message = message.chat(line, chat.users());
+        }
+    }
+    message
 }
 
-async fn obey(command: Command, open: &mut Option<Open>, server: &Server) -> Result<Message> {
+async fn carry_out(command: Command, open: &mut Option<Open>, server: &Server) -> Result<Message> {
     match (command, &*open) {
-        (Command::Open(..), Some(_)) => bail!("this stream has a note open already"),
-        (Command::Open(name, path), None) => {
+        (Command::Open { .. }, Some(_)) => bail!("this stream has a note open already"),
+        (Command::Open { user_name: name, path }, None) => {
             let note = server.subscribe(server.find(&path).await?.id()).await?;
             let (start, users, events) =
                 note.call(|note| Ok((content(note), note.users().clone(), note.events()))).await?;
@@ -188,13 +227,14 @@ async fn obey(command: Command, open: &mut Option<Open>, server: &Server) -> Res
 }
 
 fn describe(event: Option<NoteEvent>, open: &mut Option<Open>) -> Result<Message> {
-    let (message, stream) = (Message::default(), open.as_mut().context("no note is open")?);
+    let stream = open.as_mut().context("no note is open")?;
+    let message = Message::default();
     Ok(match event.context("the note has been closed, or the reader is too slow")? {
         NoteEvent::Text(TextEvent::Edited(_, Edit::Insert { at, text })) => {
-            message.number(3).number(at.0).long(&text.to_string())
+            message.begin(Kind::Insert).number(at.0).long(&text.to_string())
         }
         NoteEvent::Text(TextEvent::Edited(_, Edit::Delete { at, text })) => {
-            message.number(4).number(at.0).number(text.len().0)
+            message.begin(Kind::Delete).number(at.0).number(text.len().0)
         }
         NoteEvent::Chat(line) if Some(line.user()) != stream.user.as_ref().map(LocalUser::id) => {
             message.chat(&line, &stream.users)
@@ -206,7 +246,7 @@ fn describe(event: Option<NoteEvent>, open: &mut Option<Open>) -> Result<Message
         }
         NoteEvent::Removed => {
             *open = None;
-            message.number(5)
+            message.begin(Kind::Removed)
         }
         _ => message,
     })

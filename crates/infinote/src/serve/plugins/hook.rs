@@ -13,30 +13,29 @@ pub struct Hook(Option<PathBuf>);
 
 impl Hook {
     pub fn read(section: Section<'_>) -> Result<Self> {
-        let name = section.parsed::<String>("hook")?;
-        Ok(Self(if name.as_ref().is_some_and(|name| name.contains('/')) {
-            section.path("hook")?
-        } else {
-            name.map(Into::into)
-        }))
+        let program = match section.parsed::<String>("hook")? {
+            Some(name) if name.contains('/') => section.path("hook")?,
+            Some(name) => Some(name.into()),
+            None => None,
+        };
+        Ok(Self(program))
     }
 
     /// Starts it, and does not wait.
     pub fn run(&self, arguments: [&OsStr; 2]) {
         let Some(hook) = self.0.clone() else { return };
-        match Command::new(&hook)
-            .args(arguments)
-            .stdin(Stdio::null())
-            .env_remove("NOTIFY_SOCKET")
-            .spawn()
-        {
-            Ok(mut child) => {
-                _ = std::thread::Builder::new().spawn(move || match child.wait() {
-                    Ok(status) if status.success() => {}
-                    ended => tracing::warn!(?hook, ?ended, "a hook failed"),
-                })
+        let mut command = Command::new(&hook);
+        command.args(arguments).stdin(Stdio::null()).env_remove("NOTIFY_SOCKET");
+        let mut child = match command.spawn() {
+            Ok(child) => child,
+            Err(error) => {
+                tracing::error!(?hook, %error, "cannot start a hook");
+                return;
             }
-            Err(error) => tracing::error!(?hook, %error, "cannot start a hook"),
-        }
+        };
+        _ = std::thread::Builder::new().spawn(move || match child.wait() {
+            Ok(status) if status.success() => {}
+            ended => tracing::warn!(?hook, ?ended, "a hook failed"),
+        });
     }
 }

@@ -13,30 +13,40 @@ use crate::serve::settings::Section;
 
 const NAME: &str = "LineKeeper";
 
-pub struct Linekeeper(Chars);
+pub struct Linekeeper {
+    line_ends: Chars,
+}
 
 impl Linekeeper {
     pub fn read(section: Section<'_>) -> Result<Self> {
-        Ok(Self(Chars(section.required::<u16>("n-lines", Section::parsed)?.into())))
+        let count = section.required::<u16>("n-lines", Section::parsed)?;
+        Ok(Self { line_ends: Chars(count.into()) })
     }
 }
 
-/// Joins and corrects the text while a remote user is there, and else leaves.
-fn keep(
-    note: &mut Note<'_>,
-    own: Option<UserId>,
-    lines: Option<Chars>,
-) -> Result<Option<UserId>, Error> {
-    let Some(lines) =
-        lines.filter(|_| note.users().iter().any(|user| user.is_available() && !user.is_local()))
-    else {
-        return own
-            .map_or(Ok(()), |own| note.set_user_status(own, UserStatus::Unavailable))
-            .map(|()| None);
-    };
-    // Somebody may have taken the name.
-    let Some(own) = own.or_else(|| note.join(JoinRequest::new(NAME).with("hue", 0)).ok()) else {
+/// Makes the plugin's user leave, if it has joined.
+fn leave(note: &mut Note<'_>, own: Option<UserId>) -> Result<(), Error> {
+    match own {
+        Some(own) => note.set_user_status(own, UserStatus::Unavailable),
+        None => Ok(()),
+    }
+}
+
+/// Joins and corrects the text while a remote user is there, and else leaves. It gives the
+/// plugin's user, if that is then in the note.
+fn keep(note: &mut Note<'_>, own: Option<UserId>, lines: Chars) -> Result<Option<UserId>, Error> {
+    let has_remote_user = note.users().iter().any(|user| user.is_available() && !user.is_local());
+    if !has_remote_user {
+        leave(note, own)?;
         return Ok(None);
+    }
+    let own = match own {
+        Some(own) => own,
+        None => match note.join(JoinRequest::new(NAME).with("hue", 0)) {
+            Ok(joined) => joined,
+            // Somebody may have taken the name.
+            Err(_) => return Ok(None),
+        },
     };
     let text = note.text()?;
     let ending = text
@@ -44,7 +54,8 @@ fn keep(
         .rev()
         .flat_map(|segment| segment.text.chars().rev())
         .take_while(|c| matches!(c, '\n' | '\u{2028}'));
-    let (present, end) = (Chars(ending.count() as u32), text.len());
+    let present = Chars(ending.count() as u32);
+    let end = text.len();
     if present > lines {
         note.delete(own, end - (present - lines)..end)?;
     } else if present < lines {
@@ -61,16 +72,25 @@ impl Plugin for Linekeeper {
         note: &Note<'_>,
         mut stop: Stop,
     ) -> Result<Option<Task>> {
-        let (mut events, mut own, mut lines) = (note.events(), None, Some(self.0));
+        let mut events = note.events();
+        let mut own = None;
+        let lines = self.line_ends;
         Ok(Some(Box::pin(async move {
             while let Some(text) = handle.upgrade() {
-                own = text.call(move |note| keep(note, own, lines)).await.unwrap_or(own);
+                if let Ok(user) = text.call(move |note| keep(note, own, lines)).await {
+                    own = user;
+                }
+                // While it waits, it must not keep the note in memory.
                 drop(text);
-                if lines.is_none() {
+                let has_ended = stop.or(events.next()).await.flatten().is_none();
+                // One look at the text serves for all that has happened.
+                while events.try_next().is_some() {}
+                if has_ended {
+                    if let Some(text) = handle.upgrade() {
+                        _ = text.call(move |note| leave(note, own)).await;
+                    }
                     break;
                 }
-                lines = stop.or(events.next()).await.flatten().and(lines);
-                while events.try_next().is_some() {}
             }
             Ok(())
         })))

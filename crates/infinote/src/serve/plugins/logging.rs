@@ -49,8 +49,8 @@ impl Logging {
                 tracing::info!("Unsuccessful connection attempt from {}", name(peer))
             }
             ServerEvent::Refused { peer, note, error, xml, .. } if self.session_errors => {
-                let (note, xml) =
-                    (note.as_ref().map(|note| note.as_str()), self.request_extra.then_some(xml));
+                let note = note.as_ref().map(|note| note.as_str());
+                let xml = self.request_extra.then_some(xml);
                 tracing::error!(note, peer = name(peer), xml, "Session error: {error}");
             }
             _ => {}

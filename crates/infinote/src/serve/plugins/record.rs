@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use infinote_adopted::{Action, AdoptedSession, AlgorithmLimits};
 use infinote_common::session::{JoinRequest, Session, SessionCore, SessionType};
@@ -15,30 +15,34 @@ use infinote_text::{Hue, TextEvent, TextModel};
 
 use super::{Plugin, Stop, Task};
 
+/// A session of the plugin's own that repeats the note's edits, and records them.
 type Mirror = AdoptedSession<TextModel>;
 
-pub struct Record(PathBuf);
+pub struct Record {
+    folder: PathBuf,
+}
 
 impl Record {
     pub fn new() -> Result<Self> {
-        Ok(Self(crate::files::home()?.join(".infinoted-records")))
+        Ok(Self { folder: crate::files::home()?.join(".infinoted-records") })
     }
 
+    /// Makes a file for a note's record, with the first number that is free.
     fn create(&self, path: &NodePath) -> Result<File> {
         let title = path.names().collect::<Vec<_>>().join("_").replace('\\', "_");
-        fs::create_dir_all(&self.0)?;
-        let mut attempts = (0..100_000).map(|number| {
-            File::create_new(self.0.join(format!(
-                "{}.record-{number:05}.xml",
-                &title[..title.floor_char_boundary(230)]
-            )))
-        });
-        let first = attempts.find(|file| {
-            !file.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::AlreadyExists)
-        });
-        first
-            .context("all numbers are taken")?
-            .with_context(|| format!("cannot start a record in {:?}", self.0))
+        // With its ending, the name has to fit in 255 bytes.
+        let title = &title[..title.floor_char_boundary(230)];
+        let folder = &self.folder;
+        fs::create_dir_all(folder)?;
+        for number in 0..100_000 {
+            match File::create_new(folder.join(format!("{title}.record-{number:05}.xml"))) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
+                file => {
+                    return file.with_context(|| format!("cannot start a record in {folder:?}"));
+                }
+            }
+        }
+        bail!("all numbers are taken")
     }
 }
 
@@ -64,9 +68,10 @@ fn mirror(note: &Note<'_>) -> Result<Mirror, Error> {
         TextModel::new(note.text()?.clone()).without_events(),
         AlgorithmLimits::default(),
     );
-    note.users().iter().try_for_each(|user| {
-        add_user(&mut mirror, user, note.hue(user.id()).unwrap_or_default(), Timestamp::default())
-    })?;
+    for user in note.users().iter() {
+        let hue = note.hue(user.id()).unwrap_or_default();
+        add_user(&mut mirror, user, hue, Timestamp::default())?;
+    }
     Ok(mirror)
 }
 
@@ -77,8 +82,9 @@ impl Plugin for Record {
         note: &Note<'_>,
         mut stop: Stop,
     ) -> Result<Option<Task>> {
-        let (mut mirror, mut events, path) =
-            (mirror(note)?, note.events(), handle.path().unwrap_or_default());
+        let mut mirror = mirror(note)?;
+        let mut events = note.events();
+        let path = handle.path().unwrap_or_default();
         Ok(Some(Box::pin(async move {
             let mut file = self.create(&path)?;
             mirror.start_recording()?;
@@ -98,6 +104,7 @@ impl Plugin for Record {
                     }
                     _ => {}
                 }
+                // Nobody needs the mirror's events, which would pile up.
                 while mirror.poll_session_event().is_some() {}
             }
             Ok(file.write_all(mirror.stop_recording().unwrap_or_default().as_bytes())?)

@@ -14,7 +14,9 @@ use super::{Plugin, Stop, Task};
 use crate::serve::logging::time_stamp;
 use crate::serve::settings::Section;
 
-pub struct TrafficLogging(PathBuf);
+pub struct TrafficLogging {
+    folder: PathBuf,
+}
 
 fn write_entry(mut file: &File, mark: &str, text: &[u8]) {
     let now = jiff::ZonedDateTime::now();
@@ -25,29 +27,32 @@ fn write_entry(mut file: &File, mark: &str, text: &[u8]) {
 
 impl TrafficLogging {
     pub fn read(section: Section<'_>) -> Result<Self> {
-        section.required("path", Section::path).map(Self)
+        Ok(Self { folder: section.required("path", Section::path)? })
     }
 
     fn open(&self, peer: &Peer) -> io::Result<File> {
         let mut options = File::options();
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        options
-            .append(true)
-            .create(true)
-            .open(self.0.join(peer.to_string().replace(['[', ']'], "_")))
+        let name = peer.to_string().replace(['[', ']'], "_");
+        options.append(true).create(true).open(self.folder.join(name))
     }
 }
 
 impl Hooks for TrafficLogging {
     fn tap(&self, peer: &Peer, direction: Traffic) -> Option<Tap> {
-        let file = self
-            .open(peer)
-            .inspect_err(|error| tracing::warn!(%error, "cannot log a connection's traffic"))
-            .ok()?;
+        let file = match self.open(peer) {
+            Ok(file) => file,
+            Err(error) => {
+                tracing::warn!(%error, "cannot log a connection's traffic");
+                return None;
+            }
+        };
         if direction == Traffic::Received {
             write_entry(&file, "!!!", format!("{peer} connected").as_bytes());
         }
+        let mark = if direction == Traffic::Received { "<<<" } else { ">>>" };
+        // A message with a password can come in several parts, and ends with its group.
         let in_password = AtomicBool::new(false);
         Some(Arc::new(move |bytes| {
             let has = |part: &[u8]| bytes.windows(part.len()).any(|window| window == part);
@@ -56,11 +61,7 @@ impl Hooks for TrafficLogging {
             if is_secret {
                 write_entry(&file, "!!!", b"a message with a password is left out");
             } else if !bytes.trim_ascii().is_empty() {
-                write_entry(
-                    &file,
-                    if direction == Traffic::Received { "<<<" } else { ">>>" },
-                    bytes,
-                );
+                write_entry(&file, mark, bytes);
             }
         }))
     }
@@ -68,16 +69,16 @@ impl Hooks for TrafficLogging {
 
 impl Plugin for TrafficLogging {
     fn start(self: Arc<Self>, server: &Server, mut stop: Stop) -> Result<Option<Task>> {
-        fs::create_dir_all(&self.0).with_context(|| format!("{:?}", self.0))?;
+        fs::create_dir_all(&self.folder).with_context(|| format!("{:?}", self.folder))?;
         let mut events = server.server_events();
         Ok(Some(Box::pin(async move {
             while let Some(event) = stop.or(events.next()).await.flatten() {
                 if let ServerEvent::Disconnected { peer, cause, .. } = event
                     && let Ok(file) = self.open(&peer)
                 {
-                    cause.into_iter().for_each(|cause| {
-                        write_entry(&file, "!!!", format!("Connection error: {cause}").as_bytes())
-                    });
+                    if let Some(cause) = cause {
+                        write_entry(&file, "!!!", format!("Connection error: {cause}").as_bytes());
+                    }
                     write_entry(&file, "!!!", b"Log closed");
                 }
             }

@@ -9,23 +9,24 @@ use infinote_server::{Hooks, RequestAttempt};
 use super::Plugin;
 use crate::serve::settings::Section;
 
-pub struct Protection(u64);
+pub struct Protection {
+    max_lag: u64,
+}
 
 impl Protection {
     pub fn read(section: Section<'_>) -> Result<Self> {
-        section.required("max-vdiff", Section::parsed).map(Self)
+        Ok(Self { max_lag: section.required("max-vdiff", Section::parsed)? })
     }
 }
 
 impl Hooks for Protection {
     fn allow_request(&self, &RequestAttempt { lag, .. }: &RequestAttempt<'_>) -> Result<(), Error> {
-        match lag <= self.0 {
-            true => Ok(()),
-            false => Err(Error::new(
-                ErrorCode::LIMIT_EXCEEDED,
-                format!("the request has missed {lag} edits, and max-vdiff is {}", self.0),
-            )),
+        if lag > self.max_lag {
+            let message =
+                format!("the request has missed {lag} edits, and max-vdiff is {}", self.max_lag);
+            return Err(Error::new(ErrorCode::LIMIT_EXCEEDED, message));
         }
+        Ok(())
     }
 }
 

@@ -33,18 +33,25 @@ fn links<K: Eq + std::hash::Hash>(
 ) -> Vec<Link<'_>> {
     let mut left = HashMap::new();
     let mut arrived = HashMap::new();
-    for (path, facts) in all.iter().filter(|(_, facts)| former_key(facts) != key(facts)) {
-        left.extend(former_key(facts).map(|key| (key, path)));
-        arrived.extend(key(facts).map(|key| (key, path)));
+    for (path, facts) in all {
+        if former_key(facts) == key(facts) {
+            continue;
+        }
+        if let Some(key) = former_key(facts) {
+            left.insert(key, path);
+        }
+        if let Some(key) = key(facts) {
+            arrived.insert(key, path);
+        }
     }
     let mut links = Vec::new();
-    for (path, facts) in all.iter().filter(|(_, facts)| facts.has_file() && facts.note().is_some())
-    {
+    for (path, facts) in all {
+        if !facts.has_file() || facts.note().is_none() || former_key(facts) == key(facts) {
+            continue;
+        }
         let source = key(facts).and_then(|key| left.get(&key));
         let target = former_key(facts).and_then(|key| arrived.get(&key));
-        if let (Some(source), Some(target)) = (source, target)
-            && former_key(facts) != key(facts)
-        {
+        if let (Some(source), Some(target)) = (source, target) {
             links.push(Link { source, path, target });
         }
     }
@@ -65,6 +72,7 @@ fn is_blocked(target: &NodePath, links: &[Link<'_>]) -> bool {
     false
 }
 
+/// Makes all paths of the links wait.
 fn hold(links: &[Link<'_>], actions: &mut Actions) {
     for link in links {
         for path in [link.source, link.path, link.target] {
@@ -73,11 +81,32 @@ fn hold(links: &[Link<'_>], actions: &mut Actions) {
     }
 }
 
-pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions) {
-    let may_move_to = |path: &NodePath, links: &[Link<'_>]| {
-        !circumstances.unmovable.contains(path) && !is_blocked(path, links)
-    };
+fn may_move_to(path: &NodePath, links: &[Link<'_>], circumstances: &Circumstances) -> bool {
+    !circumstances.unmovable.contains(path) && !is_blocked(path, links)
+}
 
+/// The links whose target is new, and can be moved to at once.
+fn free_ends<'a>(
+    links: &'a [Link<'a>],
+    circumstances: &Circumstances,
+    is_new: impl Fn(&NodePath) -> bool,
+) -> Vec<&'a Link<'a>> {
+    links
+        .iter()
+        .filter(|link| is_new(link.target) && may_move_to(link.target, links, circumstances))
+        .collect()
+}
+
+/// Replaces the actions of the paths that are part of a chain. Chains on the server come first.
+pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions) {
+    let is_following_server = follow_server(all, circumstances, actions);
+    if !is_following_server && circumstances.can_move {
+        follow_folder(all, circumstances, actions);
+    }
+}
+
+/// Deals with the chains on the server, and tells whether files are to be renamed for them.
+fn follow_server(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions) -> bool {
     let there = links(
         all,
         |facts| Some(facts.agreed.as_ref()?.seen.text),
@@ -85,10 +114,7 @@ pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions
     );
     let is_new_note =
         |path: &NodePath| all[path].agreed.is_none() && all[path].here == Here::Absent;
-    let free_ends: Vec<&Link<'_>> = there
-        .iter()
-        .filter(|link| is_new_note(link.target) && may_move_to(link.target, &there))
-        .collect();
+    let free_ends = free_ends(&there, circumstances, is_new_note);
     if free_ends.is_empty() {
         // The files get their new texts where they are. A change that was not sent belongs elsewhere.
         for link in &there {
@@ -96,33 +122,31 @@ pub fn find(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions
                 *action = Action::Supersede;
             }
         }
-    } else {
-        hold(&there, actions);
-        for link in free_ends.into_iter().filter(|link| link.is_finished(all)) {
-            actions.insert(link.target.clone(), Action::MoveHere { from: link.path.clone() });
-        }
-        return;
+        return false;
     }
+    hold(&there, actions);
+    for link in free_ends.into_iter().filter(|link| link.is_finished(all)) {
+        actions.insert(link.target.clone(), Action::MoveHere { from: link.path.clone() });
+    }
+    true
+}
 
-    if !circumstances.can_move {
-        return;
-    }
+/// Deals with the chains and swaps in the local folder.
+fn follow_folder(all: &AllFacts, circumstances: &Circumstances, actions: &mut Actions) {
     let here = links(all, |facts| facts.agreed.as_ref()?.stamp?.id, Facts::file_id);
     let is_new_file =
         |path: &NodePath| all[path].agreed.is_none() && all[path].there == There::Absent;
-    let free_ends: Vec<&Link<'_>> = here
-        .iter()
-        .filter(|link| is_new_file(link.target) && may_move_to(link.target, &here))
-        .collect();
+    let free_ends = free_ends(&here, circumstances, is_new_file);
     let is_ring = here.iter().all(|link| {
-        may_move_to(link.path, &[]) && here.iter().any(|other| other.path == link.target)
+        may_move_to(link.path, &[], circumstances)
+            && here.iter().any(|other| other.path == link.target)
     });
     if !free_ends.is_empty() {
         hold(&here, actions);
         for link in free_ends.into_iter().filter(|link| link.is_finished(all)) {
             actions.insert(link.target.clone(), Action::MoveThere { from: link.path.clone() });
         }
-    } else if let Some(first) = here.first().filter(|_| is_ring) {
+    } else if is_ring && let Some(first) = here.first() {
         hold(&here, actions);
         if first.is_finished(all) {
             actions.insert(first.path.clone(), Action::MoveAside);

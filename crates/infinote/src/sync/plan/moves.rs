@@ -36,16 +36,18 @@ impl<'a> Candidates<'a> {
         key_of_new: impl Fn(Entry<'a>) -> Option<K>,
     ) {
         let mut by_key: HashMap<K, Vec<&NodePath>> = HashMap::new();
-        for entry in self.gone.iter().rev() {
-            if let Some(key) = key_of_gone(*entry) {
-                by_key.entry(key).or_default().push(entry.0);
+        // In reverse, so that popping gives the first.
+        for &(path, facts) in self.gone.iter().rev() {
+            if let Some(key) = key_of_gone((path, facts)) {
+                by_key.entry(key).or_default().push(path);
             }
         }
         let mut paired = BTreeSet::new();
         for (to, facts) in &self.new {
-            let from = key_of_new((to, facts)).and_then(|key| by_key.get_mut(&key)?.pop());
+            let Some(key) = key_of_new((to, facts)) else { continue };
+            let Some(from) = by_key.get_mut(&key).and_then(Vec::pop) else { continue };
             // Neither side can move a text into a folder of its own name.
-            if let Some(from) = from.filter(|from| !from.starts_with(to) && !to.starts_with(from)) {
+            if !from.starts_with(to) && !to.starts_with(from) {
                 self.pairs.push((from.clone(), (*to).clone()));
                 paired.extend([from, *to]);
             }
@@ -88,6 +90,33 @@ impl<'a> Candidates<'a> {
     }
 }
 
+/// Puts a move in the place of the two actions at its ends. `action` is `None` if it cannot be made.
+fn plan_move(
+    all: &AllFacts,
+    circumstances: &Circumstances,
+    actions: &mut Actions,
+    from: &NodePath,
+    to: NodePath,
+    action: Option<Action>,
+) {
+    // Each end would otherwise be taken by itself, for an addition or a removal.
+    for (end, other) in [(from, &to), (&to, from)] {
+        if let Some(Here::Unfinished(_, time)) = all.get(end).map(|facts| &facts.here) {
+            actions.insert(other.clone(), Action::Wait(Delay::Unfinished(*time)));
+            return;
+        }
+    }
+    if let Some(action) = action
+        && !circumstances.unmovable.contains(&to)
+    {
+        actions.remove(from);
+        actions.insert(to, action);
+    } else if circumstances.is_in_flux {
+        // The removal comes first, as the names may differ only by case.
+        actions.insert(to, Action::Wait(Delay::Flux));
+    }
+}
+
 /// Replaces removals and additions by moves. It gives the paths that something has moved away from.
 pub fn find(
     all: &AllFacts,
@@ -95,24 +124,6 @@ pub fn find(
     actions: &mut Actions,
 ) -> BTreeSet<NodePath> {
     let mut moved = BTreeSet::new();
-    let mut replace =
-        |actions: &mut Actions, from: &NodePath, to: NodePath, action: Option<Action>| {
-            moved.insert(from.clone());
-            // Each end would otherwise be taken by itself, for an addition or a removal.
-            for (end, other) in [(from, &to), (&to, from)] {
-                if let Some(Here::Unfinished(_, time)) = all.get(end).map(|facts| &facts.here) {
-                    actions.insert(other.clone(), Action::Wait(Delay::Unfinished(*time)));
-                    return;
-                }
-            }
-            if let Some(action) = action.filter(|_| !circumstances.unmovable.contains(&to)) {
-                actions.remove(from);
-                actions.insert(to, action);
-            } else if circumstances.is_in_flux {
-                // The removal comes first, as the names may differ only by case.
-                actions.insert(to, Action::Wait(Delay::Flux));
-            }
-        };
 
     let mut on_both = Candidates::new(
         all,
@@ -122,7 +133,9 @@ pub fn find(
     on_both.pair_files();
     on_both.pair_notes();
     for (from, to) in on_both.pairs {
-        replace(actions, &from, to, Some(Action::Follow { from: from.clone() }));
+        let action = Action::Follow { from: from.clone() };
+        plan_move(all, circumstances, actions, &from, to, Some(action));
+        moved.insert(from);
     }
 
     let mut there = Candidates::new(
@@ -132,7 +145,9 @@ pub fn find(
     );
     there.pair_notes();
     for (from, to) in there.pairs {
-        replace(actions, &from, to, Some(Action::MoveHere { from: from.clone() }));
+        let action = Action::MoveHere { from: from.clone() };
+        plan_move(all, circumstances, actions, &from, to, Some(action));
+        moved.insert(from);
     }
 
     let mut here = Candidates::new(
@@ -143,7 +158,8 @@ pub fn find(
     here.pair_files();
     for (from, to) in &here.pairs {
         let action = circumstances.can_move.then(|| Action::MoveThere { from: from.clone() });
-        replace(actions, from, to.clone(), action);
+        plan_move(all, circumstances, actions, from, to.clone(), action);
+        moved.insert(from.clone());
     }
     if circumstances.can_move {
         for (from, to) in whole_folders(all, &here.pairs, circumstances) {
@@ -168,6 +184,7 @@ fn whole_folders(
     let has = |path: &NodePath, here: Here, there: There| {
         all.get(path).is_some_and(|facts| facts.here == here && facts.there == there)
     };
+    // Each renamed file votes for the topmost pair of folders that would explain it.
     let mut votes: BTreeMap<(NodePath, NodePath), usize> = BTreeMap::new();
     for (from, to) in pairs {
         let same_names =
@@ -178,8 +195,10 @@ fn whole_folders(
                 has(from, Here::Absent, There::Folder) && has(to, Here::Folder, There::Absent)
             })
             .last();
-        if let Some(pair) = topmost.filter(|(_, to)| !circumstances.unmovable.contains(to)) {
-            *votes.entry(pair).or_default() += 1;
+        if let Some((from, to)) = topmost
+            && !circumstances.unmovable.contains(&to)
+        {
+            *votes.entry((from, to)).or_default() += 1;
         }
     }
     let mut ranked: Vec<_> = votes.into_iter().collect();
@@ -188,7 +207,10 @@ fn whole_folders(
         |one: &NodePath, other: &NodePath| one.starts_with(other) || other.starts_with(one);
     let mut chosen: Vec<(NodePath, NodePath)> = Vec::new();
     for ((from, to), _) in ranked {
-        if !chosen.iter().any(|other| overlaps(&from, &other.0) || overlaps(&to, &other.1)) {
+        let clashes = chosen
+            .iter()
+            .any(|(other_from, other_to)| overlaps(&from, other_from) || overlaps(&to, other_to));
+        if !clashes {
             chosen.push((from, to));
         }
     }

@@ -46,10 +46,14 @@ impl Server {
         let mut paths = BTreeSet::new();
         let mut nodes = std::mem::take(&mut self.changed);
         let mut events = std::mem::take(&mut self.unread);
-        events.extend(std::iter::from_fn(|| self.events.try_next()));
+        while let Some(event) = self.events.try_next() {
+            events.push(event);
+        }
         for event in events {
             match event {
-                BrowserEvent::NodeAdded(node) => _ = nodes.insert(node.id()),
+                BrowserEvent::NodeAdded(node) => {
+                    nodes.insert(node.id());
+                }
                 BrowserEvent::TextChanged(id) => {
                     self.states.remove(&id);
                     nodes.insert(id);
@@ -71,6 +75,7 @@ impl Server {
                     }
                 }
                 BrowserEvent::AclChanged(..) | BrowserEvent::AccountSwitched(_) => {
+                    // What could not be read may be readable now.
                     self.states.retain(|_, state| state.is_some());
                     nodes.insert(top);
                 }
@@ -140,20 +145,25 @@ impl Server {
                         Err(_) => {}
                     }
                 }
-                // The listings tell of nothing but the nodes that the caller is about to look at.
-                while let Some(event) = self.events.try_next() {
-                    match event {
-                        BrowserEvent::NodeAdded(node)
-                            if folders.contains(&node.parent().unwrap_or(node.id())) => {}
-                        BrowserEvent::ExploreProgress(..) | BrowserEvent::RequestBegan(_) => {}
-                        other => self.unread.push(other),
-                    }
-                }
+                self.drop_events_of_listing(folders);
             }
         }
         Ok(())
     }
 
+    /// Listing folders tells of nothing but the nodes that the caller is about to look at.
+    fn drop_events_of_listing(&mut self, folders: &[NodeId]) {
+        while let Some(event) = self.events.try_next() {
+            match event {
+                BrowserEvent::NodeAdded(node)
+                    if folders.contains(&node.parent().unwrap_or(node.id())) => {}
+                BrowserEvent::ExploreProgress(..) | BrowserEvent::RequestBegan(_) => {}
+                other => self.unread.push(other),
+            }
+        }
+    }
+
+    /// The paths of the texts at and below `top`.
     pub(super) async fn texts_below(&self, top: &NodePath) -> Result<Vec<NodePath>> {
         let Some(root) = self.top else { return Ok(Vec::new()) };
         let top = top.clone();

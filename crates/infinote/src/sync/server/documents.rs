@@ -25,12 +25,16 @@ impl Woken {
     }
 }
 
-struct Alarm(NodeId, Arc<Woken>);
+/// Wakes up for one document.
+struct DocumentWaker {
+    id: NodeId,
+    woken: Arc<Woken>,
+}
 
-impl Wake for Alarm {
+impl Wake for DocumentWaker {
     fn wake(self: Arc<Self>) {
-        self.1.ids().insert(self.0);
-        self.1.arrival.notify_one();
+        self.woken.ids().insert(self.id);
+        self.woken.arrival.notify_one();
     }
 }
 
@@ -57,7 +61,7 @@ impl Documents {
             let oldest = self.open.iter().min_by_key(|(_, open)| open.used_at).map(|(id, _)| *id);
             self.open.retain(|id, _| Some(*id) != oldest);
         }
-        let waker = Waker::from(Arc::new(Alarm(id, self.woken.clone())));
+        let waker = Waker::from(Arc::new(DocumentWaker { id, woken: self.woken.clone() }));
         waker.wake_by_ref();
         self.open.insert(id, Open { document, waker, used_at: Instant::now() });
     }
@@ -88,8 +92,11 @@ impl Documents {
             let arrival = self.woken.arrival.notified();
             match first_end {
                 None => arrival.await,
-                Some(end) if tokio::time::timeout_at(end.into(), arrival).await.is_err() => return,
-                Some(_) => {}
+                Some(end) => {
+                    if tokio::time::timeout_at(end.into(), arrival).await.is_err() {
+                        return;
+                    }
+                }
             }
         }
     }
@@ -108,7 +115,9 @@ impl Documents {
             match open.document.poll_events(&mut context) {
                 Poll::Ready(Some(events)) => {
                     open.waker.wake_by_ref();
-                    changed.extend(events.iter().any(is_edit).then_some(id));
+                    if events.iter().any(is_edit) {
+                        changed.push(id);
+                    }
                 }
                 Poll::Ready(None) => {
                     self.open.remove(&id);

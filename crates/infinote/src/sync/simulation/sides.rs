@@ -14,10 +14,10 @@ use infinote_common::{NodePath, Revision, Timestamp};
 
 use super::world::{self, Stored, World, is_free};
 use crate::folder::agreement::{Agreement, Fingerprint, Slot, Stamp};
-use crate::folder::memory::{Shelf, Unread};
+use crate::folder::memory::{MemoryStore, Unread};
 use crate::folder::past::{Held, Past, Runs};
 use crate::sync::report::{Event, Report};
-use crate::sync::sides::{File, Files, Here, Note, Notes, Race, Target, Text, There};
+use crate::sync::sides::{File, Files, Here, IfOvertaken, Note, Notes, Target, Text, There};
 
 /// Lets the simulation do something else.
 pub async fn pause() {
@@ -37,9 +37,9 @@ fn call(stored: &Mutex<Stored>) -> Result<MutexGuard<'_, Stored>> {
     Ok(stored)
 }
 
-pub struct SimulatedShelf(Arc<Mutex<Stored>>);
+pub struct SimulatedStore(Arc<Mutex<Stored>>);
 
-impl Shelf for SimulatedShelf {
+impl MemoryStore for SimulatedStore {
     fn read_index(&mut self) -> Result<Unread> {
         Ok(Unread::All(call(&self.0)?.index.clone()))
     }
@@ -114,8 +114,8 @@ impl Side {
         Some(Self { world: world.clone(), index, runs })
     }
 
-    pub fn shelf(&self) -> SimulatedShelf {
-        SimulatedShelf(self.world.borrow().folders[self.index].stored.clone())
+    pub fn store(&self) -> SimulatedStore {
+        SimulatedStore(self.world.borrow().folders[self.index].stored.clone())
     }
 
     pub fn now_instant(&self) -> Instant {
@@ -332,7 +332,7 @@ impl Notes for Side {
         path: &NodePath,
         read: Fingerprint,
         text: &str,
-        _: Race,
+        _: IfOvertaken,
     ) -> Result<Option<(Fingerprint, Option<Revision>)>> {
         let mut stored = None;
         {

@@ -14,7 +14,7 @@ const HEAD_START: Duration = Duration::from_secs(1);
 
 pub async fn send_forever(context: Arc<Context>) {
     loop {
-        context.has_leftovers.notified().await;
+        context.has_unsent_drafts.notified().await;
         tokio::time::sleep(HEAD_START).await;
         if let Err(error) = send_all(&context).await {
             // The plugin hears of a refused login by itself, and the drafts stay.
@@ -23,14 +23,14 @@ pub async fn send_forever(context: Arc<Context>) {
     }
 }
 
-async fn unsent(client: &Client) -> Result<Vec<NodePath>> {
+async fn unsent_paths(client: &Client) -> Result<Vec<NodePath>> {
     let drafts = drafts(client)?;
     let all = tokio::task::spawn_blocking(move || drafts.list()).await?;
     Ok(all.into_iter().filter(|draft| draft.is_unsent).map(|draft| draft.path).collect())
 }
 
 async fn send_all(context: &Arc<Context>) -> Result<()> {
-    let paths = unsent(&context.connection.online().await?).await?;
+    let paths = unsent_paths(&context.connection.online().await?).await?;
     if paths.is_empty() {
         return Ok(());
     }
@@ -45,10 +45,12 @@ async fn send_all(context: &Arc<Context>) -> Result<()> {
             }
         }
         document.save_draft();
-        if flushed.as_ref().is_err_and(|error| error.is(ErrorCode::TIMED_OUT)) {
-            context.has_leftovers.notify_one();
-        } else if flushed.is_ok() {
-            eprintln!("infinote: what was typed offline in {:?} has been sent", path.as_str());
+        match flushed {
+            Ok(()) => {
+                eprintln!("infinote: what was typed offline in {:?} has been sent", path.as_str())
+            }
+            Err(error) if error.is(ErrorCode::TIMED_OUT) => context.has_unsent_drafts.notify_one(),
+            Err(_) => {}
         }
     }
     client.close().await;

@@ -6,29 +6,37 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use super::Access;
 use super::agreement::{FileId, Slot, Stamp};
-use super::memory::{Shelf, Unread};
+use super::memory::{MemoryStore, Unread};
 use crate::files::{self, Readers};
 
 /// More new slots than this are left to the system to write out. Each takes a sync of its own, and a
 /// slot that is lost only means that a merge keeps both texts.
 const MOST_SYNCED: usize = 32;
 
-pub struct FileShelf {
+/// Which index has been read, and how far.
+#[derive(Clone, Copy)]
+struct ReadSoFar {
+    index: FileId,
+    bytes: u64,
+}
+
+pub struct FileStore {
     state: PathBuf,
     /// If not, all changes are dropped.
     is_writable: bool,
-    /// Which index has been read, and how far.
-    read: Option<(Option<FileId>, u64)>,
+    /// `None` before the first reading, and where the system cannot tell one file from another.
+    read: Option<ReadSoFar>,
     is_index_unsynced: bool,
     unsynced: Vec<Slot>,
 }
 
-impl FileShelf {
-    pub fn new(state: &Path, is_writable: bool) -> Self {
+impl FileStore {
+    pub fn new(state: &Path, access: Access) -> Self {
         Self {
             state: state.into(),
-            is_writable,
+            is_writable: access == Access::Change,
             read: None,
             is_index_unsynced: false,
             unsynced: Vec::new(),
@@ -47,18 +55,18 @@ impl FileShelf {
         let mut file = File::open(self.index())?;
         let stamp = Stamp::of(&file.metadata()?);
         let from = match self.read {
-            Some((id, from)) if id.is_some() && id == stamp.id && from <= stamp.bytes => from,
+            Some(read) if stamp.id == Some(read.index) && read.bytes <= stamp.bytes => read.bytes,
             _ => 0,
         };
         let mut bytes = Vec::new();
         file.seek(SeekFrom::Start(from))?;
         file.read_to_end(&mut bytes)?;
-        self.read = Some((stamp.id, from + bytes.len() as u64));
+        self.read = stamp.id.map(|index| ReadSoFar { index, bytes: from + bytes.len() as u64 });
         Ok(if from == 0 { Unread::All(bytes) } else { Unread::More(bytes) })
     }
 }
 
-impl Shelf for FileShelf {
+impl MemoryStore for FileStore {
     fn read_index(&mut self) -> Result<Unread> {
         match self.read_unread() {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(Unread::All(Vec::new())),
@@ -135,7 +143,8 @@ impl Shelf for FileShelf {
         if slots.len() <= MOST_SYNCED {
             paths.extend(slots.into_iter().map(|slot| self.slot(slot)));
         }
-        if std::mem::take(&mut self.is_index_unsynced) {
+        if self.is_index_unsynced {
+            self.is_index_unsynced = false;
             paths.push(self.index());
         }
         for path in paths {

@@ -3,14 +3,15 @@
 use anyhow::Result;
 use infinote_common::NodePath;
 
-use super::engine::{Engine, Outcome};
-use super::plan::{Action, AllFacts, Facts, Plan};
-use super::report::Event;
-use super::sides::{Files, Here, Notes};
+use super::{Engine, Outcome};
 use crate::folder::ancestors;
 use crate::folder::rules::RULES_FILE;
+use crate::sync::plan::{Action, AllFacts, Facts, Plan};
+use crate::sync::report::Event;
+use crate::sync::sides::{Files, Here, Notes};
 
 impl<F: Files, N: Notes> Engine<'_, F, N> {
+    /// Removes the note of a file that is gone. Without a trash, its text is kept in a copy.
     pub(super) async fn remove_there(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
         let mut copy = None;
         if !self.notes.has_trash() {
@@ -27,6 +28,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(Outcome::Changed)
     }
 
+    /// Keeps a note in a copy and removes it, to make way for a folder.
     pub(super) async fn give_way_there(&mut self, path: &NodePath) -> Result<Outcome> {
         let Some(current) = self.notes.read(path).await? else { return Ok(Outcome::Outdated) };
         let copy = self.files.keep(path, &current.text)?;
@@ -36,6 +38,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(Outcome::Changed)
     }
 
+    /// Moves a file to the kept copies.
     pub(super) fn remove_here(
         &mut self,
         path: &NodePath,
@@ -93,6 +96,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(Outcome::Changed)
     }
 
+    /// Gives a note a passing name, which frees its own for a swap.
     pub(super) async fn move_aside(&mut self, path: &NodePath, all: &AllFacts) -> Result<Outcome> {
         let aside: NodePath = format!("{path}.renaming").parse()?;
         let outcome = self.move_there(path, &aside, all).await?;
@@ -106,9 +110,8 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
     /// publish what it ignored.
     pub(super) fn guard_ignored(&mut self, plan: &Plan, all: &AllFacts) -> Result<()> {
         for (path, facts) in all {
-            let (Some((folder, RULES_FILE)), Some(agreed)) = (path.split(), &facts.agreed) else {
-                continue;
-            };
+            let Some((folder, RULES_FILE)) = path.split() else { continue };
+            let Some(agreed) = &facts.agreed else { continue };
             let is_taken = match &facts.here {
                 Here::File(file) => file.text != agreed.base.text,
                 here => *here == Here::Absent,
@@ -125,6 +128,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
                     new.push(path.clone());
                 }
             }
+            // A file that the user has edited is meant as it is. One that Git has put there is not.
             if new.is_empty() || (facts.file().is_some() && !self.files.is_deliberate(path)) {
                 continue;
             }
@@ -135,6 +139,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(())
     }
 
+    /// Renames a file as its note was renamed.
     pub(super) fn move_here(
         &mut self,
         from: &NodePath,

@@ -6,20 +6,21 @@ use anyhow::Result;
 use infinote_client::Since;
 use infinote_common::NodePath;
 
-use super::engine::Engine;
-use super::plan::{AllFacts, Facts};
-use super::sides::{Files, Here, Notes, There};
+use super::Engine;
 use crate::folder::agreement::{Agreement, Intent};
 use crate::folder::ancestors;
 use crate::folder::past::{Fate, Held, fate};
 use crate::folder::save::{Origin, origin};
+use crate::sync::plan::{AllFacts, Facts};
+use crate::sync::sides::{Files, Here, Notes, There};
 
 impl<F: Files, N: Notes> Engine<'_, F, N> {
     /// The facts of these paths, and of the folders above them. A path that fails is left out.
-    pub async fn survey(&mut self, paths: BTreeSet<NodePath>) -> Result<AllFacts> {
+    pub(super) async fn survey(&mut self, paths: BTreeSet<NodePath>) -> Result<AllFacts> {
         let mut all_paths = BTreeSet::new();
         for path in &paths {
             for path in ancestors(path) {
+                // The folders above one that is there already are there too.
                 if path.is_root() || !all_paths.insert(path) {
                     break;
                 }
@@ -43,7 +44,9 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         for (path, here) in found {
             self.check_going_on()?;
             match self.facts(&path, here).await {
-                Ok(facts) => _ = all.insert(path, facts),
+                Ok(facts) => {
+                    all.insert(path, facts);
+                }
                 Err(error) => self.fail(&path, &error)?,
             }
         }

@@ -7,19 +7,19 @@ use anyhow::{Result, ensure};
 use infinote_client::Client;
 use infinote_common::NodePath;
 
-use super::disk::Disk;
-use super::engine::{Engine, Halt, Settings};
-use super::plan::{AllFacts, Plan};
-use super::report::{Event, Report, say, shown};
-use super::run::Run;
-use super::server::Server;
-use super::session::Session;
-use super::start;
-use super::status::{Status, print_plan};
-use super::watch::Watcher;
+use super::Run;
 use crate::folder::Access;
 use crate::folder::pairing::Pairing;
-use crate::folder::past::Archive;
+use crate::folder::past::ServerPast;
+use crate::sync::disk::Disk;
+use crate::sync::engine::{Engine, Halt, Settings};
+use crate::sync::plan::{AllFacts, Plan};
+use crate::sync::report::{Event, Report, say, shown};
+use crate::sync::server::Server;
+use crate::sync::session::Session;
+use crate::sync::start;
+use crate::sync::status::{Status, print_plan};
+use crate::sync::watch::Watcher;
 
 #[derive(Default)]
 struct Problems(BTreeSet<String>);
@@ -28,7 +28,9 @@ impl Report for Problems {
     fn tell(&mut self, _: &NodePath, _: Event<'_>) {}
 
     fn set_problem(&mut self, path: &NodePath, problem: Option<&anyhow::Error>) {
-        self.0.extend(problem.map(|problem| format!("{}: {problem:#}", shown(path))));
+        if let Some(problem) = problem {
+            self.0.insert(format!("{}: {problem:#}", shown(path)));
+        }
     }
 
     fn is_interrupted(&self) -> bool {
@@ -38,25 +40,25 @@ impl Report for Problems {
 
 impl Run {
     async fn plan(&self, client: &Client, problems: &mut Problems) -> Result<(Plan, AllFacts)> {
-        let archive = Archive::new(client, self.folder.url()).await?;
+        let past = ServerPast::new(client, self.folder.url()).await?;
         let mut memory = if self.pairs_anew {
             self.folder.recall_nothing()?
         } else {
-            self.folder.recall_for(Pairing::new(self.folder.url(), archive.root()), Access::Look)?
+            self.folder.recall_for(Pairing::new(self.folder.url(), past.root()), Access::Look)?
         };
         let top = start::find_top(client, &self.folder).await?;
         if top.is_none() && memory.pairing().is_some() && !self.are_removals_confirmed {
-            return start::top_is_gone(&self.folder, None);
+            return Err(start::top_is_gone(&self.folder, None));
         }
         let settings = Settings {
             grace: Duration::ZERO,
             paces_writes: false,
             are_removals_confirmed: self.are_removals_confirmed,
         };
-        let disk = Disk::new(&self.folder, None, self.legacy);
-        let server = Server::new(client, archive, self.name.clone(), top);
+        let disk = Disk::new(&self.folder, None, self.legacy_encoding);
+        let server = Server::new(client, past, self.name.clone(), top);
         let mut session = Session {
-            engine: Engine::new((disk, server), &mut memory, problems, settings, Instant::now()),
+            engine: Engine::new(disk, server, &mut memory, problems, settings, Instant::now()),
             watcher: Watcher::new(self.folder.root(), false),
             unreadable: Vec::new(),
         };
@@ -85,7 +87,7 @@ impl Run {
 
     pub async fn print_status(&self, client: Result<Client>) -> Result<()> {
         let mut problems = Problems::default();
-        let mut disk = Disk::new(&self.folder, None, self.legacy);
+        let mut disk = Disk::new(&self.folder, None, self.legacy_encoding);
         let planned = match client {
             Ok(client) => self.plan(&client, &mut problems).await,
             Err(error) => Err(error),

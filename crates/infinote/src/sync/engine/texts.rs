@@ -7,14 +7,14 @@ use anyhow::Result;
 use infinote_client::Since;
 use infinote_common::{NodePath, Revision};
 
-use super::engine::{Engine, Outcome};
-use super::plan::Facts;
-use super::report::Event;
-use super::sides::{File, Files, Notes, Race, Target, Text};
+use super::{Engine, Outcome};
 use crate::folder::agreement::{Agreement, Conflict, Fingerprint, Intent, Sighting};
 use crate::folder::past::{Fate, Held, ancestor};
 use crate::folder::save::{self, Origin};
 use crate::folder::versions::{Versions, lines};
+use crate::sync::plan::Facts;
+use crate::sync::report::Event;
+use crate::sync::sides::{File, Files, IfOvertaken, Notes, Target, Text};
 
 /// After so many tries a save goes as ordinary edits, or it would never arrive where many are typing.
 const MOST_OVERTAKEN: u32 = 3;
@@ -27,6 +27,11 @@ fn pause_after_writing(bytes: usize) -> Duration {
 impl<F: Files, N: Notes> Engine<'_, F, N> {
     fn sighting(&self, text: Fingerprint, revision: Option<Revision>) -> Sighting {
         Sighting::new(text, revision, self.notes.now())
+    }
+
+    /// Whether the server keeps the histories of notes.
+    fn has_histories(&self) -> bool {
+        self.notes.now().is_some()
     }
 
     fn versions(&self, facts: &Facts) -> Option<Versions> {
@@ -44,15 +49,16 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
 
     /// On a server without histories, keeps a text whose lines are about to go. While the edits are
     /// everyday ones, a copy now and then has to do.
-    fn stand_in_for_history(
+    fn keep_without_history(
         &mut self,
         path: &NodePath,
-        (old, new): (&str, &str),
+        old: &str,
+        new: &str,
         is_doubtful: bool,
     ) -> Result<Option<PathBuf>> {
         const BETWEEN_COPIES: Duration = Duration::from_secs(600);
         let is_due = is_doubtful || !self.next_copy.contains_key(path);
-        if self.notes.now().is_some() || !is_due || !save::drops_lines(old, new) {
+        if self.has_histories() || !is_due || !save::drops_lines(old, new) {
             return Ok(None);
         }
         self.next_copy.insert(path.clone(), self.now + BETWEEN_COPIES);
@@ -69,7 +75,8 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
     fn after_save(
         &mut self,
         facts: &Facts,
-        (file, saved): (File, &str),
+        file: File,
+        saved: &str,
         seen: Sighting,
     ) -> Result<Agreement> {
         let base = match &facts.agreed {
@@ -81,26 +88,31 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
 
     /// Records that both sides have the same text.
     pub(super) fn agree(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
-        let Some((file, note)) = facts.file().zip(facts.note()) else {
+        let (Some(file), Some(note)) = (facts.file(), facts.note()) else {
             return Ok(Outcome::Outdated);
         };
         let seen = self.sighting(note.text, note.revision);
-        let Some(mut agreed) = facts.agreed.clone().filter(|agreed| agreed.base.text == file.text)
-        else {
-            let Some((file, saved)) = self.read_file(path, facts)? else {
-                return Ok(Outcome::Outdated);
-            };
-            let agreed = self.after_save(facts, (file, &saved), seen)?;
-            self.memory.agree(path, Some(agreed))?;
-            return Ok(Outcome::Changed);
+        let mut agreed = match &facts.agreed {
+            Some(agreed) if agreed.base.text == file.text => agreed.clone(),
+            _ => {
+                let Some((file, saved)) = self.read_file(path, facts)? else {
+                    return Ok(Outcome::Outdated);
+                };
+                let agreed = self.after_save(facts, file, &saved, seen)?;
+                self.memory.agree(path, Some(agreed))?;
+                return Ok(Outcome::Changed);
+            }
         };
         // One sighting in each run of the server is enough, so a restart of ours writes nothing.
-        let is_of_this_run = agreed.seen.time() >= seen.time().map(|_| self.notes.runs().started);
-        if !is_of_this_run || agreed.seen.text != note.text {
+        let is_of_earlier_run = seen.time().is_some()
+            && agreed.seen.time().is_none_or(|time| time < self.notes.runs().started);
+        if is_of_earlier_run || agreed.seen.text != note.text {
             agreed.seen = seen;
         }
         agreed.stamp = Some(file.stamp);
-        if let Some(is_executable) = file.is_executable.filter(|_| note.is_executable.is_some()) {
+        if let Some(is_executable) = file.is_executable
+            && note.is_executable.is_some()
+        {
             agreed.is_executable = is_executable;
         }
         self.memory.agree(path, Some(agreed))?;
@@ -122,12 +134,14 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(Outcome::Changed)
     }
 
+    /// Creates the note for a file.
     pub(super) async fn upload(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
         let Some((file, saved)) = self.read_file(path, facts)? else {
             return Ok(Outcome::Outdated);
         };
-        let seen = self.sighting(file.text, self.notes.now().map(|_| Revision(0)));
-        let mut next = self.after_save(facts, (file, &saved), seen)?;
+        let revision = if self.has_histories() { Some(Revision(0)) } else { None };
+        let seen = self.sighting(file.text, revision);
+        let mut next = self.after_save(facts, file, &saved, seen)?;
         next.is_executable = false;
         self.memory.intend(path, Intent::Send(Box::new(next.clone())))?;
         if !self.notes.create(path, &saved).await? {
@@ -135,10 +149,12 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
             return Ok(Outcome::Outdated);
         }
         self.memory.agree(path, Some(next))?;
-        let event = match facts.fate {
-            _ if facts.agreed.is_none() => Event::Sent,
-            Fate::WentBack => Event::SentAgain,
-            _ => Event::BackThere,
+        let event = if facts.agreed.is_none() {
+            Event::Sent
+        } else if facts.fate == Fate::WentBack {
+            Event::SentAgain
+        } else {
+            Event::BackThere
         };
         self.report.tell(path, event);
         Ok(Outcome::Changed)
@@ -155,26 +171,31 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(self.notes.has_held(path, file.text, Since::Revision(revision)).await? == Held::Yes)
     }
 
+    /// Merges a saved file into its note.
     pub(super) async fn send(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
         let Some((file, saved)) = self.read_file(path, facts)? else {
             return Ok(Outcome::Outdated);
         };
         let Some(note) = facts.note() else { return Ok(Outcome::Outdated) };
         if !self.overtaken.contains_key(path) && self.is_echo(path, facts, file).await? {
-            let agreed =
-                self.after_save(facts, (file, &saved), self.sighting(note.text, note.revision))?;
+            let seen = self.sighting(note.text, note.revision);
+            let agreed = self.after_save(facts, file, &saved, seen)?;
             self.memory.agree(path, Some(agreed))?;
             return Ok(Outcome::Changed);
         }
         let versions = self.versions(facts);
+        let went_back = facts.fate == Fate::WentBack;
+        // This comes before the note is read, since asking for its history closes it.
         let mut common = None;
-        if let (Fate::WentBack, Some(agreed), Some(versions)) =
-            (facts.fate, &facts.agreed, &versions)
+        if went_back
+            && let Some(agreed) = &facts.agreed
+            && let Some(versions) = &versions
         {
             common = ancestor(&mut self.notes, path, agreed.seen, versions).await?;
         }
         let Some(current) = self.notes.read(path).await? else { return Ok(Outcome::Outdated) };
         let current_text = Fingerprint::of(&current.text);
+        // Without stored versions, a merge needs some other text that both sides had.
         let versions = match (versions, &facts.agreed) {
             (Some(versions), _) => versions,
             (None, Some(agreed)) if agreed.base.text == current_text => {
@@ -188,7 +209,6 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         if origin != Origin::Latest && self.files.is_deliberate(path) {
             origin = Origin::Latest;
         }
-        let went_back = facts.fate == Fate::WentBack;
         let merged = if went_back {
             save::merge_again(&versions, origin, &saved, common.as_deref(), &current.text)
         } else {
@@ -200,14 +220,15 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
             self.report.tell(path, Event::Joined { copy: &copy });
         }
         let is_doubtful = matches!(origin, Origin::Overriding { .. }) || versions.had(file.text);
-        let copy = self.stand_in_for_history(path, (&current.text, &merged.text), is_doubtful)?;
+        let copy = self.keep_without_history(path, &current.text, &merged.text, is_doubtful)?;
 
         let seen = self.sighting(Fingerprint::of(&merged.text), current.revision);
-        let mut next = self.after_save(facts, (file, &saved), seen)?;
+        let mut next = self.after_save(facts, file, &saved, seen)?;
         if !merged.conflicts.is_empty() {
             let lines = lines(&merged.text);
-            next.conflicts
-                .extend(merged.conflicts.iter().map(|range| Conflict::new(&lines, range.clone())));
+            for range in &merged.conflicts {
+                next.conflicts.push(Conflict::new(&lines, range.clone()));
+            }
         }
         if merged.text != current.text {
             self.memory.intend(path, Intent::Send(Box::new(next.clone())))?;
@@ -235,6 +256,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(Outcome::Changed)
     }
 
+    /// Replaces a note's text. `None` if somebody was quicker.
     async fn replace(
         &mut self,
         path: &NodePath,
@@ -242,16 +264,20 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         text: &str,
     ) -> Result<Option<Sighting>> {
         let overtaken = self.overtaken.get(path).copied().unwrap_or(0);
-        let race = if overtaken < MOST_OVERTAKEN { Race::GiveWay } else { Race::Transform };
-        let stored = self.notes.replace(path, read, text, race).await?;
+        let if_overtaken =
+            if overtaken < MOST_OVERTAKEN { IfOvertaken::GiveWay } else { IfOvertaken::Transform };
+        let stored = self.notes.replace(path, read, text, if_overtaken).await?;
         if stored.is_none() {
             self.overtaken.insert(path.clone(), overtaken + 1);
         }
         Ok(stored.map(|(text, revision)| self.sighting(text, revision)))
     }
 
+    /// Writes a note's text to its file.
     pub(super) async fn fetch(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
-        if let Some(at) = self.next_write.get(path).filter(|_| self.settings.paces_writes) {
+        if self.settings.paces_writes
+            && let Some(at) = self.next_write.get(path)
+        {
             return Ok(Outcome::Postponed(at.saturating_duration_since(self.now)));
         }
         let Some(current) = self.notes.read(path).await? else { return Ok(Outcome::Outdated) };
@@ -263,6 +289,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(outcome)
     }
 
+    /// Keeps the file in a copy, and gives it the note's text.
     pub(super) async fn supersede(&mut self, path: &NodePath, facts: &Facts) -> Result<Outcome> {
         let Some((_, saved)) = self.read_file(path, facts)? else { return Ok(Outcome::Outdated) };
         let Some(current) = self.notes.read(path).await? else { return Ok(Outcome::Outdated) };
@@ -274,11 +301,35 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
         Ok(outcome)
     }
 
+    /// Before `old` is written over: keeps it in a copy, if its lines may be nowhere else.
+    fn keep_if_at_risk(
+        &mut self,
+        path: &NodePath,
+        facts: &Facts,
+        old: &str,
+        new: &str,
+    ) -> Result<()> {
+        if self.may_have_last_copy(facts, Origin::Latest) && save::drops_lines(old, new) {
+            let copy = self.files.keep(path, old)?;
+            self.report.tell(path, Event::Joined { copy: &copy });
+        }
+        // Without histories, only an older text shows that the server may have gone back.
+        let is_return = !self.has_histories()
+            && self.versions(facts).is_some_and(|versions| versions.had(Fingerprint::of(new)));
+        let copy = self.keep_without_history(path, old, new, is_return)?;
+        if is_return && let Some(copy) = copy {
+            self.report.tell(path, Event::Returned { copy: &copy });
+        }
+        Ok(())
+    }
+
     fn write(&mut self, path: &NodePath, facts: &Facts, current: &Text) -> Result<Outcome> {
-        let agreed = facts.agreed.as_ref().filter(|_| facts.file().is_some());
+        let agreed = if facts.file().is_some() { facts.agreed.as_ref() } else { None };
         let is_executable = facts.note().and_then(|note| note.is_executable) == Some(true);
-        let target =
-            facts.file().map_or(Target::New { is_executable }, |file| Target::Existing(file.stamp));
+        let target = match facts.file() {
+            Some(file) => Target::Existing(file.stamp),
+            None => Target::New { is_executable },
+        };
         let base = match agreed {
             Some(agreed) => {
                 let Some((_, old)) = self.read_file(path, facts)? else {
@@ -287,21 +338,7 @@ impl<F: Files, N: Notes> Engine<'_, F, N> {
                 if old == current.text {
                     return Ok(Outcome::Outdated);
                 }
-                if self.may_have_last_copy(facts, Origin::Latest)
-                    && save::drops_lines(&old, &current.text)
-                {
-                    let copy = self.files.keep(path, &old)?;
-                    self.report.tell(path, Event::Joined { copy: &copy });
-                }
-                let has_no_history = self.notes.now().is_none();
-                let is_return = has_no_history
-                    && self
-                        .versions(facts)
-                        .is_some_and(|versions| versions.had(Fingerprint::of(&current.text)));
-                let copy = self.stand_in_for_history(path, (&old, &current.text), is_return)?;
-                if let Some(copy) = copy.filter(|_| is_return) {
-                    self.report.tell(path, Event::Returned { copy: &copy });
-                }
+                self.keep_if_at_risk(path, facts, &old, &current.text)?;
                 self.memory.store_write(&agreed.base, &old, &current.text)?
             }
             None => self.memory.store_save(&current.text, None)?,

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 use infinote_adopted::{ConcurrencyId, Operation};
 use infinote_common::UserId;
 use infinote_text::{Edit, Rope, Selection, TextOperation, Unit};
@@ -13,18 +13,27 @@ use infinote_text::{Edit, Rope, Selection, TextOperation, Unit};
 use super::delta::{Change, Range, edits_between, edits_of};
 use super::line_ends;
 
-pub struct Race {
+/// What the editor has, and the edits that lead from there to the shared text.
+///
+/// ```text
+/// known --- unconfirmed[..sent] ---> sent_text --- unconfirmed[sent..] ---> the shared text
+/// ```
+pub struct Reconciler {
     unit: Unit,
     /// Whether the editor sees CRLF as LF. The texts here have it as it is.
     hides_cr: bool,
     /// The editor's text, with its own edits and with ours up to `confirmed`.
     known: Rope,
+    /// How many of our edits the editor has said that it applied.
     confirmed: u64,
     /// How many edits the editor has made.
     seen: u64,
+    /// The edits that lead from `known` to the shared text.
     unconfirmed: VecDeque<Edit>,
-    /// How many of those have been sent under the current `seen`, and the text after them.
-    sent: (usize, Rope),
+    /// How many of those have been sent under the current `seen`.
+    sent: usize,
+    /// The text after those that have been sent.
+    sent_text: Rope,
 }
 
 fn apply(edit: &Edit, text: &mut Rope) {
@@ -32,13 +41,14 @@ fn apply(edit: &Edit, text: &mut Rope) {
     _ = edit.apply(text, UserId::NOBODY);
 }
 
-impl Race {
+impl Reconciler {
     pub fn new(content: &str, unit: Unit) -> Self {
         let known = Rope::from(content);
         Self {
             unit,
             hides_cr: false,
-            sent: (0, known.clone()),
+            sent: 0,
+            sent_text: known.clone(),
             known,
             confirmed: 0,
             seen: 0,
@@ -59,7 +69,7 @@ impl Race {
         &self.known
     }
 
-    /// Hears of a change of the shared text that the editor did not make.
+    /// Queues a change of the shared text that the editor did not make.
     pub fn push(&mut self, edit: Edit) {
         self.unconfirmed.push_back(edit);
     }
@@ -69,15 +79,17 @@ impl Race {
         self.unconfirmed = edits_between(&self.known, text).into();
     }
 
+    /// Takes the editor's word that it has applied so many of our edits.
     fn confirm(&mut self, revision: u64) -> Result<()> {
-        let count =
-            revision.checked_sub(self.confirmed).filter(|count| *count <= self.sent.0 as u64);
-        let most = self.confirmed + self.sent.0 as u64;
-        let count = count
-            .with_context(|| format!("the revision must be from {} to {most}", self.confirmed))?
-            as usize;
-        self.unconfirmed.drain(..count).for_each(|edit| apply(&edit, &mut self.known));
-        (self.confirmed, self.sent.0) = (revision, self.sent.0 - count);
+        let least = self.confirmed;
+        let most = least + self.sent as u64;
+        ensure!((least..=most).contains(&revision), "the revision must be from {least} to {most}");
+        let count = (revision - least) as usize;
+        for edit in self.unconfirmed.drain(..count) {
+            apply(&edit, &mut self.known);
+        }
+        self.confirmed = revision;
+        self.sent -= count;
         Ok(())
     }
 
@@ -91,51 +103,63 @@ impl Race {
         } else {
             edits_of(delta, &self.known, self.unit)
         };
-        for edit in edits.iter().flatten() {
-            apply(edit, &mut self.known);
+        if let Ok(edits) = &edits {
+            for edit in edits {
+                apply(edit, &mut self.known);
+            }
         }
         // The editor has counted it even if it makes no sense, and would drop all that follows.
         self.seen += 1;
-        self.sent = (0, self.known.clone());
+        self.sent = 0;
+        self.sent_text = self.known.clone();
         let edits = edits?;
         let mut theirs: Vec<TextOperation> = self.unconfirmed.drain(..).map(Into::into).collect();
         let mut shared = Vec::new();
-        for mut own in edits.into_iter().map(TextOperation::from) {
-            theirs.iter_mut().for_each(|other| {
-                own.transform_both(other, ConcurrencyId::of(UserId(1), UserId(2)))
-            });
+        // Any fixed order will do for two insertions at one place, as only we transform.
+        let order = ConcurrencyId::of(UserId(1), UserId(2));
+        for edit in edits {
+            let mut own = TextOperation::from(edit);
+            for other in &mut theirs {
+                own.transform_both(other, order);
+            }
             shared.extend(own.edits());
         }
-        self.unconfirmed.extend(
-            theirs.iter().flat_map(TextOperation::edits).filter(|edit| !edit.text().is_empty()),
-        );
+        for edit in theirs.iter().flat_map(TextOperation::edits) {
+            if !edit.text().is_empty() {
+                self.unconfirmed.push_back(edit);
+            }
+        }
         Ok(shared)
     }
 
     /// The editor's selection in the shared text. Without a revision it is taken to have all edits.
     pub fn selection(&mut self, revision: Option<u64>, range: Range) -> Result<Selection> {
-        let (skipped, text) = match revision {
-            Some(revision) => self.confirm(revision).map(|()| (0, &self.known))?,
-            None => (self.sent.0, &self.sent.1),
+        if let Some(revision) = revision {
+            self.confirm(revision)?;
+        }
+        let (applied, text) = match revision {
+            Some(_) => (0, &self.known),
+            None => (self.sent, &self.sent_text),
         };
         let [anchor, caret] = range.ends(text, self.unit);
-        Ok(self
-            .unconfirmed
-            .range(skipped..)
-            .fold(Selection { caret, anchor }, |selection, edit| selection.after(edit, false)))
+        let mut selection = Selection { caret, anchor };
+        for edit in self.unconfirmed.range(applied..) {
+            selection = selection.after(edit, false);
+        }
+        Ok(selection)
     }
 
     /// The next edit to send, under [`revision`](Self::revision).
     pub fn poll_change(&mut self) -> Option<Change> {
-        let edit = self.unconfirmed.get(self.sent.0)?;
-        self.sent.0 += 1;
+        let edit = self.unconfirmed.get(self.sent)?;
+        self.sent += 1;
         if self.hides_cr {
-            let before = self.sent.1.clone();
-            apply(edit, &mut self.sent.1);
-            return Some(line_ends::for_editor(edit, &before, &self.sent.1, self.unit));
+            let before = self.sent_text.clone();
+            apply(edit, &mut self.sent_text);
+            return Some(line_ends::for_editor(edit, &before, &self.sent_text, self.unit));
         }
-        let change = Change::new(edit, &self.sent.1, self.unit);
-        apply(edit, &mut self.sent.1);
+        let change = Change::new(edit, &self.sent_text, self.unit);
+        apply(edit, &mut self.sent_text);
         Some(change)
     }
 }
@@ -179,9 +203,9 @@ mod tests {
         infinote_tests::for_seeds(3000, 1, |seed| {
             let (mut random, unit) =
                 (Rng::with_seed(seed), [Unit::Chars, Unit::Bytes, Unit::Utf16][seed as usize % 3]);
-            let (mut race, mut editor, mut shared) =
-                (Race::new("ab\n", unit), Rope::from("ab\n"), Rope::from("\ncd"));
-            race.lead_to(&shared);
+            let (mut reconciler, mut editor, mut shared) =
+                (Reconciler::new("ab\n", unit), Rope::from("ab\n"), Rope::from("\ncd"));
+            reconciler.lead_to(&shared);
             let (mut up, mut down) = (VecDeque::new(), VecDeque::<(u64, Change)>::new());
             let (mut made, mut applied, mut typed) = (0, 0, 0);
             let (mut added, mut removed) = (BTreeSet::new(), BTreeSet::new());
@@ -196,7 +220,7 @@ mod tests {
             };
             for step in 0.. {
                 down.extend(std::iter::from_fn(|| {
-                    race.poll_change().map(|change| (race.revision(), change))
+                    reconciler.poll_change().map(|change| (reconciler.revision(), change))
                 }));
                 match random.u8(if step < 60 { 0..12 } else { 2..12 }) {
                     _ if step >= 60 && up.is_empty() && down.is_empty() => break,
@@ -208,11 +232,11 @@ mod tests {
                     }
                     1 => make(&random_delta(&mut random, &shared, unit, &mut typed), &mut shared)
                         .into_iter()
-                        .for_each(|edit| race.push(edit)),
+                        .for_each(|edit| reconciler.push(edit)),
                     2..=3 => {
                         let edits = up
                             .pop_front()
-                            .map(|(revision, delta)| race.receive(revision, &delta).unwrap());
+                            .map(|(revision, delta)| reconciler.receive(revision, &delta).unwrap());
                         edits
                             .iter()
                             .flatten()
