@@ -65,7 +65,10 @@ pub fn below(folder: &Path, path: &NodePath) -> Result<PathBuf> {
 }
 
 fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}')
+    matches!(
+        c,
+        '\u{200c}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{206a}'..='\u{206f}' | '\u{feff}'
+    )
 }
 
 /// Whether a name can stand for `.git`, `.infinote` or a temporary file of ours.

@@ -112,8 +112,12 @@ pub struct Entry {
 impl Entry {
     pub fn to_json(&self) -> Value {
         json!({
-            "from": self.from.0, "revision": self.revision.0, "time": time(self.time).to_string(),
-            "user": self.user, "added": self.added, "removed": self.removed,
+            "from": self.from.0,
+            "revision": self.revision.0,
+            "time": time(self.time).to_string(),
+            "user": self.user,
+            "added": self.added,
+            "removed": self.removed,
         })
     }
 }

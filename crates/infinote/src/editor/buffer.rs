@@ -221,7 +221,8 @@ impl Buffer {
 
     async fn serve(&mut self, inbox: &mut Inbox) {
         loop {
-            let write_at = self.write_at;
+            let is_write_pending = self.write_at.is_some();
+            let write_at = self.write_at.unwrap_or_else(Instant::now);
             tokio::select! {
                 call = inbox.recv() => {
                     let Some((method, reply)) = call else { return };
@@ -234,7 +235,7 @@ impl Buffer {
                     self.recent.push(self.document.buffer());
                     self.update_editor();
                 }
-                () = tokio::time::sleep_until(write_at.unwrap_or_else(Instant::now)), if write_at.is_some() => {
+                () = tokio::time::sleep_until(write_at), if is_write_pending => {
                     self.write();
                 }
             }
@@ -450,8 +451,11 @@ impl Buffer {
         let is_gone =
             self.document.closed_by().is_some_and(|cause| cause.is(ErrorCode::NO_SUCH_NODE));
         json!({
-            "status": status, "revision": self.reconciler.revision(), "reason": reason,
-            "writable": self.document.user().is_some(), "removed": is_gone,
+            "status": status,
+            "revision": self.reconciler.revision(),
+            "reason": reason,
+            "writable": self.document.user().is_some(),
+            "removed": is_gone,
         })
     }
 
@@ -462,8 +466,12 @@ impl Buffer {
                 .map(|hue| hue.to_rgb(0.35, 1.0))
                 .map(|[red, green, blue]| format!("#{red:02x}{green:02x}{blue:02x}"));
             json!({
-                "userid": self.id_of(user.id()), "name": user.name(), "status": user.status().as_str(),
-                "local": user.is_local(), "hue": hue.map(|hue| hue.get()), "color": color,
+                "userid": self.id_of(user.id()),
+                "name": user.name(),
+                "status": user.status().as_str(),
+                "local": user.is_local(),
+                "hue": hue.map(|hue| hue.get()),
+                "color": color,
             })
         };
         json!({"users": self.document.users().iter().map(describe).collect::<Value>()})

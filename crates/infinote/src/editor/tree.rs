@@ -29,7 +29,8 @@ fn known_children(client: &Client, folder: &NodePath) -> Result<BTreeMap<String,
 
 /// While the server is away it gives the notes that open offline, or waits if there are none.
 pub async fn list(place: Place) -> Result<Value> {
-    let (context, path) = (&place.context, place.on_server());
+    let context = &place.context;
+    let path = place.on_server();
     let client = context.connection.client().await?;
     context.has_unsent_drafts.notify_one();
     let mut children = BTreeMap::new();

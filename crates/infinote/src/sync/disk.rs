@@ -31,6 +31,7 @@ impl FolderIdentity {
         Ok(Self { lock: folder.state().join("lock"), stamp: Stamp::of(&lock.metadata()?) })
     }
 
+    /// Whether the folder still has the very lock file that was locked.
     pub fn is_unchanged(&self) -> bool {
         let Ok(found) = fs::metadata(&self.lock) else { return false };
         let found = Stamp::of(&found);
@@ -184,7 +185,7 @@ impl Files for Disk {
             return Ok(Here::LeftOut("it is not a regular file".into()));
         }
         let stamp = Stamp::of(&found);
-        let is_executable = text_file::is_executable(&found).filter(|_| self.has_modes);
+        let is_executable = if self.has_modes { text_file::is_executable(&found) } else { None };
         if let Some(agreed) = agreed
             && agreed.stamp == Some(stamp)
         {

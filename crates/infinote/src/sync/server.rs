@@ -113,7 +113,9 @@ impl Server {
             match self.client.with_tree(move |tree| find(tree, top, &path)).await? {
                 Found::Node(node) => return Ok(Some(node)),
                 Found::Nothing => return Ok(None),
-                Found::Unlisted(folder) => _ = self.client.explore(folder).await?,
+                Found::Unlisted(folder) => {
+                    self.client.explore(folder).await?;
+                }
             }
         }
     }

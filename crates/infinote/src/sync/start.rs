@@ -98,11 +98,14 @@ pub fn top_is_gone(folder: &Folder, now_at: Option<NodePath>) -> anyhow::Error {
     if let Some(moved) = now_at {
         let url = folder.url().with_path(moved.clone());
         return anyhow!(
-            "{path} has been moved to {moved} on the server, so nothing is synced. To follow it, pass --pair-anew and {url}"
+            "{path} has been moved to {moved} on the server, so nothing is synced. To follow it, \
+             pass --pair-anew and {url}"
         );
     }
     anyhow!(
-        "{path} is gone from the server, so nothing is synced. If it was removed, `infinote trash restore` \
-         brings it back. If it was moved, pass --pair-anew and its new URL. Otherwise --pair-anew sends this folder again, and --confirm-removals removes its files here too"
+        "{path} is gone from the server, so nothing is synced. If it was removed, \
+         `infinote trash restore` brings it back. If it was moved, pass --pair-anew and its new \
+         URL. Otherwise --pair-anew sends this folder again, and --confirm-removals \
+         removes its files here too"
     )
 }

@@ -42,7 +42,9 @@ impl Plugin for DocumentStream {
                 // Forgets the streams that have ended.
                 while streams.try_join_next().is_some() {}
                 match accepted {
-                    Ok((socket, _)) => _ = streams.spawn(converse(socket, server.clone())),
+                    Ok((socket, _)) => {
+                        streams.spawn(converse(socket, server.clone()));
+                    }
                     Err(_) => tokio::time::sleep(std::time::Duration::from_millis(200)).await,
                 }
             }
