@@ -1,71 +1,78 @@
-//! How a client connects.
+//! Setting up a client.
 
 use std::fmt;
 use std::io;
 use std::net::SocketAddr;
-use std::pin::Pin;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use infinote_common::xml::XmlLimits;
 use infinote_net::tls::{Identity, Trust};
-use infinote_net::{ConnectOptions, DEFAULT_PORT, NetError, TlsMode, Transport};
+use infinote_net::{NetError, TlsMode, Transport};
 
+use crate::settings::{Dialing, Settings};
 use crate::{Client, Url};
 
-type Dialing = Pin<Box<dyn Future<Output = io::Result<Box<dyn Transport>>> + Send>>;
+impl Client {
+    /// Connects with the default settings. The path of the URL is not used.
+    ///
+    /// # Errors
+    ///
+    /// If `url` is no [`Url`], and as for [`ClientBuilder::connect`].
+    ///
+    /// # Cancel safety
+    ///
+    /// Cancelling it closes the connection.
+    pub async fn connect(url: &str) -> Result<Self, NetError> {
+        let url: Url =
+            url.parse().map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
+        Self::builder(url).connect().await
+    }
 
-/// The settings of a [`Client`].
+    /// Begins to set up a connection to the server of `url`.
+    pub fn builder(url: Url) -> ClientBuilder {
+        ClientBuilder { settings: Settings::new(url) }
+    }
+}
+
+/// The settings of a [`Client`], from [`Client::builder`].
+///
+/// ```no_run
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// use infinote_client::{Client, Trust};
+///
+/// let client = Client::builder("infinote://notes.example.org".parse()?)
+///     .trust(Trust::first_use("known-servers"))
+///     .password("user-a", "secret")
+///     .connect()
+///     .await?;
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct ClientBuilder {
-    pub(crate) url: Url,
-    pub(crate) options: ConnectOptions,
-    pub(crate) timeout: Duration,
-    pub(crate) reconnect: bool,
-    pub(crate) longest_pause: Duration,
-    name_server: Option<SocketAddr>,
-    connector: Option<Arc<dyn Fn() -> Dialing + Send + Sync>>,
+    settings: Settings,
 }
 
 impl ClientBuilder {
-    pub(crate) fn new(url: Url) -> Self {
-        let mut options = ConnectOptions::new(&url.host, url.port.unwrap_or(DEFAULT_PORT));
-        options.name = url.name.clone().unwrap_or(options.name);
-        // Another client's longest message has to fit, with what the server adds to it.
-        options.limits.message_bytes *= 16;
-        let is_local = url.host == "localhost"
-            || url.host.parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback());
-        options.tls = if is_local { TlsMode::Preferred } else { TlsMode::Required };
-        Self {
-            url,
-            options,
-            timeout: Duration::from_secs(30),
-            reconnect: true,
-            longest_pause: Duration::from_secs(5),
-            name_server: None,
-            connector: None,
-        }
-    }
-
-    /// Whether to encrypt. The default is to require it, except on the loopback.
+    /// Sets whether to encrypt. The default is to require it, except on the loopback.
     #[must_use]
     pub fn tls(mut self, mode: TlsMode) -> Self {
-        self.options.tls = mode;
+        self.settings.options.tls = mode;
         self
     }
 
-    /// Which servers to believe. The default is the system's roots. For self-signed certificates use
-    /// [`Trust::first_use`] or [`Trust::pinned`].
+    /// Sets which servers to believe. The default is the system's roots. For self-signed
+    /// certificates use [`Trust::first_use`] or [`Trust::pinned`].
     #[must_use]
     pub fn trust(mut self, trust: Trust) -> Self {
-        self.options.trust = trust;
+        self.settings.options.trust = trust;
         self
     }
 
     /// Logs in with a client certificate.
     #[must_use]
     pub fn identity(mut self, identity: Identity) -> Self {
-        self.options.identity = Some(identity);
+        self.settings.options.identity = Some(identity);
         self
     }
 
@@ -73,52 +80,58 @@ impl ClientBuilder {
     /// [`danger_password_in_clear`](Self::danger_password_in_clear) says so.
     #[must_use]
     pub fn password(mut self, name: &str, password: &str) -> Self {
-        (self.options.name, self.options.password) = (name.into(), Some(password.into()));
+        self.settings.options.name = name.into();
+        self.settings.options.password = Some(password.into());
         self
     }
 
     /// Sends the password even without TLS, as may be right inside a tunnel.
     #[must_use]
     pub fn danger_password_in_clear(mut self) -> Self {
-        self.options.danger_password_in_clear = true;
+        self.settings.options.danger_password_in_clear = true;
         self
     }
 
-    /// How long to wait for a connection, an answer, or the next part of a note. The default is 30 s.
+    /// Sets how long to wait for a connection, an answer, or the next part of a note. The default
+    /// is 30 s.
     #[must_use]
-    pub fn timeout(self, timeout: Duration) -> Self {
-        Self { timeout, ..self }
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.settings.timeout = timeout;
+        self
     }
 
-    /// Whether to connect again when the link is lost, as it does by default.
+    /// Sets whether to connect again when the link is lost, as it does by default.
     #[must_use]
-    pub fn reconnect(self, reconnect: bool) -> Self {
-        Self { reconnect, ..self }
+    pub fn reconnect(mut self, reconnect: bool) -> Self {
+        self.settings.reconnect = reconnect;
+        self
     }
 
     /// Sets the longest pause between two attempts to reconnect. The default is 5 s.
     #[must_use]
-    pub fn longest_pause(self, longest_pause: Duration) -> Self {
-        Self { longest_pause, ..self }
+    pub fn longest_pause(mut self, longest_pause: Duration) -> Self {
+        self.settings.longest_pause = longest_pause;
+        self
     }
 
-    /// What a message from the server may cost.
+    /// Sets what a message from the server may cost.
     #[must_use]
     pub fn limits(mut self, limits: XmlLimits) -> Self {
-        self.options.limits = limits;
+        self.settings.options.limits = limits;
         self
     }
 
     /// Asks this name server for SRV records, instead of the system's.
     #[must_use]
-    pub fn name_server(self, address: SocketAddr) -> Self {
-        Self { name_server: Some(address), ..self }
+    pub fn name_server(mut self, address: SocketAddr) -> Self {
+        self.settings.name_server = Some(address);
+        self
     }
 
     /// Gets each byte stream from `connector` instead of TCP: a proxy, a tunnel, or memory.
     #[must_use]
     pub fn connector<T: Transport, F>(
-        self,
+        mut self,
         connector: impl Fn() -> F + Send + Sync + 'static,
     ) -> Self
     where
@@ -128,12 +141,26 @@ impl ClientBuilder {
             let stream = connector();
             Box::pin(async { Ok(Box::new(stream.await?) as Box<dyn Transport>) })
         };
-        Self { connector: Some(Arc::new(boxed)), ..self }
+        self.settings.connector = Some(Arc::new(boxed));
+        self
     }
 
     /// Connects and logs in.
+    ///
+    /// # Errors
+    ///
+    /// If the server cannot be reached in time, is not trusted, or refuses the login. This first
+    /// attempt is not repeated.
+    ///
+    /// # Cancel safety
+    ///
+    /// Cancelling it closes the connection.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
     pub async fn connect(self) -> Result<Client, NetError> {
-        Client::start(self).await
+        Client::start(self.settings).await
     }
 
     /// Returns at once with a client that is still connecting, as after a lost link. With
@@ -143,35 +170,34 @@ impl ClientBuilder {
     ///
     /// Outside a tokio runtime.
     pub fn connect_in_background(self) -> Client {
-        Client::start_in_background(self)
+        Client::start_in_background(self.settings)
     }
 
-    /// Logs in over a stream that is open already. It cannot reconnect.
+    /// Logs in over a stream that is open already. Such a client cannot reconnect.
+    ///
+    /// # Errors
+    ///
+    /// As for [`connect`](Self::connect).
+    ///
+    /// # Cancel safety
+    ///
+    /// Cancelling it drops the stream.
     pub async fn connect_over(self, stream: impl Transport) -> Result<Client, NetError> {
+        // A connector can be called again and again, but only the first call gets the stream.
         let stream = Mutex::new(Some(stream));
-        let take = move || {
-            stream
-                .lock()
-                .ok()
-                .and_then(|mut stream| stream.take())
-                .ok_or(io::ErrorKind::NotConnected.into())
+        let connector = move || {
+            let unused = stream.lock().ok().and_then(|mut stream| stream.take());
+            std::future::ready(unused.ok_or(io::ErrorKind::NotConnected.into()))
         };
-        self.connector(move || std::future::ready(take())).reconnect(false).connect().await
-    }
-
-    pub(crate) async fn dial(&self) -> io::Result<Box<dyn Transport>> {
-        match &self.connector {
-            Some(connector) => connector().await,
-            None => Ok(Box::new(crate::dial::dial(&self.url, self.name_server).await?)),
-        }
+        self.connector(connector).reconnect(false).connect().await
     }
 }
 
 impl fmt::Debug for ClientBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("ClientBuilder")
-            .field("url", &self.url)
-            .field("options", &self.options)
+            .field("url", &self.settings.url)
+            .field("options", &self.settings.options)
             .finish_non_exhaustive()
     }
 }

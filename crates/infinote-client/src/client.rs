@@ -2,42 +2,42 @@
 
 mod browser;
 mod driver;
+mod group;
 mod notices;
 mod state;
+mod subscription;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use infinote_common::browser::{Browser, BrowserStatus, NewNode};
-use infinote_common::chat::ChatSession;
-use infinote_common::directory::{Extension, Extensions, Resume, Since};
-
-use infinote_common::{Error, ErrorCode, NodeId, NodePath, NodeType, UserTable};
-use infinote_net::random_token;
-use infinote_net::{Clock, NetError};
-use infinote_text::{History, Rope, TextBuffer, TextSession};
-use tokio::runtime::Handle;
+use infinote_common::directory::Extensions;
+use infinote_common::{Error, ErrorCode, NodeId, NodePath, NodeType, Timestamp};
+use infinote_net::NetError;
+use infinote_text::Rope;
 use tokio::sync::watch;
 
-pub(crate) use self::state::State;
-use crate::{Chat, ClientBuilder, Document, Url};
+pub(crate) use self::group::Incoming;
+use self::state::State;
+pub use self::subscription::Subscription;
+use crate::Url;
+use crate::job::Runtime;
+use crate::settings::Settings;
 
 /// What the connection's task and the handles share.
-pub(crate) struct Shared {
-    pub settings: ClientBuilder,
-    pub clock: Clock,
-    pub runtime: Handle,
+struct Shared {
+    settings: Settings,
+    runtime: Runtime,
     state: Mutex<State>,
 }
 
 impl Shared {
-    fn new(settings: ClientBuilder) -> Arc<Self> {
-        let runtime = Handle::current();
-        Arc::new(Self { settings, clock: Clock::start(), runtime, state: Mutex::default() })
+    fn new(settings: Settings) -> Arc<Self> {
+        Arc::new(Self { settings, runtime: Runtime::current(), state: Mutex::default() })
     }
 
-    pub fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -46,56 +46,43 @@ impl Shared {
 ///
 /// Clones and open documents share the connection, which closes when the last of them is dropped.
 /// Node ids hold for one connection; after a reconnection, find nodes again by their paths.
+///
+/// ```no_run
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// use infinote_client::Client;
+///
+/// let client = Client::connect("infinote://localhost").await?;
+/// let document = client.open("/plan.txt").await?;
+/// print!("{}", document.buffer());
+/// client.close().await;
+/// # Ok(()) }
+/// ```
+#[doc(alias = "InfcBrowser")]
 #[derive(Clone)]
 pub struct Client {
-    pub(crate) shared: Arc<Shared>,
+    shared: Arc<Shared>,
     /// The task stops when this is set or dropped.
     stop: watch::Sender<bool>,
 }
 
-/// A text with its latest changes.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct TextHistory {
-    /// The text now.
-    pub text: Rope,
-    /// Its users, for their names.
-    pub users: UserTable,
-    /// The changes.
-    pub history: History,
-}
-
 impl Client {
-    /// Connects with the default settings. The path of the URL is not used.
-    pub async fn connect(url: &str) -> Result<Self, NetError> {
-        let url = url
-            .parse()
-            .map_err(|error: Error| std::io::Error::new(std::io::ErrorKind::InvalidInput, error))?;
-        Self::builder(url).connect().await
-    }
-
-    /// Begins to set up a connection.
-    pub fn builder(url: Url) -> ClientBuilder {
-        ClientBuilder::new(url)
-    }
-
-    pub(crate) async fn start(settings: ClientBuilder) -> Result<Self, NetError> {
+    pub(crate) async fn start(settings: Settings) -> Result<Self, NetError> {
         let shared = Shared::new(settings);
-        let link = driver::open(&shared).await?;
-        Ok(Self::spawn(shared, Some(link)))
+        let connection = driver::open(&shared).await?;
+        Ok(Self::spawn(shared, Some(connection)))
     }
 
-    pub(crate) fn start_in_background(settings: ClientBuilder) -> Self {
+    pub(crate) fn start_in_background(settings: Settings) -> Self {
         Self::spawn(Shared::new(settings), None)
     }
 
-    fn spawn(shared: Arc<Shared>, link: Option<driver::Link>) -> Self {
+    fn spawn(shared: Arc<Shared>, connection: Option<driver::OpenConnection>) -> Self {
         let (stop, stopped) = watch::channel(false);
-        tokio::spawn(driver::run(shared.clone(), link, stopped));
+        tokio::spawn(driver::run(shared.clone(), connection, stopped));
         Self { shared, stop }
     }
 
-    /// The URL that it was made with.
+    /// The URL that the client was made with.
     pub fn url(&self) -> &Url {
         &self.shared.settings.url
     }
@@ -105,54 +92,54 @@ impl Client {
         self.shared.state().extensions
     }
 
-    pub(crate) fn timeout(&self) -> Duration {
-        self.shared.settings.timeout
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.shared.settings
     }
 
-    /// Waits until the client is connected. It fails if the client has given up.
+    pub(crate) fn runtime(&self) -> &Runtime {
+        &self.shared.runtime
+    }
+
+    pub(crate) fn now(&self) -> Timestamp {
+        self.shared.runtime.now()
+    }
+
+    /// Waits for `answer` as long as the settings allow.
+    pub(crate) async fn with_timeout<T>(
+        &self,
+        answer: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        within(self.shared.settings.timeout, answer).await
+    }
+
+    /// Waits until the client is connected.
+    ///
+    /// # Errors
+    ///
+    /// If the client has been closed or has given up, with the reason.
+    ///
+    /// # Cancel safety
+    ///
+    /// It is safe to cancel.
     pub async fn connected(&self) -> Result<(), Error> {
         let mut status = self.shared.state().status.subscribe();
         _ = status.wait_for(|status| *status != BrowserStatus::Opening).await;
-        self.shared.state().ended.clone().map_or(Ok(()), Err)
+        match &self.shared.state().ended {
+            Some(cause) => Err(cause.clone()),
+            None => Ok(()),
+        }
     }
 
-    /// Opens a text, for reading until a user is joined. The path is a string or a [`NodePath`].
+    /// Creates a text with its folders, and returns `true`. It returns `false` if a node has that
+    /// path already.
     ///
-    /// A connection can have a note open only once; a second call fails with
-    /// [`ErrorCode::ALREADY_SUBSCRIBED`].
-    pub async fn open(&self, path: impl AsRef<str>) -> Result<Document, Error> {
-        self.open_with(path, Rope::new()).await
-    }
-
-    /// The same on an editor's own buffer. **What that holds is replaced** by the shared text, so
-    /// [`merge`](crate::merge::merge) or keep unsaved changes first. On failure the buffer is dropped.
-    pub async fn open_with<B: TextBuffer>(
-        &self,
-        path: impl AsRef<str>,
-        buffer: B,
-    ) -> Result<Document<B>, Error> {
-        let mut document = self.begin_open(path, buffer)?;
-        document.synchronized(drop).await.map(|()| document)
-    }
-
-    /// Like [`open_with`](Self::open_with), but returns at once, so that the document's events can
-    /// show the progress. If it then closes, [`Document::into_buffer`] gives the buffer back.
-    pub fn begin_open<B: TextBuffer>(
-        &self,
-        path: impl AsRef<str>,
-        buffer: B,
-    ) -> Result<Document<B>, Error> {
-        Ok(Document::new(self.clone(), path.as_ref().parse()?, buffer))
-    }
-
-    /// Opens a text, which is created with its folders if it is missing. For a buffer of one's own,
-    /// call [`create_if_missing`](Self::create_if_missing) and then [`open_with`](Self::open_with).
-    pub async fn open_or_create(&self, path: impl AsRef<str>) -> Result<Document, Error> {
-        self.create_if_missing(path.as_ref(), "").await?;
-        self.open(path).await
-    }
-
-    /// Creates a text with its folders, unless it exists, and tells whether it did.
+    /// # Errors
+    ///
+    /// If `path` is not a valid path, the server refuses, or the connection fails.
+    ///
+    /// # Cancel safety
+    ///
+    /// After cancelling, the text or some of its folders may have been created.
     pub async fn create_if_missing(
         &self,
         path: impl AsRef<str>,
@@ -160,8 +147,9 @@ impl Client {
     ) -> Result<bool, Error> {
         let path: NodePath = path.as_ref().parse()?;
         match self.find(path.as_str()).await {
+            Ok(_) => return Ok(false),
             Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => {}
-            found => return found.map(|_| false),
+            Err(error) => return Err(error),
         }
         let (folder, name) = path.split().ok_or(ErrorCode::NOT_A_NOTE)?;
         let note = if content.is_empty() {
@@ -169,55 +157,50 @@ impl Client {
         } else {
             NewNode::text(name).with_content(Rope::from(content))
         };
-        match self.add(self.ensure_folder(folder.as_str()).await?.id(), note).await {
-            // Somebody else may have been quicker.
-            Err(error) => self.find(path.as_str()).await.map(|_| false).map_err(|_| error),
-            Ok(_) => Ok(true),
+        let folder = self.ensure_folder(folder.as_str()).await?;
+        let Err(error) = self.add(folder.id(), note).await else { return Ok(true) };
+        // Somebody else may have been quicker.
+        match self.find(path.as_str()).await {
+            Ok(_) => Ok(false),
+            Err(_) => Err(error),
         }
     }
 
     pub(crate) async fn find_text(&self, path: &str) -> Result<NodeId, Error> {
-        match self.find(path).await? {
-            node if *node.node_type() == NodeType::TEXT => Ok(node.id()),
-            node if node.is_folder() => {
-                Err(Error::new(ErrorCode::NOT_A_NOTE, format!("{path} is a folder")))
-            }
-            node => Err(Error::new(
-                ErrorCode::UNKNOWN_TYPE,
-                format!("{path} is not a text, but an {}", node.node_type()),
-            )),
+        let node = self.find(path).await?;
+        if node.is_folder() {
+            return Err(Error::new(ErrorCode::NOT_A_NOTE, format!("{path} is a folder")));
         }
-    }
-
-    /// Opens the server's chat.
-    pub async fn chat(&self) -> Result<Chat, Error> {
-        self.subscribe_to(None, None).await?.into_session(ChatSession::new).await
-    }
-
-    /// Fetches a text, which must not be open, with its changes after a point. infinoted keeps none.
-    pub async fn history(&self, path: impl AsRef<str>, since: Since) -> Result<TextHistory, Error> {
-        let unsupported = || Error::new(ErrorCode::UNSUPPORTED, "this server keeps no history");
-        self.extensions().contains(Extension::History).then_some(()).ok_or_else(unsupported)?;
-        let mut resume = Resume::new(random_token());
-        resume.since = Some(since);
-        let subscription =
-            self.subscribe_to(Some(self.find_text(path.as_ref()).await?), Some(resume)).await?;
-        let mut session =
-            subscription.into_session(|core| TextSession::new(core, Rope::new())).await?;
-        let history =
-            session.session.adopted_mut().model_mut().take_history().ok_or_else(unsupported)?;
-        Ok(TextHistory {
-            text: session.session().buffer().clone(),
-            users: session.users().clone(),
-            history,
-        })
+        if *node.node_type() != NodeType::TEXT {
+            let message = format!("{path} is not a text, but an {}", node.node_type());
+            return Err(Error::new(ErrorCode::UNKNOWN_TYPE, message));
+        }
+        Ok(node.id())
     }
 
     /// Sends what is queued, and closes the connection for all clones.
+    ///
+    /// # Cancel safety
+    ///
+    /// Once it has been polled, the connection closes even if this is cancelled.
     pub async fn close(&self) {
         let mut status = self.shared.state().status.subscribe();
         self.stop.send_replace(true);
         _ = status.wait_for(|status| *status == BrowserStatus::Closed).await;
+    }
+}
+
+/// Waits for `answer`, but no longer than `limit`.
+async fn within<T>(
+    limit: Duration,
+    answer: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    match tokio::time::timeout(limit, answer).await {
+        Ok(result) => result,
+        Err(_) => {
+            let message = format!("the server did not answer within {limit:?}");
+            Err(Error::new(ErrorCode::TIMED_OUT, message))
+        }
     }
 }
 

@@ -12,9 +12,12 @@ use crate::Url;
 
 /// The head start of each address before the next one is tried too.
 const STAGGER: Duration = Duration::from_millis(250);
+/// How long to wait for the attempts under way once no address is left.
+const LAST_WAIT: Duration = Duration::from_secs(10);
 
 pub(crate) async fn dial(url: &Url, name_server: Option<SocketAddr>) -> io::Result<TcpStream> {
     let is_domain = url.host.parse::<IpAddr>().is_err() && url.host.contains('.');
+    // A port in the URL says where the server is, so DNS is not asked for one.
     let services = if url.port.is_none() && is_domain {
         services(&url.host, name_server).await
     } else {
@@ -23,13 +26,15 @@ pub(crate) async fn dial(url: &Url, name_server: Option<SocketAddr>) -> io::Resu
     let mut first_error = None;
     for (host, port) in targets(url, services)? {
         match connect(&host, port).await {
-            Ok(socket) => return tune_socket(&socket).map(|()| socket),
-            Err(error) => {
-                _ = first_error.get_or_insert(io::Error::new(
-                    error.kind(),
-                    format!("cannot connect to {host}, port {port}: {error}"),
-                ))
+            Ok(socket) => {
+                tune_socket(&socket)?;
+                return Ok(socket);
             }
+            Err(error) if first_error.is_none() => {
+                let message = format!("cannot connect to {host}, port {port}: {error}");
+                first_error = Some(io::Error::new(error.kind(), message));
+            }
+            Err(_) => {}
         }
     }
     Err(first_error.unwrap_or_else(|| io::ErrorKind::NotFound.into()))
@@ -51,18 +56,25 @@ fn targets(url: &Url, mut services: Vec<(String, u16)>) -> io::Result<Vec<(Strin
     Ok(services)
 }
 
+/// Tries the host's addresses side by side, and takes the first that answers.
 async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
-    let (mut addresses, mut attempts) = (lookup_host((host, port)).await?, JoinSet::new());
+    let mut addresses = lookup_host((host, port)).await?;
+    let mut attempts = JoinSet::new();
     let mut last_error = io::ErrorKind::NotFound.into();
     loop {
-        let has_started =
-            addresses.next().map(|address| attempts.spawn(TcpStream::connect(address))).is_some();
-        let patience = if has_started { STAGGER } else { Duration::from_secs(10) };
-        match tokio::time::timeout(patience, attempts.join_next()).await {
-            Ok(Some(Ok(Ok(socket)))) => return Ok(socket),
-            Ok(Some(failed)) => last_error = failed?.err().unwrap_or(last_error),
+        let next_address = addresses.next();
+        let mut limit = LAST_WAIT;
+        if let Some(address) = next_address {
+            attempts.spawn(TcpStream::connect(address));
+            limit = STAGGER;
+        }
+        match tokio::time::timeout(limit, attempts.join_next()).await {
+            Ok(Some(attempt)) => match attempt? {
+                Ok(socket) => return Ok(socket),
+                Err(error) => last_error = error,
+            },
             Ok(None) => return Err(last_error),
-            Err(_) if has_started => {}
+            Err(_) if next_address.is_some() => {}
             Err(_) => return Err(io::ErrorKind::TimedOut.into()),
         }
     }
@@ -76,24 +88,29 @@ async fn services(domain: &str, name_server: Option<SocketAddr>) -> Vec<(String,
     use hickory_resolver::config::{NameServerConfig, ResolverConfig};
     use hickory_resolver::proto::rr::RData;
 
-    let builder = name_server.map_or_else(TokioResolver::builder_tokio, |address| {
-        let mut server = NameServerConfig::udp(address.ip());
-        server.connections.iter_mut().for_each(|connection| connection.port = address.port());
-        Ok(TokioResolver::builder_with_config(
-            ResolverConfig::from_name_servers(vec![server]),
-            Default::default(),
-        ))
-    });
+    let builder = match name_server {
+        None => TokioResolver::builder_tokio(),
+        Some(address) => {
+            let mut server = NameServerConfig::udp(address.ip());
+            for connection in &mut server.connections {
+                connection.port = address.port();
+            }
+            let config = ResolverConfig::from_name_servers(vec![server]);
+            Ok(TokioResolver::builder_with_config(config, Default::default()))
+        }
+    };
     let Ok(resolver) = builder.and_then(|builder| builder.build()) else { return Vec::new() };
     let lookup = resolver.srv_lookup(format!("_infinote._tcp.{}.", domain.trim_end_matches('.')));
     let Ok(Ok(found)) = tokio::time::timeout(Duration::from_secs(3), lookup).await else {
         return Vec::new();
     };
-    let records = found
-        .answers()
-        .iter()
-        .filter_map(|record| if let RData::SRV(srv) = &record.data { Some(srv) } else { None });
-    let mut records: Vec<_> = records.collect();
+    let mut records = Vec::new();
+    for record in found.answers() {
+        if let RData::SRV(srv) = &record.data {
+            records.push(srv);
+        }
+    }
+    // Of exponential draws, each is the lowest with a chance in proportion to its weight.
     records.sort_by_cached_key(|srv| {
         let draw = f64::from(infinote_net::random_token().0 as u32 | 1) / f64::from(u32::MAX);
         (srv.priority, (-draw.ln() / (f64::from(srv.weight) + 0.01) * 1e9) as u64)

@@ -1,7 +1,9 @@
 //! An open text.
 
+mod draft_writer;
 mod drafting;
-mod pump;
+mod driver;
+mod opening;
 mod reading;
 mod replacing;
 
@@ -18,8 +20,8 @@ use infinote_common::{Error, NodePath, Timestamp, UserId};
 use infinote_net::random_token;
 use infinote_text::{Chars, Edit, Hue, Rope, Selection, TextBuffer, TextOperation};
 
-use self::pump::Pump;
-use crate::merge::diff;
+use self::driver::DocumentDriver;
+use crate::merge::{Replacement, diff};
 use crate::replica::Replica;
 use crate::{Client, DocumentEvent, DocumentStatus};
 
@@ -30,29 +32,57 @@ use crate::{Client, DocumentEvent, DocumentStatus};
 /// [`poll_events`](Self::poll_events) and the `async` calls, so it never changes under the editor.
 /// One of them has to run now and then, and the events have to be taken. It is also a `Stream` of
 /// batches of events.
+///
+/// ```no_run
+/// # async fn example(client: infinote_client::Client) -> Result<(), infinote_client::Error> {
+/// use infinote_client::{Chars, DocumentEvent};
+///
+/// let mut document = client.open("/plan.txt").await?;
+/// document.join("user-a").await?;
+/// document.insert(Chars(0), "Hello!\n")?;
+/// while let Some(events) = document.next_events().await {
+///     for event in events {
+///         if let DocumentEvent::Edited(user, edit) = event {
+///             println!("{user}: {edit:?}");
+///         }
+///     }
+/// }
+/// # Ok(()) }
+/// ```
 pub struct Document<B: TextBuffer = Rope> {
     replica: Replica<B>,
-    pump: Pump,
+    driver: DocumentDriver,
 }
 
 impl<B: TextBuffer> Document<B> {
-    pub(crate) fn new(client: Client, path: NodePath, buffer: B) -> Self {
-        Self { replica: Replica::new(buffer, random_token()), pump: Pump::new(client, path) }
-    }
-
-    /// Applies what has arrived, and gives all events that have not been taken; nothing once the
-    /// document has closed. It works on any thread and with any waker, which is woken when there is
-    /// more to do.
-    pub fn poll_events(&mut self, context: &mut Context<'_>) -> Poll<Option<Vec<DocumentEvent>>> {
-        self.pump.run(&mut self.replica, context);
-        match self.take_events() {
-            events if !events.is_empty() => Poll::Ready(Some(events)),
-            _ if self.status() == DocumentStatus::Closed => Poll::Ready(None),
-            _ => Poll::Pending,
+    fn new(client: Client, path: NodePath, buffer: B) -> Self {
+        Self {
+            replica: Replica::new(buffer, random_token()),
+            driver: DocumentDriver::new(client, path),
         }
     }
 
-    /// Waits for [`poll_events`](Self::poll_events). It is safe to cancel.
+    /// Applies what has arrived, and gives all events that have not been taken; `None` once the
+    /// document has closed.
+    ///
+    /// It works on any thread and with any waker, which is woken when there is more to do.
+    pub fn poll_events(&mut self, context: &mut Context<'_>) -> Poll<Option<Vec<DocumentEvent>>> {
+        self.driver.run(&mut self.replica, context);
+        let events = self.take_events();
+        if !events.is_empty() {
+            Poll::Ready(Some(events))
+        } else if self.status() == DocumentStatus::Closed {
+            Poll::Ready(None)
+        } else {
+            Poll::Pending
+        }
+    }
+
+    /// Waits for the next events, and applies what arrives; `None` once the document has closed.
+    ///
+    /// # Cancel safety
+    ///
+    /// It is safe to cancel: no event is lost.
     pub async fn next_events(&mut self) -> Option<Vec<DocumentEvent>> {
         poll_fn(|context| self.poll_events(context)).await
     }
@@ -62,102 +92,169 @@ impl<B: TextBuffer> Document<B> {
         self.replica.take_events()
     }
 
-    /// Runs until `outcome` gives something. Each message that arrives renews the time-out.
+    /// Runs until `outcome` gives something, the document closes, or the time is up. Each part of
+    /// the first snapshot renews the time-out.
     async fn run_until<T>(
         &mut self,
         mut outcome: impl FnMut(&mut Replica<B>) -> Option<Result<T, Error>>,
     ) -> Result<T, Error> {
-        let client = self.pump.client.clone();
+        let client = self.driver.client.clone();
         loop {
+            // A step ends with the outcome, or with `None` to start the time-out anew.
             let step = poll_fn(|context| {
-                let has_heard =
-                    self.pump.run(&mut self.replica, context) && !self.replica.is_synchronized();
-                match outcome(&mut self.replica)
-                    .or_else(|| self.replica.closed_by().cloned().map(Err))
-                {
-                    None if !has_heard => Poll::Pending,
-                    result => Poll::Ready(result.transpose()),
+                let has_received = self.driver.run(&mut self.replica, context);
+                if let Some(result) = outcome(&mut self.replica) {
+                    return Poll::Ready(result.map(Some));
                 }
+                if let Some(cause) = self.replica.closed_by() {
+                    return Poll::Ready(Err(cause.clone()));
+                }
+                if has_received && !self.replica.is_synchronized() {
+                    return Poll::Ready(Ok(None));
+                }
+                Poll::Pending
             });
-            if let Some(result) = client.within(client.timeout(), step).await? {
+            if let Some(result) = client.with_timeout(step).await? {
                 return Ok(result);
             }
         }
     }
 
+    /// Runs until `is_done` holds.
+    async fn wait_until(
+        &mut self,
+        mut is_done: impl FnMut(&mut Replica<B>) -> bool,
+    ) -> Result<(), Error> {
+        self.run_until(|replica| if is_done(replica) { Some(Ok(())) } else { None }).await
+    }
+
     /// Waits until the text has arrived, and shows `progress` how far it is.
+    ///
+    /// # Errors
+    ///
+    /// If the document closes, or the next part of the text does not come in time.
+    ///
+    /// # Cancel safety
+    ///
+    /// It is safe to cancel.
     pub async fn synchronized(&mut self, mut progress: impl FnMut(Progress)) -> Result<(), Error> {
-        self.run_until(|replica| {
+        self.wait_until(|replica| {
             if let Some(DocumentEvent::Progress(latest)) = replica.events_mut().last() {
                 progress(*latest);
             }
-            replica.is_synchronized().then_some(Ok(()))
+            replica.is_synchronized()
         })
         .await
     }
 
     /// Joins the local user, under `name 2` and so on if the name is in use. To choose a colour,
     /// pass `JoinRequest::new(name).with("hue", hue)`.
+    ///
+    /// # Errors
+    ///
+    /// If the server refuses or does not answer in time, and as for
+    /// [`request_join`](Self::request_join).
+    ///
+    /// # Cancel safety
+    ///
+    /// After cancelling, the request stands, and its answer comes as an event.
     pub async fn join(&mut self, request: impl Into<JoinRequest>) -> Result<UserId, Error> {
         let mut looked_at = self.replica.events_mut().len();
         self.request_join(request)?;
         self.run_until(|replica| {
             let events = replica.events_mut();
-            events[std::mem::replace(&mut looked_at, events.len())..].iter().find_map(|event| {
+            for event in &events[looked_at..] {
                 match event {
-                    DocumentEvent::Joined(user) => Some(Ok(*user)),
-                    DocumentEvent::JoinRefused(error) => Some(Err(error.clone())),
-                    _ => None,
+                    DocumentEvent::Joined(user) => return Some(Ok(*user)),
+                    DocumentEvent::JoinRefused(error) => return Some(Err(error.clone())),
+                    _ => {}
                 }
-            })
+            }
+            looked_at = events.len();
+            None
         })
         .await
     }
 
-    /// Like [`join`](Self::join), but the answer comes as an event.
+    /// Asks to join the local user. The answer comes as [`DocumentEvent::Joined`] or
+    /// [`DocumentEvent::JoinRefused`].
+    ///
+    /// # Errors
+    ///
+    /// If a user has been asked for already, or the document has closed.
     pub fn request_join(&mut self, request: impl Into<JoinRequest>) -> Result<(), Error> {
-        self.act(|replica, _| replica.request_join(request))
+        self.change(|replica, _| replica.request_join(request))
     }
 
     /// Waits until all local edits are on the server's disk.
     ///
+    /// # Errors
+    ///
     /// It fails after [`ClientBuilder::timeout`](crate::ClientBuilder::timeout), and the edits are
     /// then still kept. It also fails if the document closes; its events then have the text as
     /// [`DocumentEvent::Unplaced`].
+    ///
+    /// # Cancel safety
+    ///
+    /// It is safe to cancel: the edits stay on their way.
     pub async fn flush(&mut self) -> Result<(), Error> {
-        self.pump.hurry();
-        self.run_until(|replica| (!replica.has_unsaved_edits()).then_some(Ok(()))).await
+        self.driver.save_now();
+        self.wait_until(|replica| !replica.has_unsaved_edits()).await
     }
 
-    fn act<T>(&mut self, call: impl FnOnce(&mut Replica<B>, Timestamp) -> T) -> T {
-        let result = call(&mut self.replica, self.pump.client.shared.clock.now());
-        self.pump.after_local_change(&mut self.replica);
+    /// Makes a local change to the replica, and sends what comes of it.
+    fn change<T>(&mut self, call: impl FnOnce(&mut Replica<B>, Timestamp) -> T) -> T {
+        let result = call(&mut self.replica, self.driver.client.now());
+        self.driver.after_local_change(&mut self.replica);
         result
     }
 
     /// Inserts text.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, the document has closed, the position is outside the text, the text
+    /// would grow too long, or an observer vetoes the edit.
     pub fn insert(&mut self, at: Chars, text: &str) -> Result<(), Error> {
-        self.act(|replica, now| replica.insert(at, text, now))
+        self.change(|replica, now| replica.insert(at, text, now))
     }
 
     /// Deletes a range.
+    ///
+    /// # Errors
+    ///
+    /// As for [`insert`](Self::insert).
     pub fn delete(&mut self, range: Range<Chars>) -> Result<(), Error> {
-        self.act(|replica, now| replica.delete(range, now))
+        self.change(|replica, now| replica.delete(range, now))
     }
 
     /// Changes the text to `text` by a small difference, as one group. It tells whether that changed
     /// anything.
+    ///
+    /// # Errors
+    ///
+    /// As for [`insert`](Self::insert). The edits before the one that failed stay.
     pub fn set_text(&mut self, text: &str) -> Result<bool, Error> {
         let replacements = diff(&self.buffer().read_all().to_string(), text);
         if replacements.is_empty() {
             return Ok(false);
         }
         self.start_group()?;
-        let edited = replacements.into_iter().rev().try_for_each(|replacement| {
+        let edited = self.apply_replacements(replacements);
+        // The group has to end even after a failure.
+        let ended = self.end_group();
+        edited?;
+        ended?;
+        Ok(true)
+    }
+
+    fn apply_replacements(&mut self, replacements: Vec<Replacement<'_>>) -> Result<(), Error> {
+        // From the last on, so that the positions of the others stay right.
+        for replacement in replacements.into_iter().rev() {
             self.delete(replacement.range.clone())?;
-            self.insert(replacement.range.start, replacement.text)
-        });
-        edited.and(self.end_group()).map(|()| true)
+            self.insert(replacement.range.start, replacement.text)?;
+        }
+        Ok(())
     }
 
     /// The buffer, for an editor that changes it and then calls [`edited`](Self::edited).
@@ -167,41 +264,73 @@ impl<B: TextBuffer> Document<B> {
 
     /// Sends an edit that the editor has just made in the buffer; report each before making the
     /// next. If it cannot be sent, as before the user has joined, it is taken back there.
+    ///
+    /// # Errors
+    ///
+    /// As for [`insert`](Self::insert).
     pub fn edited(&mut self, edit: Edit) -> Result<(), Error> {
-        self.act(|replica, now| replica.edited(edit, now))
+        self.change(|replica, now| replica.edited(edit, now))
     }
 
     /// Moves the caret, or selects.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, the document has closed, or the selection is outside the text.
     pub fn select(&mut self, selection: Selection) -> Result<(), Error> {
-        self.act(|replica, now| replica.select(selection, now))
+        self.change(|replica, now| replica.select(selection, now))
     }
 
     /// Changes the user's colour.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the document has closed.
     pub fn set_hue(&mut self, hue: Hue) -> Result<(), Error> {
-        self.act(|replica, _| replica.set_hue(hue))
+        self.change(|replica, _| replica.set_hue(hue))
     }
 
     /// Says whether the user is looking at this document.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the document has closed.
     pub fn set_active(&mut self, active: bool) -> Result<(), Error> {
-        self.act(|replica, now| replica.set_active(active, now))
+        self.change(|replica, now| replica.set_active(active, now))
     }
 
     /// Undoes the user's latest word or group, and tells whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, the document has closed, or an observer vetoes it.
     pub fn undo(&mut self) -> Result<bool, Error> {
-        self.act(Replica::undo)
+        self.change(Replica::undo)
     }
 
     /// Redoes what was undone last, and tells whether there was anything.
+    ///
+    /// # Errors
+    ///
+    /// As for [`undo`](Self::undo).
     pub fn redo(&mut self) -> Result<bool, Error> {
-        self.act(Replica::redo)
+        self.change(Replica::redo)
     }
 
     /// Starts a group of edits that are undone together. Groups nest.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the document has closed.
     pub fn start_group(&mut self) -> Result<(), Error> {
         self.replica.start_group()
     }
 
-    /// Ends that group.
+    /// Ends the group that [`start_group`](Self::start_group) began last.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the document has closed.
     pub fn end_group(&mut self) -> Result<(), Error> {
         self.replica.end_group()
     }

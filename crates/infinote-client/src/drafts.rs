@@ -1,9 +1,5 @@
 //! Keeps documents on disk, so that they open offline and no unsent edit is lost.
 
-mod format;
-pub(crate) mod keeper;
-mod slot;
-
 use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -13,8 +9,7 @@ use infinote_common::{Error, ErrorCode, NodePath};
 use infinote_text::{Rope, TextBuffer};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use self::keeper::Keeper;
-use self::slot::Slot;
+use crate::draft_file::{self, DraftFile};
 use crate::replica::Draft;
 use crate::{Client, Document};
 
@@ -62,34 +57,35 @@ pub struct DraftInfo {
 struct Found {
     path: NodePath,
     draft: Draft,
-    /// `None` if it is open somewhere.
-    slot: Option<Slot>,
+    /// `None` if the draft is open somewhere.
+    file: Option<DraftFile>,
 }
 
 impl Found {
     fn is_unsent(&self) -> bool {
-        self.slot.is_some() && self.draft.has_unsaved_edits()
+        self.file.is_some() && self.draft.has_unsaved_edits()
     }
 }
 
-fn look_at(file: &Path) -> io::Result<Option<Found>> {
-    let mut slot = Slot::take(file)?;
-    let (path, draft) = format::read(&std::fs::read(file)?)?;
-    let age = file.metadata()?.modified()?.elapsed().unwrap_or_default();
-    if let Some(slot) = &mut slot
+/// Reads a draft. `None` if it had expired, and is now removed.
+fn read_or_expire(location: &Path) -> io::Result<Option<Found>> {
+    let mut file = DraftFile::take(location)?;
+    let (path, draft) = draft_file::decode(&std::fs::read(location)?)?;
+    let age = location.metadata()?.modified()?.elapsed().unwrap_or_default();
+    if let Some(file) = &mut file
         && age > LIFETIME
         && !draft.has_unsaved_edits()
     {
-        slot.clear()?;
+        file.clear()?;
         return Ok(None);
     }
-    Ok(Some(Found { path, draft, slot }))
+    Ok(Some(Found { path, draft, file }))
 }
 
 impl Drafts {
     /// The drafts of this client's server and login name, which have a folder of their own in `folder`.
     pub fn new(client: &Client, folder: impl AsRef<Path>) -> Self {
-        let options = &client.shared.settings.options;
+        let options = &client.settings().options;
         let server = format!("{}:{}", options.host.to_lowercase(), options.port);
         let encode = |text| utf8_percent_encode(text, NON_ALPHANUMERIC);
         let own = format!("{}@{}", encode(&options.name), encode(&server));
@@ -98,12 +94,13 @@ impl Drafts {
 
     /// Shows `visit` the drafts whose file names begin with `prefix`. Unreadable ones are left alone.
     fn visit(&self, prefix: &str, mut visit: impl FnMut(Found)) {
-        for entry in std::fs::read_dir(&self.folder).into_iter().flatten().flatten() {
+        let Ok(entries) = std::fs::read_dir(&self.folder) else { return };
+        for entry in entries.flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();
             if !name.starts_with(prefix) || !name.ends_with(".draft") {
                 continue;
             }
-            match look_at(&entry.path()) {
+            match read_or_expire(&entry.path()) {
                 Ok(Some(found)) => visit(found),
                 Ok(None) => {}
                 Err(cause) => tracing::warn!(file = ?entry.path(), %cause, "cannot read a draft"),
@@ -129,16 +126,24 @@ impl Drafts {
     /// Of the drafts that are not open, the one with unsent edits, or else any.
     fn best(&self, path: &NodePath) -> Option<Found> {
         let mut best: Option<Found> = None;
-        self.visit(&slot::prefix(path), |found| {
-            if found.path == *path && found.slot.is_some() && (best.is_none() || found.is_unsent())
-            {
+        self.visit(&draft_file::prefix(path), |found| {
+            let is_usable = found.path == *path && found.file.is_some();
+            if is_usable && (best.is_none() || found.is_unsent()) {
                 best = Some(found);
             }
         });
         best
     }
 
-    /// Opens a text like [`Client::open`]; see [`open_with`](Self::open_with).
+    /// Opens a text like [`Client::open`], and carries on from its draft.
+    ///
+    /// # Errors
+    ///
+    /// As for [`open_with`](Self::open_with), which also says what happens offline.
+    ///
+    /// # Cancel safety
+    ///
+    /// It is safe to cancel: unsent edits stay in the draft.
     pub async fn open(&self, path: impl AsRef<str>) -> Result<Document, Error> {
         self.open_with(path, Rope::new()).await
     }
@@ -153,6 +158,10 @@ impl Drafts {
     ///
     /// As for [`Client::open`]. A folder that cannot be written is no error here, but a
     /// [`DocumentEvent::DraftFailed`](crate::DocumentEvent).
+    ///
+    /// # Cancel safety
+    ///
+    /// Cancelling it drops the buffer. Unsent edits stay in the draft.
     pub async fn open_with<B: TextBuffer>(
         &self,
         path: impl AsRef<str>,
@@ -160,16 +169,16 @@ impl Drafts {
     ) -> Result<Document<B>, Error> {
         let mut document = self.client.begin_open(path, buffer)?;
         let is_connected = || self.client.status() == BrowserStatus::Open;
-        let slot = match self.best(document.path()) {
-            Some(Found { draft, slot: Some(slot), .. }) => {
+        let file = match self.best(document.path()) {
+            Some(Found { draft, file: Some(file), .. }) => {
                 if draft.has_unsaved_edits() || !is_connected() {
                     document.restore(draft)?;
                 }
-                Ok(slot)
+                Ok(file)
             }
-            _ => Slot::take_empty(&self.folder, document.path()),
+            _ => DraftFile::take_empty(&self.folder, document.path()),
         };
-        document.keep_draft(slot.map(Keeper::new).map_err(|cause| {
+        document.keep_draft(file.map_err(|cause| {
             let message = format!("cannot keep drafts in {:?}: {cause}", self.folder);
             Error::new(ErrorCode::STORAGE_FAILED, message)
         }));

@@ -4,22 +4,36 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use infinote_common::{Error, ErrorCode, Timestamp};
+use infinote_net::Clock;
+use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 
-use crate::Client;
+/// The tokio runtime that a client was made in, and the client's clock.
+pub(crate) struct Runtime {
+    handle: Handle,
+    clock: Clock,
+}
 
-/// It stops when this is dropped.
-#[derive(Debug)]
-pub(crate) struct Job<T>(JoinHandle<Result<T, Error>>);
+impl Runtime {
+    pub fn current() -> Self {
+        Self { handle: Handle::current(), clock: Clock::start() }
+    }
 
-impl<T: Send + 'static> Job<T> {
-    pub fn spawn(
-        client: &Client,
+    pub fn now(&self) -> Timestamp {
+        self.clock.now()
+    }
+
+    pub fn spawn<T: Send + 'static>(
+        &self,
         work: impl Future<Output = Result<T, Error>> + Send + 'static,
-    ) -> Self {
-        Self(client.shared.runtime.spawn(work))
+    ) -> Job<T> {
+        Job(self.handle.spawn(work))
     }
 }
+
+/// A task that stops when this handle is dropped.
+#[derive(Debug)]
+pub(crate) struct Job<T>(JoinHandle<Result<T, Error>>);
 
 impl<T> Drop for Job<T> {
     fn drop(&mut self) {
@@ -31,12 +45,13 @@ pub(crate) fn runtime_ended() -> Error {
     Error::new(ErrorCode::SESSION_CLOSED, "the runtime has ended")
 }
 
-/// The result of a job that has ended, which is then taken away.
-pub(crate) fn finished<T>(
+/// Takes away a job that has ended, and gives its result. `None` if it still runs or is missing.
+pub(crate) fn take_finished<T>(
     job: &mut Option<Job<T>>,
     context: &mut Context<'_>,
 ) -> Option<Result<T, Error>> {
-    let Poll::Ready(result) = Pin::new(&mut job.as_mut()?.0).poll(context) else { return None };
+    let Job(task) = job.as_mut()?;
+    let Poll::Ready(result) = Pin::new(task).poll(context) else { return None };
     *job = None;
     Some(result.unwrap_or_else(|_| Err(runtime_ended())))
 }
@@ -53,19 +68,28 @@ impl Timer {
     pub fn is_due(
         &mut self,
         deadline: Option<Timestamp>,
-        client: &Client,
+        runtime: &Runtime,
         context: &mut Context<'_>,
     ) -> bool {
-        if std::mem::replace(&mut self.set_for, deadline) != deadline {
-            let clock = client.shared.clock;
-            self.sleeping = deadline.map(|_| {
-                Job::spawn(client, async move {
-                    clock.sleep_until(deadline).await;
-                    Ok(())
-                })
-            });
+        if self.set_for != deadline {
+            self.set(deadline, runtime);
         }
-        let is_due = finished(&mut self.sleeping, context) == Some(Ok(()));
-        self.set_for.take_if(|_| is_due).is_some()
+        let is_due = take_finished(&mut self.sleeping, context) == Some(Ok(()));
+        if is_due {
+            self.set_for = None;
+        }
+        is_due
+    }
+
+    fn set(&mut self, deadline: Option<Timestamp>, runtime: &Runtime) {
+        self.set_for = deadline;
+        self.sleeping = None;
+        if deadline.is_some() {
+            let clock = runtime.clock;
+            self.sleeping = Some(runtime.spawn(async move {
+                clock.sleep_until(deadline).await;
+                Ok(())
+            }));
+        }
     }
 }

@@ -5,23 +5,25 @@ mod chat;
 mod client;
 mod dial;
 mod document;
+mod draft_file;
 mod drafts;
+mod history;
 mod job;
+mod joining;
 pub mod merge;
 pub mod replica;
 mod session;
-mod subscription;
-
+mod settings;
 mod url;
 
 pub use builder::ClientBuilder;
 pub use chat::Chat;
-pub use client::{Client, TextHistory};
+pub use client::{Client, Subscription};
 pub use document::Document;
 pub use drafts::{DraftInfo, Drafts};
+pub use history::TextHistory;
 pub use replica::events::{DocumentEvent, DocumentStatus};
 pub use session::RemoteSession;
-pub use subscription::Subscription;
 pub use url::Url;
 
 // What the calls above take and give.

@@ -10,8 +10,10 @@ use self::difference::{Hunk, hunks};
 pub use self::difference::{LineChange, Replacement, diff, diff_lines};
 pub use self::lines::{Merged, merge_lines};
 
-/// [`merge_lines`] for a text that was being typed in. One side may have got only the start of what
-/// the other typed, so of two additions at one place of which one begins the other, the longer stands.
+/// Merges two texts that were being typed in since `base`.
+///
+/// It is [`merge_lines`], but one side may have got only the start of what the other typed. So of
+/// two additions at one place of which one begins the other, the longer stands.
 pub fn merge(base: &str, ours: &str, theirs: &str) -> String {
     let our_hunks = hunks(base, ours);
     let their_hunks = hunks(base, theirs);

@@ -6,72 +6,68 @@
 //! `examples/own_transport.rs` does that.
 
 mod batch;
+mod delivery;
 pub(crate) mod draft;
 mod editing;
 pub(crate) mod events;
 mod hooks;
+mod join;
 mod link;
+mod output;
+mod plan;
 mod rebase;
+mod resumption;
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::sync::Arc;
 
 use infinote_adopted::GroupingRule;
-use infinote_common::directory::{Resume, Since, Token};
-use infinote_common::session::{JoinRequest, Session, SessionCore, SessionType};
+use infinote_common::directory::{Resume, Token};
+use infinote_common::session::{Session, SessionCore, SessionType};
 use infinote_common::xml::Writer;
-use infinote_common::{Error, ErrorCode, Timestamp, User, UserId, UserTable};
-use infinote_text::{Edit, Hue, Revision, Rope, Selection, TextBuffer, TextOperation, TextSession};
+use infinote_common::{Error, Timestamp, User, UserId, UserTable};
+use infinote_text::{Hue, Revision, Rope, Selection, TextBuffer, TextOperation, TextSession};
 
+use self::delivery::Delivery;
 pub use self::draft::Draft;
 use self::events::{DocumentEvent, DocumentStatus};
-use self::link::Link;
+use self::join::LocalUser;
+use self::link::{Link, Recovery};
+use self::output::Output;
+use self::resumption::Resumption;
 
-/// The request with `name`, `name 2`, `name 3` and so on for the attempts from 1.
-pub(crate) fn numbered(request: &JoinRequest, attempt: u32) -> JoinRequest {
-    match attempt {
-        1 => request.clone(),
-        _ => request.clone().with("name", format!("{} {attempt}", request.name())),
-    }
+/// Where the text of a replica's session came from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Source {
+    /// No text has arrived yet.
+    Nowhere,
+    Draft,
+    Server,
 }
 
 /// A text with its users. The local user's edits apply at once, online or not.
+///
+/// ```
+/// use infinote_client::net::random_token;
+/// use infinote_client::replica::Replica;
+/// use infinote_client::{DocumentStatus, Rope};
+///
+/// let mut replica = Replica::new(Rope::new(), random_token());
+/// replica.request_join("user-a")?; // is sent once the text has arrived
+/// assert!(replica.is_detached()); // so subscribe with `replica.resume()`
+/// assert_eq!(replica.status(), DocumentStatus::Offline);
+/// # Ok::<(), infinote_client::Error>(())
+/// ```
 pub struct Replica<B: TextBuffer = Rope> {
     /// Missing only for a moment, while its buffer moves to the next session.
     session: Option<Box<TextSession<B>>>,
+    source: Source,
     link: Link,
-    /// Who to be; and, while the answer is awaited, which attempt that is.
-    wish: Option<JoinRequest>,
-    attempt: u32,
-    user: Option<UserId>,
-    /// Whether the user comes from a draft, and the application has yet to ask for one.
-    is_user_restored: bool,
-    /// How many of the user's requests the server is known to have executed, and to have stored.
-    executed: u32,
-    stored: u32,
-    /// How many had been handed to the subscription when it was lost.
-    sent: Option<u32>,
-    /// What the server numbers the session's first request. A restored session counts anew.
-    first_index: u32,
-    /// Whether the session comes from a draft.
-    is_restored: bool,
-    /// Everybody's edits from the user's first unstored one on, each with the user's count by then.
-    since_stored: VecDeque<(u32, Edit)>,
-    /// The name of the session's subscription, and of the next one.
-    tokens: (Option<Token>, Token),
-    /// How far the session has followed the server's history, if that has one.
-    position: Option<(Token, Revision)>,
-    is_synchronized: bool,
-    /// How often in a row the server has ended the subscription over an edit.
-    refusals: u8,
-    /// Whether it has refused a request of this subscription.
-    is_refused: bool,
-    /// Whether it closes with its subscription, as edits are on their way that must not be merged.
-    is_last_subscription: bool,
-    announced: DocumentStatus,
-    events: Vec<DocumentEvent>,
-    outgoing: Writer,
+    recovery: Recovery,
+    resumption: Resumption,
+    local: LocalUser,
+    delivery: Delivery,
+    output: Output,
     /// The application's rule, kept here because each session has a grouping of its own.
     grouping_rule: Option<Arc<dyn GroupingRule<TextOperation>>>,
 }
@@ -81,26 +77,13 @@ impl<B: TextBuffer> Replica<B> {
     pub fn new(buffer: B, token: Token) -> Self {
         Self {
             session: Some(Box::new(TextSession::new(SessionCore::running(), buffer))),
+            source: Source::Nowhere,
             link: Link::Detached,
-            wish: None,
-            attempt: 0,
-            user: None,
-            is_user_restored: false,
-            executed: 0,
-            stored: 0,
-            sent: None,
-            first_index: 0,
-            is_restored: false,
-            since_stored: VecDeque::new(),
-            tokens: (None, token),
-            position: None,
-            is_synchronized: false,
-            refusals: 0,
-            is_refused: false,
-            is_last_subscription: false,
-            announced: DocumentStatus::Offline,
-            events: Vec::new(),
-            outgoing: Writer::new(),
+            recovery: Recovery::default(),
+            resumption: Resumption::new(token),
+            local: LocalUser::default(),
+            delivery: Delivery::default(),
+            output: Output::new(),
             grouping_rule: None,
         }
     }
@@ -119,12 +102,10 @@ impl<B: TextBuffer> Replica<B> {
         self.session().buffer()
     }
 
-    /// Gives up the text.
+    /// Ends the replica, and gives back its buffer.
     pub fn into_buffer(self) -> B {
-        self.session
-            .unwrap_or_else(|| unreachable!("it is put back at once"))
-            .into_model()
-            .into_buffer()
+        let session = self.session.unwrap_or_else(|| unreachable!("it is put back at once"));
+        session.into_model().into_buffer()
     }
 
     /// Everybody who is or was in the document.
@@ -132,24 +113,24 @@ impl<B: TextBuffer> Replica<B> {
         self.session().users()
     }
 
-    /// The local user, once joined.
+    /// The local user; `None` until one has joined.
     pub fn user(&self) -> Option<&User> {
-        self.users().get(self.user?)
+        self.users().get(self.local.id?)
     }
 
-    /// The selection of an available user.
+    /// The selection of a user; `None` if the user is not available.
     pub fn selection(&self, user: UserId) -> Option<Selection> {
         self.session().model().selection(user)
     }
 
-    /// The colour of a user.
+    /// The colour of a user; `None` if the replica does not know the user.
     pub fn hue(&self, user: UserId) -> Option<Hue> {
         self.session().model().hue(user)
     }
 
-    /// The latest revision that has been heard of. infinoted has none.
+    /// The latest revision that the server has told of; `None` on infinoted, which has none.
     pub fn revision(&self) -> Option<Revision> {
-        self.position.map(|(_, revision)| revision)
+        self.resumption.revision()
     }
 
     /// Whether the local edits are safe.
@@ -158,42 +139,45 @@ impl<B: TextBuffer> Replica<B> {
             Link::Closed(_) => DocumentStatus::Closed,
             Link::Online if self.has_unsaved_edits() => DocumentStatus::Saving,
             Link::Online => DocumentStatus::Saved,
-            _ => DocumentStatus::Offline,
+            Link::Detached | Link::Arriving(_) => DocumentStatus::Offline,
         }
     }
 
-    /// Why the document has closed, if it has.
+    /// Why the replica has closed; `None` while it is open.
     pub fn closed_by(&self) -> Option<&Error> {
         if let Link::Closed(cause) = &self.link { Some(cause) } else { None }
     }
 
+    fn check_open(&self) -> Result<(), Error> {
+        match self.closed_by() {
+            Some(cause) => Err(cause.clone()),
+            None => Ok(()),
+        }
+    }
+
     /// Whether the text has arrived.
     pub fn is_synchronized(&self) -> bool {
-        self.is_synchronized
+        self.source != Source::Nowhere
     }
 
     /// Whether there are local edits that the server has not acknowledged.
     pub fn has_unsaved_edits(&self) -> bool {
-        self.stored < self.requests()
+        self.delivery.stored < self.requests()
     }
 
     /// How many counted requests the local user has in this session.
     pub(crate) fn requests(&self) -> u32 {
-        self.user.map_or(0, |user| self.session().adopted().algorithm().current().get(user))
+        requests_of(self.session(), self.local.id)
     }
 
-    /// How many of those the server can have got.
+    /// How many of the local user's requests the server can have got.
     fn sent(&self) -> u32 {
-        self.sent.unwrap_or_else(|| self.requests())
-    }
-
-    fn server_index(&self, index: u32) -> u32 {
-        self.first_index.saturating_add(index)
+        self.delivery.sent(self.requests())
     }
 
     /// The name of the subscription that the session belongs to.
     pub(crate) fn subscription(&self) -> Option<Token> {
-        self.tokens.0
+        self.resumption.current
     }
 
     /// Whether a subscription is needed.
@@ -203,64 +187,64 @@ impl<B: TextBuffer> Replica<B> {
 
     /// What to subscribe with.
     pub fn resume(&self) -> Resume {
-        let mut resume = Resume::new(self.tokens.1);
-        (resume.former, resume.since) = (self.tokens.0, self.revision().map(Since::Revision));
-        resume
+        self.resumption.request()
     }
 
-    /// Asks to join, now or with the next subscription. If the name is in use it tries `name 2` and
-    /// so on. The answer is [`DocumentEvent::Joined`] or [`DocumentEvent::JoinRefused`].
-    ///
-    /// The user of a restored draft stands for the first one that is asked for.
-    pub fn request_join(&mut self, request: impl Into<JoinRequest>) -> Result<(), Error> {
-        if let Some(user) = self.user
-            && std::mem::take(&mut self.is_user_restored)
-        {
-            self.wish = Some(request.into());
-            self.events.push(DocumentEvent::Joined(user));
-            return Ok(());
-        }
-        if self.wish.is_some() {
-            return Err(Error::new(ErrorCode::USER_FAILED, "a document has one local user"));
-        }
-        self.closed_by().cloned().map_or(Ok(()), Err)?;
-        self.wish = Some(request.into());
-        self.ask_to_join(1);
-        self.settle();
-        Ok(())
-    }
-
-    /// The messages to send, if there are any.
+    /// Takes the messages to send; `None` if there are none.
     pub fn poll_transmit(&mut self) -> Option<Writer> {
-        (!self.outgoing.is_empty()).then(|| std::mem::take(&mut self.outgoing))
+        self.output.take_messages()
     }
 
     /// What has happened since the last call.
     pub fn take_events(&mut self) -> Vec<DocumentEvent> {
-        std::mem::take(&mut self.events)
+        std::mem::take(&mut self.output.events)
     }
 
     pub(crate) fn events_mut(&mut self) -> &mut Vec<DocumentEvent> {
-        &mut self.events
+        &mut self.output.events
     }
 
-    /// When [`handle_timeout`](Self::handle_timeout) wants to be called.
+    /// When [`handle_timeout`](Self::handle_timeout) wants to be called; `None` if nothing is due.
     pub fn deadline(&self) -> Option<Timestamp> {
-        self.session().deadline().filter(|_| matches!(self.link, Link::Online))
+        match self.link {
+            Link::Online => self.session().deadline(),
+            _ => None,
+        }
     }
 
     /// Does what is due at `now`.
     pub fn handle_timeout(&mut self, now: Timestamp) {
         self.session_mut().handle_timeout(now);
-        self.settle();
+        self.collect_output();
     }
+
+    /// Collects what the sessions have to send and to tell. Each call that changes one ends with this.
+    fn collect_output(&mut self) {
+        let requests = self.requests();
+        let Some(session) = self.session.as_deref_mut() else { return };
+        match &mut self.link {
+            Link::Online => self.output.collect_messages(session),
+            Link::Arriving(arrival) => self.output.collect_messages(&mut arrival.session),
+            Link::Detached | Link::Closed(_) => {}
+        }
+        // Without its subscription, the session's messages mean nothing to the server.
+        while session.poll_transmit().is_some() {}
+        self.output.collect_events(session, |edit| self.delivery.note_edit(requests, edit));
+        self.delivery.forget_stored_edits();
+        self.output.announce(self.status());
+    }
+}
+
+/// How many counted requests `user` has in `session`.
+fn requests_of<B: TextBuffer>(session: &TextSession<B>, user: Option<UserId>) -> u32 {
+    user.map_or(0, |user| session.adopted().algorithm().current().get(user))
 }
 
 impl<B: TextBuffer> fmt::Debug for Replica<B> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Replica")
             .field("status", &self.status())
-            .field("user", &self.user)
+            .field("user", &self.local.id)
             .finish_non_exhaustive()
     }
 }

@@ -10,8 +10,18 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 const ESCAPED: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'.').remove(b'_').remove(b'~');
 
-/// `infinote://[name@]host[:port][/path]`. The scheme may be left out, and an IPv6 address stands in
-/// brackets. The name and the path are percent-decoded; `?` and `#` are ordinary characters.
+/// The address of a node on a server: `infinote://[name@]host[:port][/path]`.
+///
+/// The scheme may be left out, and an IPv6 address stands in brackets. The name and the path are
+/// percent-decoded; `?` and `#` are ordinary characters.
+///
+/// ```
+/// let url: infinote_client::Url = "infinote://example.org:7000/my%20plan".parse()?;
+/// assert_eq!(url.port, Some(7000));
+/// assert_eq!(url.path.as_str(), "/my plan");
+/// assert_eq!(url.with_path("/a".parse()?).to_string(), "infinote://example.org:7000/a");
+/// # Ok::<(), infinote_client::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Url {
@@ -26,7 +36,7 @@ pub struct Url {
 }
 
 impl Url {
-    /// The same server, and another node.
+    /// The URL of another node on the same server.
     #[must_use]
     pub fn with_path(&self, path: NodePath) -> Self {
         Self { path, ..self.clone() }
@@ -49,9 +59,10 @@ impl FromStr for Url {
             None => text,
         };
         let (authority, path) = rest.split_once('/').unwrap_or((rest, ""));
-        let (name, server) = authority
-            .rsplit_once('@')
-            .map_or((None, authority), |(name, server)| (Some(name), server));
+        let (name, server) = match authority.rsplit_once('@') {
+            Some((name, server)) => (Some(name), server),
+            None => (None, authority),
+        };
         if name.is_some_and(|name| name.contains(':')) {
             return Err(bad("a password does not belong in it"));
         }
@@ -64,33 +75,44 @@ impl FromStr for Url {
         {
             return Err(bad("it needs a host, in ASCII"));
         }
-        let number = || port.strip_prefix(':')?.parse().ok().filter(|port| *port != 0);
-        let port = (!port.is_empty())
-            .then(|| number().ok_or_else(|| bad("the port is not from 1 to 65535")))
-            .transpose()?;
-        let mut names = path.split('/').filter(|name| !name.is_empty());
-        let path = names.try_fold(NodePath::root(), |path, name| path.join(&decode(name)?))?;
-        Ok(Self {
-            name: name.map(decode).transpose()?.map(String::from),
-            host: host.into(),
-            port,
-            path,
-        })
+        let port = match port {
+            "" => None,
+            suffix => {
+                Some(parse_port(suffix).ok_or_else(|| bad("the port is not from 1 to 65535"))?)
+            }
+        };
+        let mut node = NodePath::root();
+        for name in path.split('/').filter(|name| !name.is_empty()) {
+            node = node.join(&decode(name)?)?;
+        }
+        let name = match name {
+            Some(name) => Some(decode(name)?.into_owned()),
+            None => None,
+        };
+        Ok(Self { name, host: host.into(), port, path: node })
     }
+}
+
+/// Reads `:6523` or the like.
+fn parse_port(suffix: &str) -> Option<u16> {
+    let port = suffix.strip_prefix(':')?.parse().ok()?;
+    if port == 0 { None } else { Some(port) }
 }
 
 impl fmt::Display for Url {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("infinote://")?;
-        self.name
-            .iter()
-            .try_for_each(|name| write!(f, "{}@", utf8_percent_encode(name, NON_ALPHANUMERIC)))?;
+        if let Some(name) = &self.name {
+            write!(f, "{}@", utf8_percent_encode(name, NON_ALPHANUMERIC))?;
+        }
         if self.host.contains(':') {
-            write!(f, "[{}]", self.host)
+            write!(f, "[{}]", self.host)?;
         } else {
-            f.write_str(&self.host)
-        }?;
-        self.port.iter().try_for_each(|port| write!(f, ":{port}"))?;
+            f.write_str(&self.host)?;
+        }
+        if let Some(port) = self.port {
+            write!(f, ":{port}")?;
+        }
         utf8_percent_encode(self.path.as_str(), ESCAPED).fmt(f)
     }
 }

@@ -1,7 +1,5 @@
 //! The directory's calls, made so that none of them can harm infinoted.
 
-use std::time::Duration;
-
 use infinote_common::acl::{Account, AccountId};
 use infinote_common::browser::{Answer, Browser, BrowserEvent, BrowserStatus, NewNode};
 use infinote_common::directory::{
@@ -9,26 +7,37 @@ use infinote_common::directory::{
 };
 use infinote_common::{Error, ErrorCode, NodeId};
 use infinote_net::Events;
-use tokio::time::timeout;
 
 use super::Client;
 use super::state::{Reply, State};
-use crate::Subscription;
+use super::subscription::Subscription;
 
 fn unsupported(what: &str) -> Error {
     Error::new(ErrorCode::UNSUPPORTED, format!("this server cannot {what}"))
 }
 
+/// What to do with a request that has passed the checks.
+enum Checked {
+    Send,
+    /// The client has what it asks for.
+    AlreadyDone,
+}
+
 impl State {
-    /// Tells whether the request has to be sent at all.
-    fn check(&self, request: &Request) -> Result<bool, Error> {
+    /// Refuses a request that the server would refuse, not understand, or not survive.
+    fn check(&self, request: &Request) -> Result<Checked, Error> {
         self.link()?;
         match request {
             Request::Explore(folder) => {
-                Ok(!self.tree.is_explored(self.tree.folder(*folder)?.id())
-                    || self.is_pending(request))
+                self.tree.folder(*folder)?;
+                // A folder counts as explored from the start of the answer on.
+                let is_complete = self.tree.is_explored(*folder) && !self.is_pending(request);
+                Ok(if is_complete { Checked::AlreadyDone } else { Checked::Send })
             }
-            Request::QueryAcl(id) => Ok(!self.queried.contains(&self.tree.get(*id)?.id())),
+            Request::QueryAcl(id) => {
+                self.tree.get(*id)?;
+                Ok(if self.queried.contains(id) { Checked::AlreadyDone } else { Checked::Send })
+            }
             Request::Add { parent, .. } if !self.tree.is_explored(*parent) => {
                 Err(ErrorCode::NOT_EXPLORED.into())
             }
@@ -45,26 +54,30 @@ impl State {
             {
                 Err(unsupported("tell of texts that are not open"))
             }
-            Request::Remove(id) | Request::Purge(id) => self
-                .tree
-                .get(*id)?
-                .parent()
-                .map(|_| true)
-                .ok_or(ErrorCode::ROOT_NOT_REMOVABLE.into()),
-            Request::Save(id) if !self.is_subscribed(Some(self.tree.note(*id)?.id())) => {
-                Err(ErrorCode::NOT_SUBSCRIBED.into())
+            Request::Remove(id) | Request::Purge(id) => match self.tree.get(*id)?.parent() {
+                Some(_) => Ok(Checked::Send),
+                None => Err(ErrorCode::ROOT_NOT_REMOVABLE.into()),
+            },
+            Request::Save(id) => {
+                self.tree.note(*id)?;
+                if !self.is_subscribed(Some(*id)) {
+                    return Err(ErrorCode::NOT_SUBSCRIBED.into());
+                }
+                Ok(Checked::Send)
             }
             Request::Subscribe(note) => {
-                note.map(|id| self.tree.note(id)).transpose()?;
-                match self.is_subscribed(*note)
-                    || self.pending.values().any(|p| p.request == *request && !p.reply.is_closed())
-                {
-                    true => Err(Error::new(
-                        ErrorCode::ALREADY_SUBSCRIBED,
-                        "the note is open on this connection already",
-                    )),
-                    false => Ok(true),
+                if let Some(id) = note {
+                    self.tree.note(*id)?;
                 }
+                let is_awaited = self
+                    .pending
+                    .values()
+                    .any(|pending| pending.request == *request && !pending.reply.is_closed());
+                if is_awaited || self.is_subscribed(*note) {
+                    let message = "the note is open on this connection already";
+                    return Err(Error::new(ErrorCode::ALREADY_SUBSCRIBED, message));
+                }
+                Ok(Checked::Send)
             }
             Request::Move { .. } if !self.extensions.contains(Extension::Move) => {
                 Err(unsupported("rename or move"))
@@ -77,38 +90,23 @@ impl State {
             Request::RemoveAccount(_) if self.extensions == Extensions::default() => {
                 Err(unsupported("remove accounts: infinoted hangs when it is asked to"))
             }
-            _ => Ok(true),
+            _ => Ok(Checked::Send),
         }
     }
 }
 
 impl Client {
-    pub(crate) async fn within<T>(
-        &self,
-        patience: Duration,
-        wait: impl Future<Output = Result<T, Error>>,
-    ) -> Result<T, Error> {
-        let late = |_| {
-            Error::new(
-                ErrorCode::TIMED_OUT,
-                format!("the server did not answer within {patience:?}"),
-            )
-        };
-        timeout(patience, wait).await.map_err(late)?
-    }
-
+    /// Checks and sends a request, and waits for its reply.
     async fn ask(&self, request: Request, resume: Option<Resume>) -> Result<Reply, Error> {
         let answer = {
             let mut state = self.shared.state();
-            if !state.check(&request)? {
-                return Ok(Reply::Answer(Answer::Done));
+            match state.check(&request)? {
+                Checked::Send => state.ask(request, resume)?,
+                Checked::AlreadyDone => return Ok(Reply::Answer(Answer::Done)),
             }
-            state.ask(request, resume)?
         };
-        match self
-            .within(self.timeout(), async { answer.await.map_err(|_| ErrorCode::DISCONNECTED)? })
-            .await
-        {
+        let reply = async { answer.await.map_err(|_| ErrorCode::DISCONNECTED)? };
+        match self.with_timeout(reply).await {
             // Another call was quicker, and its answer has come.
             Err(error)
                 if error.is(ErrorCode::ALREADY_EXPLORED)
@@ -120,6 +118,7 @@ impl Client {
         }
     }
 
+    /// Subscribes to a note, or with `None` to the server's chat.
     pub(crate) async fn subscribe_to(
         &self,
         note: Option<NodeId>,
@@ -157,11 +156,13 @@ impl Browser for Client {
         look: impl FnOnce(&NodeTree) -> T + Send + 'static,
     ) -> Result<T, Error> {
         let state = self.shared.state();
-        state.link().map(|_| look(&state.tree))
+        state.link()?;
+        Ok(look(&state.tree))
     }
 
     async fn request(&self, mut request: Request) -> Result<Answer, Error> {
-        let first = match &mut request {
+        // Servers take some requests only after another one.
+        let prerequisite = match &mut request {
             Request::Add { subscribe: false, upload: false, parent, .. }
             | Request::Move { parent, .. }
             | Request::Restore { parent, .. } => Some(Request::Explore(*parent)),
@@ -173,10 +174,8 @@ impl Browser for Client {
             Request::SetAcl(id, change) => {
                 // infinoted aborts if the root's default sheet has a gap.
                 if *id == NodeId::ROOT && change.iter().any(|(account, _)| account.is_default()) {
-                    *change = change.clone().with(
-                        AccountId::DEFAULT,
-                        change.sheet(&AccountId::DEFAULT).with_defaults(),
-                    );
+                    let complete = change.sheet(&AccountId::DEFAULT).with_defaults();
+                    *change = change.clone().with(AccountId::DEFAULT, complete);
                 }
                 Some(Request::QueryAcl(*id))
             }
@@ -189,8 +188,8 @@ impl Browser for Client {
             }
             _ => None,
         };
-        if let Some(first) = first {
-            self.ask(first, None).await?;
+        if let Some(prerequisite) = prerequisite {
+            self.ask(prerequisite, None).await?;
         }
         match self.ask(request, None).await? {
             Reply::Answer(answer) => Ok(answer),
@@ -203,11 +202,13 @@ impl Browser for Client {
             return Err(ErrorCode::NOT_A_NOTE.into());
         }
         self.ask(Request::Explore(parent), None).await?;
-        match (self.ask(node.request(parent), None).await?, node.content) {
+        let reply = self.ask(node.request(parent), None).await?;
+        match (reply, node.content) {
             (Reply::Answer(Answer::Node(node)), None) => Ok(node),
             (Reply::Joined(membership, Some(node)), Some(content)) => {
                 Subscription::new(self.clone(), membership).upload(content).await?;
-                self.shared.state().add_node(node.clone()).map(|()| node)
+                self.shared.state().add_node(node.clone())?;
+                Ok(node)
             }
             _ => Err(ErrorCode::BAD_REPLY.into()),
         }

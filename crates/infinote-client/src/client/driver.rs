@@ -18,12 +18,24 @@ use crate::job::runtime_ended;
 const OUTBOX_BYTES: usize = 1 << 30;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 
-pub(super) type Link = (Connection, Outbox);
+/// A connection on which the server has said its welcome.
+pub(super) struct OpenConnection {
+    connection: Connection,
+    outbox: Outbox,
+}
 
-pub(super) async fn open(shared: &Shared) -> Result<Link, NetError> {
+/// What ended a connection.
+enum End {
+    ClientClosed,
+    Lost(NetError),
+}
+
+/// Connects, logs in, and starts the state afresh from the server's welcome.
+pub(super) async fn open(shared: &Shared) -> Result<OpenConnection, NetError> {
     let settings = &shared.settings;
     let opening = async {
-        let mut connection = connect(settings.dial().await?, &settings.options).await?;
+        let stream = settings.dial().await?;
+        let mut connection = connect(stream, &settings.options).await?;
         let (_, first) = connection.reader.next().await?;
         match Notice::read(&first).map_err(std::io::Error::other)? {
             Notice::Welcome(welcome) => Ok((connection, welcome)),
@@ -39,16 +51,16 @@ pub(super) async fn open(shared: &Shared) -> Result<Link, NetError> {
     }
     connection.reader.set_patience(Extension::HEARTBEAT_PATIENCE);
     shared.state().connect(outbox.clone(), welcome);
-    Ok((connection, outbox))
+    Ok(OpenConnection { connection, outbox })
 }
 
 /// Closes the client when its task ends, even if the runtime drops that.
-struct Ending {
+struct CloseOnDrop {
     shared: Arc<Shared>,
     cause: Error,
 }
 
-impl Drop for Ending {
+impl Drop for CloseOnDrop {
     fn drop(&mut self) {
         let mut state = self.shared.state();
         state.ended = Some(self.cause.clone());
@@ -60,20 +72,21 @@ impl Drop for Ending {
 
 pub(super) fn run(
     shared: Arc<Shared>,
-    link: Option<Link>,
+    first: Option<OpenConnection>,
     stop: watch::Receiver<bool>,
 ) -> impl Future<Output = ()> {
-    let mut ending = Ending { shared, cause: runtime_ended() };
+    // Made outside the future, which the runtime may drop without ever polling it.
+    let mut guard = CloseOnDrop { shared, cause: runtime_ended() };
     async move {
-        ending.cause = stay_connected(&ending.shared, link, stop).await;
-        drop(ending);
+        guard.cause = stay_connected(&guard.shared, first, stop).await;
+        drop(guard);
     }
 }
 
-/// Gives the reason for giving up.
+/// Runs connection after connection, and gives the reason for giving up.
 async fn stay_connected(
     shared: &Shared,
-    mut first: Option<Link>,
+    mut first: Option<OpenConnection>,
     mut stop: watch::Receiver<bool>,
 ) -> Error {
     let lost = |cause: &NetError| {
@@ -82,19 +95,22 @@ async fn stay_connected(
     let closed = Error::new(ErrorCode::DISCONNECTED, "the client has been closed");
     let mut pause = SHORTEST_PAUSE;
     loop {
-        let link = match first.take() {
-            Some(link) => link,
+        let connection = match first.take() {
+            Some(connection) => connection,
             None => tokio::select! {
                 biased;
                 _ = stop.wait_for(|stop| *stop) => break closed,
                 reopened = reopen(shared, &mut pause) => match reopened {
-                    Ok(link) => link,
+                    Ok(connection) => connection,
                     Err(cause) => break lost(&cause),
                 },
             },
         };
-        let since = shared.clock.now();
-        let Some(cause) = converse(shared, link, &mut stop).await else { break closed };
+        let opened_at = shared.runtime.now();
+        let cause = match exchange_messages(shared, connection, &mut stop).await {
+            End::ClientClosed => break closed,
+            End::Lost(cause) => cause,
+        };
         if !shared.settings.reconnect {
             break lost(&cause);
         }
@@ -104,49 +120,52 @@ async fn stay_connected(
             state.set_status(BrowserStatus::Opening);
             state.disconnect(&lost(&cause));
         }
-        if shared.clock.now().since(since) > shared.settings.longest_pause {
+        // Only a connection that lasted resets the pause, so a server that drops each one is spared.
+        if shared.runtime.now().since(opened_at) > shared.settings.longest_pause {
             pause = SHORTEST_PAUSE;
         }
     }
 }
 
-async fn reopen(shared: &Shared, pause: &mut Duration) -> Result<Link, NetError> {
+/// Tries to connect until it succeeds, or fails in a way that another attempt would not mend.
+async fn reopen(shared: &Shared, pause: &mut Duration) -> Result<OpenConnection, NetError> {
     loop {
         // At random, so that a server that comes back is not met by all its clients at once.
-        sleep(pause.mul_f64(0.5 + f64::from(random_token().0 as u8) / 512.0)).await;
+        let share = 0.5 + f64::from(random_token().0 as u8) / 512.0;
+        sleep(pause.mul_f64(share)).await;
         *pause = shared.settings.longest_pause.min(*pause * 2);
         match open(shared).await {
+            Ok(connection) => return Ok(connection),
             Err(NetError::Login(error))
                 if error.is(ErrorCode::LOGIN_FAILED) || error.is(ErrorCode::DISCONNECTED) => {}
-            final_word @ (Ok(_)
-            | Err(
-                NetError::Certificate(_) | NetError::Login(_) | NetError::Incompatible(_),
-            )) => return final_word,
+            Err(
+                cause @ (NetError::Certificate(_) | NetError::Login(_) | NetError::Incompatible(_)),
+            ) => return Err(cause),
             Err(cause) => tracing::debug!(%cause, "cannot reconnect yet"),
         }
     }
 }
 
-/// Gives what ended the connection, or nothing if the client was closed.
-async fn converse(
+/// Reads and writes until the connection ends.
+async fn exchange_messages(
     shared: &Shared,
-    (connection, outbox): Link,
+    OpenConnection { connection, outbox }: OpenConnection,
     stop: &mut watch::Receiver<bool>,
-) -> Option<NetError> {
+) -> End {
     let Connection { mut reader, writer, .. } = connection;
-    let (mut writing, mut reading) =
-        (pin!(outbox.write_to(writer)), pin!(read(shared, &mut reader)));
+    let mut writing = pin!(outbox.write_to(writer));
+    let mut reading = pin!(read(shared, &mut reader));
     tokio::select! {
         biased;
         () = async { _ = stop.wait_for(|stop| *stop).await } => {}
-        cause = &mut reading => return Some(cause),
-        written = &mut writing => return Some(written.err().unwrap_or(NetError::Closed)),
+        cause = &mut reading => return End::Lost(cause),
+        written = &mut writing => return End::Lost(written.err().unwrap_or(NetError::Closed)),
         () = probe(shared) => {}
     }
     outbox.close(None);
     // The server closes its side when it has read everything.
     _ = timeout(Duration::from_secs(3), async { tokio::join!(writing, reading) }).await;
-    None
+    End::ClientClosed
 }
 
 async fn read(shared: &Shared, reader: &mut MessageReader) -> NetError {
@@ -164,7 +183,7 @@ async fn read(shared: &Shared, reader: &mut MessageReader) -> NetError {
 async fn probe(shared: &Shared) {
     while !shared.state().extensions.contains(Extension::Heartbeat) {
         sleep(Extension::HEARTBEAT_INTERVAL).await;
-        shared.state().tell(&Request::Explore(NodeId(u32::MAX)));
+        shared.state().send(&Request::Explore(NodeId(u32::MAX)));
     }
     std::future::pending().await
 }

@@ -8,12 +8,13 @@ use infinote_common::directory::{Extension, Node, Notice, Request};
 use infinote_common::xml::Element;
 use infinote_common::{Error, ErrorCode, NodeId, Seq};
 
+use super::group::{Incoming, Route};
 use super::state::{Pending, Reply, State};
-use crate::subscription::{Feed, Incoming};
 
 /// Deeper than any path of a file system, and a bound on the work that a faulty server can cause.
 const MAX_DEPTH: usize = 2048;
 
+/// The reply to the request that a notice belongs to; `None` if the notice does not complete one.
 type Outcome = Result<Option<Reply>, Error>;
 
 fn answer(answer: Answer) -> Outcome {
@@ -22,37 +23,54 @@ fn answer(answer: Answer) -> Outcome {
 
 impl State {
     pub(super) fn receive_notice(&mut self, message: &Element) {
-        let own = |seq: &Seq| self.link.as_ref().is_some_and(|link| link.id == seq.peer);
-        let number = message.get::<Seq>("seq").ok().filter(own).map(|seq| seq.number);
-        let mut pending = number.and_then(|number| self.pending.remove_entry(&number));
-        let outcome = Notice::read(message)
-            .and_then(|notice| self.apply(notice, pending.as_mut().map(|(_, pending)| pending)));
-        match (outcome.transpose(), pending) {
-            (Some(result), Some((_, pending))) => _ = pending.reply.send(result),
-            (None, pending) => self.pending.extend(pending),
+        let Some((number, mut pending)) = self.take_pending(message) else {
             // infinoted follows its answer to `create-acl-account` with a failure.
-            (Some(Err(error)), None) if message.name() != "request-failed" => {
+            if let Err(error) = self.read_and_apply(message, None)
+                && message.name() != "request-failed"
+            {
                 tracing::warn!(%error, "the server sent something wrong");
                 self.emit(BrowserEvent::Error(error));
             }
-            (Some(_), None) => {}
+            return;
+        };
+        match self.read_and_apply(message, Some(&mut pending)).transpose() {
+            Some(result) => {
+                // The caller may have stopped waiting.
+                _ = pending.reply.send(result);
+            }
+            None => {
+                self.pending.insert(number, pending);
+            }
         }
     }
 
+    /// Takes out the own request that `message` answers, with its number.
+    fn take_pending(&mut self, message: &Element) -> Option<(u32, Pending)> {
+        let seq: Seq = message.get("seq").ok()?;
+        if seq.peer != self.link.as_ref()?.id {
+            return None;
+        }
+        self.pending.remove_entry(&seq.number)
+    }
+
     /// Gives the reply to `pending` if the notice completes it.
-    fn apply(&mut self, notice: Notice, pending: Option<&mut Pending>) -> Outcome {
+    fn read_and_apply(&mut self, message: &Element, pending: Option<&mut Pending>) -> Outcome {
+        let notice = Notice::read(message)?;
         let asked = pending.as_ref().map(|pending| pending.request.clone());
         match (notice, asked, pending) {
             (Notice::Failed(error), ..) => Err(error),
             (Notice::ExploreBegin(total), Some(Request::Explore(folder)), Some(pending)) => {
                 pending.progress.total = total;
-                self.tree.set_explored(folder).map(|()| None)
+                self.tree.set_explored(folder)?;
+                Ok(None)
             }
             (Notice::Added(node, _), Some(Request::Explore(folder)), Some(pending)) => {
                 pending.progress.done += 1;
                 self.emit(BrowserEvent::ExploreProgress(folder, pending.progress));
                 // One bad entry must not hide the others.
-                self.add_node(node).unwrap_or_else(|error| self.emit(BrowserEvent::Error(error)));
+                if let Err(error) = self.add_node(node) {
+                    self.emit(BrowserEvent::Error(error));
+                }
                 Ok(None)
             }
             (Notice::ExploreEnd, Some(Request::Explore(_)), Some(pending)) => {
@@ -63,8 +81,11 @@ impl State {
                 }
             }
             (Notice::Added(node, offer), ..) => {
-                offer.into_iter().for_each(|_| self.tell(&Request::Decline(Some(node.id()))));
-                self.add_node(node.clone()).and(answer(Answer::Node(node)))
+                if offer.is_some() {
+                    self.send(&Request::Decline(Some(node.id())));
+                }
+                self.add_node(node.clone())?;
+                answer(Answer::Node(node))
             }
             (
                 Notice::UploadOffered { node, group, .. },
@@ -76,11 +97,18 @@ impl State {
                 Some(Request::Subscribe(asked)),
                 Some(pending),
             ) if note == asked => self.accept(note, group, None, pending),
-            (Notice::Removed(id), ..) => self.remove_node(id).and(answer(Answer::Done)),
-            (Notice::Moved { id, parent, name }, ..) => {
-                self.move_node(id, parent, &name).and(answer(Answer::Done))
+            (Notice::Removed(id), ..) => {
+                self.remove_node(id)?;
+                answer(Answer::Done)
             }
-            (Notice::Revealed(folder), ..) => self.tree.set_explored(folder).map(|()| None),
+            (Notice::Moved { id, parent, name }, ..) => {
+                self.move_node(id, parent, &name)?;
+                answer(Answer::Done)
+            }
+            (Notice::Revealed(folder), ..) => {
+                self.tree.set_explored(folder)?;
+                Ok(None)
+            }
             (Notice::Saved(_) | Notice::Purged, ..) => answer(Answer::Done),
             (Notice::InTrash(entry), Some(Request::ListTrash), Some(pending)) => {
                 pending.trash.push(entry);
@@ -96,7 +124,9 @@ impl State {
                 Ok(None)
             }
             (Notice::AclChanged(id, sheets), asked, _) => {
-                self.queried.extend(matches!(asked, Some(Request::QueryAcl(_))).then_some(id));
+                if let Some(Request::QueryAcl(_)) = asked {
+                    self.queried.insert(id);
+                }
                 self.change_sheets(id, sheets)?;
                 self.drop_what_is_denied();
                 answer(Answer::Done)
@@ -109,9 +139,9 @@ impl State {
             (Notice::AccountListEnd, Some(Request::ListAccounts), Some(pending)) => {
                 // Servers leave the asker's own account out.
                 pending.accounts.retain(|account| account.id() != self.account.id());
-                pending
-                    .accounts
-                    .extend((!self.account.id().is_default()).then(|| self.account.clone()));
+                if !self.account.id().is_default() {
+                    pending.accounts.push(self.account.clone());
+                }
                 answer(Answer::Accounts(std::mem::take(&mut pending.accounts)))
             }
             (Notice::AccountAdded(account), ..) => {
@@ -128,9 +158,9 @@ impl State {
                 answer(Answer::Done)
             }
             (Notice::AccountSwitched(account, sheets), ..) => {
-                sheets.into_iter().try_for_each(|(node, sheet)| {
-                    self.change_sheets(node, Acl::new().with(account.id().clone(), sheet))
-                })?;
+                for (node, sheet) in sheets {
+                    self.change_sheets(node, Acl::new().with(account.id().clone(), sheet))?;
+                }
                 self.switch_account(account);
                 Ok(None)
             }
@@ -141,6 +171,7 @@ impl State {
         }
     }
 
+    /// Joins the group that the server offers, unless nobody waits for it or it is joined already.
     fn accept(
         &mut self,
         note: Option<NodeId>,
@@ -148,22 +179,23 @@ impl State {
         upload: Option<Node>,
         pending: &Pending,
     ) -> Outcome {
-        if pending.reply.is_closed() || self.groups.get(&group).is_some_and(Feed::is_open) {
-            self.tell(&Request::Decline(note));
+        if pending.reply.is_closed() || self.groups.get(&group).is_some_and(Route::is_open) {
+            self.send(&Request::Decline(note));
             return Err(ErrorCode::ALREADY_SUBSCRIBED.into());
         }
-        self.tell(&Request::Accept(
-            note,
-            pending.resume.filter(|_| self.extensions.contains(Extension::History)),
-        ));
-        let (feed, membership) = self
-            .link()
-            .map(|link| Feed::new(note, &group, link.outbox.channel(&group), link.id))?;
-        // An upload's node does not exist yet.
-        self.groups.insert(group, if upload.is_some() { feed.unlisted() } else { feed });
-        note.filter(|_| upload.is_none())
-            .into_iter()
-            .for_each(|note| self.emit(BrowserEvent::Subscribed(note)));
+        let resume =
+            if self.extensions.contains(Extension::History) { pending.resume } else { None };
+        self.send(&Request::Accept(note, resume));
+        let link = self.link()?;
+        let (mut route, membership) =
+            Route::new(note, &group, link.outbox.channel(&group), link.id);
+        route.is_upload = upload.is_some();
+        self.groups.insert(group, route);
+        if let Some(note) = note
+            && upload.is_none()
+        {
+            self.emit(BrowserEvent::Subscribed(note));
+        }
         Ok(Some(Reply::Joined(membership, upload)))
     }
 
@@ -180,14 +212,17 @@ impl State {
     }
 
     fn remove_node(&mut self, id: NodeId) -> Result<(), Error> {
-        let (node, path) = (self.tree.get(id)?.clone(), self.tree.path(id)?);
+        let node = self.tree.get(id)?.clone();
+        let path = self.tree.path(id)?;
         let gone: HashSet<NodeId> = self.tree.remove(id)?.iter().map(Node::id).collect();
         self.queried.retain(|id| !gone.contains(id));
-        let groups = self
-            .groups
-            .iter()
-            .filter(|(_, feed)| feed.node.is_some_and(|node| gone.contains(&node)));
-        for group in groups.map(|(group, _)| group.clone()).collect::<Vec<_>>() {
+        let mut closed = Vec::new();
+        for (group, route) in &self.groups {
+            if route.node.is_some_and(|node| gone.contains(&node)) {
+                closed.push(group.clone());
+            }
+        }
+        for group in closed {
             self.deliver(&group, Element::new("session-close"));
         }
         self.emit(BrowserEvent::NodeRemoved(node, path));
@@ -197,14 +232,12 @@ impl State {
     fn move_node(&mut self, id: NodeId, parent: NodeId, name: &str) -> Result<(), Error> {
         let former = self.tree.path(id)?;
         self.tree.relocate(id, parent, name)?;
-        for feed in self.groups.values() {
-            let below = feed
-                .node
-                .filter(|note| self.tree.ancestors(*note).any(|ancestor| ancestor.id() == id));
-            below
-                .and_then(|note| self.tree.path(note).ok())
-                .into_iter()
-                .for_each(|path| _ = feed.push(Incoming::Moved(path)));
+        for route in self.groups.values() {
+            let Some(note) = route.node else { continue };
+            let has_moved = self.tree.ancestors(note).any(|ancestor| ancestor.id() == id);
+            if has_moved && let Ok(path) = self.tree.path(note) {
+                route.push(Incoming::Moved(path));
+            }
         }
         self.emit(BrowserEvent::NodeMoved(self.tree.get(id)?.clone(), former));
         self.drop_what_is_denied();
@@ -219,10 +252,11 @@ impl State {
 
     fn remove_account(&mut self, id: AccountId) {
         let deletion = Acl::new().with(id.clone(), Sheet::new());
-        self.tree
-            .subtree(NodeId::ROOT)
-            .into_iter()
-            .for_each(|node| _ = self.tree.acl_mut(node).map(|acl| acl.apply(&deletion)));
+        for node in self.tree.subtree(NodeId::ROOT) {
+            if let Ok(acl) = self.tree.acl_mut(node) {
+                acl.apply(&deletion);
+            }
+        }
         self.emit(BrowserEvent::AccountRemoved(id.clone()));
         if *self.account.id() == id {
             self.switch_account(Account::default());
@@ -242,13 +276,17 @@ impl State {
             if self.tree.is_explored(id) && !self.tree.allows(id, &account, Permission::ExploreNode)
             {
                 let children: Vec<NodeId> = self.tree.children(id).map(Node::id).collect();
-                children.into_iter().for_each(|child| _ = self.remove_node(child));
+                for child in children {
+                    _ = self.remove_node(child);
+                }
                 self.tree.set_unexplored(id);
             }
             if !self.queried.contains(&id) || !self.tree.allows(id, &account, Permission::QueryAcl)
             {
                 self.queried.remove(&id);
-                self.tree.acl_mut(id).into_iter().for_each(|acl| *acl = acl.seen_by(&account));
+                if let Ok(acl) = self.tree.acl_mut(id) {
+                    *acl = acl.seen_by(&account);
+                }
             }
         }
     }

@@ -13,14 +13,16 @@ use infinote_common::{Error, ErrorCode, NodeId, PeerId};
 use infinote_net::{Channel, EventHub, Outbox};
 use tokio::sync::{oneshot, watch};
 
-use crate::subscription::{Feed, Incoming, Membership};
+use super::group::{Incoming, Membership, Route};
 
-pub(crate) enum Reply {
+/// What a request to the directory leads to.
+pub(super) enum Reply {
     Answer(Answer),
     /// The client is in a new group; for an upload, of this node.
     Joined(Membership, Option<Node>),
 }
 
+/// A request that has been sent, with the parts of its answer that have come.
 pub(super) struct Pending {
     pub request: Request,
     pub resume: Option<Resume>,
@@ -30,43 +32,44 @@ pub(super) struct Pending {
     pub reply: oneshot::Sender<Result<Reply, Error>>,
 }
 
+/// The sending side of the present connection.
 pub(super) struct Link {
     pub outbox: Outbox,
     pub directory: Channel,
     pub id: PeerId,
 }
 
-pub(crate) struct State {
+pub(super) struct State {
     pub status: watch::Sender<BrowserStatus>,
     /// Why the client has given up, if it has.
     pub ended: Option<Error>,
     pub extensions: Extensions,
-    pub(super) events: EventHub<BrowserEvent>,
-    pub(super) tree: NodeTree,
-    pub(super) account: Account,
-    pub(super) queried: HashSet<NodeId>,
-    pub(super) link: Option<Link>,
-    pub(super) pending: BTreeMap<u32, Pending>,
-    pub(super) groups: HashMap<String, Feed>,
+    pub events: EventHub<BrowserEvent>,
+    pub tree: NodeTree,
+    pub account: Account,
+    /// The nodes whose sheets are all known, and not only the own account's.
+    pub queried: HashSet<NodeId>,
+    pub link: Option<Link>,
+    /// By the number in their `seq`.
+    pub pending: BTreeMap<u32, Pending>,
+    /// The subscriptions, by the names of their groups.
+    pub groups: HashMap<String, Route>,
     next_seq: u32,
 }
 
 impl Default for State {
     fn default() -> Self {
-        let (ended, extensions, events, tree, account, queried, link, pending, groups) =
-            Default::default();
-        let status = watch::Sender::new(BrowserStatus::Opening);
         Self {
-            status,
-            ended,
-            extensions,
-            events,
-            tree,
-            account,
-            queried,
-            link,
-            pending,
-            groups,
+            status: watch::Sender::new(BrowserStatus::Opening),
+            ended: None,
+            extensions: Extensions::default(),
+            events: EventHub::default(),
+            tree: NodeTree::default(),
+            account: Account::default(),
+            queried: HashSet::new(),
+            link: None,
+            pending: BTreeMap::new(),
+            groups: HashMap::new(),
             next_seq: 0,
         }
     }
@@ -78,61 +81,73 @@ impl State {
     }
 
     pub(super) fn set_status(&mut self, status: BrowserStatus) {
-        if self.status.send_replace(status) != status {
+        let before = self.status.send_replace(status);
+        if before != status {
             self.emit(BrowserEvent::StatusChanged(status));
         }
     }
 
     pub(super) fn connect(&mut self, outbox: Outbox, welcome: Welcome) {
         let default = welcome.acl.sheet(&AccountId::DEFAULT).with_defaults();
-        self.tree
-            .acl_mut(NodeId::ROOT)
-            .into_iter()
-            .for_each(|acl| *acl = welcome.acl.clone().with(AccountId::DEFAULT, default));
-        (self.account, self.extensions) = (welcome.account, welcome.extensions);
+        if let Ok(acl) = self.tree.acl_mut(NodeId::ROOT) {
+            *acl = welcome.acl.with(AccountId::DEFAULT, default);
+        }
+        self.account = welcome.account;
+        self.extensions = welcome.extensions;
         self.link = Some(Link {
             directory: outbox.channel(directory::GROUP),
             outbox,
             id: welcome.sequence_id,
         });
         if self.extensions != Extensions::default() {
-            self.tell(&Request::Enable(self.extensions));
+            self.send(&Request::Enable(self.extensions));
         }
         self.set_status(BrowserStatus::Open);
     }
 
     pub(super) fn disconnect(&mut self, cause: &Error) {
-        (self.link, self.tree) = (None, NodeTree::default());
+        self.link = None;
+        self.tree = NodeTree::default();
         self.queried.clear();
-        std::mem::take(&mut self.pending)
-            .into_values()
-            .for_each(|pending| _ = pending.reply.send(Err(cause.clone())));
-        for feed in std::mem::take(&mut self.groups).into_values() {
-            feed.push(Incoming::Lost(cause.clone()));
-            feed.close().into_iter().for_each(|node| self.emit(BrowserEvent::Unsubscribed(node)));
+        for pending in std::mem::take(&mut self.pending).into_values() {
+            _ = pending.reply.send(Err(cause.clone()));
+        }
+        for route in std::mem::take(&mut self.groups).into_values() {
+            route.push(Incoming::Lost(cause.clone()));
+            if let Some(node) = route.close() {
+                self.emit(BrowserEvent::Unsubscribed(node));
+            }
         }
     }
 
     pub(super) fn link(&self) -> Result<&Link, Error> {
-        let reconnecting = || {
-            Error::new(ErrorCode::DISCONNECTED, "the connection is lost, and is being made again")
-        };
-        self.link.as_ref().ok_or_else(|| self.ended.clone().unwrap_or_else(reconnecting))
+        match (&self.link, &self.ended) {
+            (Some(link), _) => Ok(link),
+            (None, Some(cause)) => Err(cause.clone()),
+            (None, None) => Err(Error::new(
+                ErrorCode::DISCONNECTED,
+                "the connection is lost, and is being made again",
+            )),
+        }
     }
 
     /// Sends a request that has no answer, or one that nobody waits for.
-    pub(super) fn tell(&self, request: &Request) {
+    pub(super) fn send(&self, request: &Request) {
         let mut out = Writer::new();
         request.write(None, &mut out);
-        self.link.iter().for_each(|link| link.directory.send(&out));
+        if let Some(link) = &self.link {
+            link.directory.send(&out);
+        }
     }
 
+    /// Sends a request, and gives the channel on which its reply will come.
     pub(super) fn ask(
         &mut self,
         request: Request,
         resume: Option<Resume>,
     ) -> Result<oneshot::Receiver<Result<Reply, Error>>, Error> {
-        let (mut out, (reply, answer)) = (Writer::new(), oneshot::channel());
+        let (reply, answer) = oneshot::channel();
+        let mut out = Writer::new();
         request.write(Some(self.next_seq), &mut out);
         self.link()?.directory.send(&out);
         self.emit(BrowserEvent::RequestBegan(request.clone()));
@@ -156,26 +171,28 @@ impl State {
     }
 
     pub(super) fn is_subscribed(&self, note: Option<NodeId>) -> bool {
-        self.groups.values().any(|feed| feed.node == note && feed.is_open())
+        self.groups.values().any(|route| route.node == note && route.is_open())
     }
 
     pub(super) fn deliver(&mut self, group: &str, message: Element) {
-        let Some(feed) = self.groups.get(group) else { return };
+        let Some(route) = self.groups.get(group) else { return };
         let is_last = matches!(message.name(), "session-close" | "sync-cancel");
-        if !feed.push(Incoming::Message(message)) || is_last {
+        let is_keeping_up = route.push(Incoming::Message(message));
+        if is_last || !is_keeping_up {
             self.leave(group);
         }
     }
 
     pub(super) fn leave(&mut self, group: &str) {
-        if let Some(node) = self.groups.remove(group).and_then(|feed| feed.close()) {
+        let Some(route) = self.groups.remove(group) else { return };
+        if let Some(node) = route.close() {
             self.emit(BrowserEvent::Unsubscribed(node));
         }
     }
 
     /// Forgets a group whose handle has been dropped, unless a new one has its name.
-    pub fn sweep(&mut self, group: &str) {
-        if self.groups.get(group).is_some_and(|feed| !feed.is_open()) {
+    pub fn remove_closed_route(&mut self, group: &str) {
+        if self.groups.get(group).is_some_and(|route| !route.is_open()) {
             self.leave(group);
         }
     }

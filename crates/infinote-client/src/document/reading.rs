@@ -6,9 +6,9 @@ use infinote_text::{Hue, Selection, TextBuffer, TextSession};
 use crate::{Document, DocumentStatus};
 
 impl<B: TextBuffer> Document<B> {
-    /// Its path, which follows renames.
+    /// The path of the note, which follows renames.
     pub fn path(&self) -> &NodePath {
-        &self.pump.path
+        &self.driver.path
     }
 
     /// The text. A [`Rope`](infinote_text::Rope) also has its authors, and converts positions.
@@ -26,22 +26,22 @@ impl<B: TextBuffer> Document<B> {
         self.replica.users()
     }
 
-    /// The local user, once joined.
+    /// The local user; `None` until one has joined.
     pub fn user(&self) -> Option<&User> {
         self.replica.user()
     }
 
-    /// The selection of an available user.
+    /// The selection of a user; `None` if the user is not available.
     pub fn selection(&self, user: UserId) -> Option<Selection> {
         self.replica.selection(user)
     }
 
-    /// The colour of a user.
+    /// The colour of a user; `None` if the document does not know the user.
     pub fn hue(&self, user: UserId) -> Option<Hue> {
         self.replica.hue(user)
     }
 
-    /// The latest revision that has been heard of. infinoted has none.
+    /// The latest revision that the server has told of; `None` on infinoted, which has none.
     pub fn revision(&self) -> Option<Revision> {
         self.replica.revision()
     }
@@ -51,7 +51,7 @@ impl<B: TextBuffer> Document<B> {
         self.replica.status()
     }
 
-    /// Why the document has closed, if it has.
+    /// Why the document has closed; `None` while it is open.
     pub fn closed_by(&self) -> Option<&Error> {
         self.replica.closed_by()
     }

@@ -39,27 +39,29 @@ impl<B: TextBuffer> Document<B> {
     /// be had, this is `set_text` and [`flush`](Self::flush): on a server without the extension
     /// `mirror`, and for more than 12 MiB of new text.
     ///
-    /// It is not safe to cancel, other than by dropping the document.
-    ///
     /// # Errors
     ///
     /// [`ErrorCode::OVERTAKEN`] if somebody else was quicker; open the text again and merge. After
     /// that and any other refusal the document is closed, and the server's text is as it was. If the
     /// link fails, the change may or may not have been made.
+    ///
+    /// # Cancel safety
+    ///
+    /// It is not safe to cancel, other than by dropping the document.
     pub async fn replace_text(&mut self, text: &str) -> Result<(), Error> {
         let replacements = few_replacements(&self.buffer().read_all().to_string(), text);
         let bytes: usize = replacements.iter().map(|(_, text)| text.len()).sum();
-        if bytes > MOST_BYTES || !self.pump.client.extensions().contains(Extension::Mirror) {
+        if bytes > MOST_BYTES || !self.driver.client.extensions().contains(Extension::Mirror) {
             self.set_text(text)?;
             return self.flush().await;
         }
         if self.status() == DocumentStatus::Offline {
             return Err(Error::new(ErrorCode::DISCONNECTED, "the document is offline"));
         }
-        self.act(|replica, now| replica.begin_batch(&replacements, now))?;
+        self.change(|replica, now| replica.begin_batch(&replacements, now))?;
         let stored = self.flush().await;
         if let Err(error) = &stored {
-            self.act(|replica, _| replica.close(error.clone()));
+            self.change(|replica, _| replica.close(error.clone()));
         }
         self.replica.end_batch();
         stored

@@ -22,12 +22,18 @@ pub struct Replacement<'a> {
 /// What differs: a range of the old, and one of the new.
 pub(super) type Hunk = (Range<usize>, Range<usize>);
 
+/// The hunk without the characters that both sides have at its start and its end.
 fn trim(old: &str, new: &str, (from, to): Hunk) -> Hunk {
-    let same = |(a, b): (char, char)| (a == b).then(|| a.len_utf8());
-    let (a, b) = (&old[from.clone()], &new[to.clone()]);
-    let start: usize = a.chars().zip(b.chars()).map_while(same).sum();
-    let end: usize = a[start..].chars().rev().zip(b[start..].chars().rev()).map_while(same).sum();
+    let removed = &old[from.clone()];
+    let added = &new[to.clone()];
+    let start = common_bytes(removed.chars(), added.chars());
+    let end = common_bytes(removed[start..].chars().rev(), added[start..].chars().rev());
     (from.start + start..from.end - end, to.start + start..to.end - end)
+}
+
+/// The length of what both begin with.
+fn common_bytes(one: impl Iterator<Item = char>, other: impl Iterator<Item = char>) -> usize {
+    one.zip(other).take_while(|(a, b)| a == b).map(|(a, _)| a.len_utf8()).sum()
 }
 
 pub(super) fn lines(text: &str) -> Vec<&str> {
@@ -36,19 +42,17 @@ pub(super) fn lines(text: &str) -> Vec<&str> {
 
 /// Runs of ASCII letters and digits; any other character stands alone.
 fn words(mut text: &str) -> Vec<&str> {
-    let next = || {
-        let length = text
-            .bytes()
-            .take_while(u8::is_ascii_alphanumeric)
-            .count()
-            .max(text.chars().next()?.len_utf8());
-        let word;
-        (word, text) = text.split_at(length);
-        Some(word)
-    };
-    std::iter::from_fn(next).collect()
+    let mut words = Vec::new();
+    while let Some(first) = text.chars().next() {
+        let run = text.bytes().take_while(u8::is_ascii_alphanumeric).count();
+        let (word, rest) = text.split_at(run.max(first.len_utf8()));
+        words.push(word);
+        text = rest;
+    }
+    words
 }
 
+/// Cuts a hunk into smaller ones, by comparing the parts that `split` makes of it.
 fn refine(
     old: &str,
     new: &str,
@@ -126,6 +130,12 @@ pub struct LineChange {
 }
 
 /// The difference between two lists of lines, in order. Between any two changes is a line that stays.
+///
+/// ```
+/// let changes = infinote_client::merge::diff_lines(&["a", "b", "c"], &["a", "x", "y", "c"]);
+/// assert_eq!(changes[0].old, 1..2);
+/// assert_eq!(changes[0].new, 1..3);
+/// ```
 pub fn diff_lines(old: &[&str], new: &[&str]) -> Vec<LineChange> {
     let hunks = compare(old, new, Instant::now() + EFFORT);
     hunks.into_iter().map(|(old, new)| LineChange { old, new }).collect()
@@ -133,34 +143,45 @@ pub fn diff_lines(old: &[&str], new: &[&str]) -> Vec<LineChange> {
 
 /// By lines, then by words within what differs, and last by characters at the edges.
 pub(super) fn hunks(old: &str, new: &str) -> Vec<Hunk> {
+    if old == new {
+        return Vec::new();
+    }
     let deadline = Instant::now() + EFFORT;
-    let by_lines = if old == new {
-        Vec::new()
-    } else {
-        refine(old, new, (0..old.len(), 0..new.len()), lines, deadline)
-    };
-    let by_words = by_lines.into_iter().flat_map(|hunk| refine(old, new, hunk, words, deadline));
-    by_words
-        .map(|hunk| trim(old, new, hunk))
-        .filter(|(from, to)| !from.is_empty() || !to.is_empty())
-        .collect()
+    let mut hunks = Vec::new();
+    for by_lines in refine(old, new, (0..old.len(), 0..new.len()), lines, deadline) {
+        for by_words in refine(old, new, by_lines, words, deadline) {
+            let (from, to) = trim(old, new, by_words);
+            if !from.is_empty() || !to.is_empty() {
+                hunks.push((from, to));
+            }
+        }
+    }
+    hunks
 }
 
 /// A small set of replacements that turns `old` into `new`, in order and all measured in `old`.
 /// Apply them last to first.
+///
+/// ```
+/// use infinote_client::Chars;
+/// use infinote_client::merge::diff;
+///
+/// let replacements = diff("a cat", "a cart");
+/// assert_eq!(replacements[0].range, Chars(4)..Chars(4));
+/// assert_eq!(replacements[0].text, "r");
+/// ```
 pub fn diff<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
-    let (mut byte, mut position) = (0, Chars(0));
-    let mut advance = |to: usize| {
-        position += Chars::of(&old[std::mem::replace(&mut byte, to)..to]);
-        position
-    };
-    hunks(old, new)
-        .into_iter()
-        .map(|(from, to)| Replacement {
-            range: advance(from.start)..advance(from.end),
-            text: &new[to],
-        })
-        .collect()
+    let mut replacements = Vec::new();
+    // The end of the last replacement, in bytes and in characters.
+    let mut done = 0;
+    let mut position = Chars(0);
+    for (from, to) in hunks(old, new) {
+        let start = position + Chars::of(&old[done..from.start]);
+        done = from.end;
+        position = start + Chars::of(&old[from]);
+        replacements.push(Replacement { range: start..position, text: &new[to] });
+    }
+    replacements
 }
 
 #[cfg(test)]

@@ -104,16 +104,17 @@ fn merge_ended(base: &str, ours: &str, theirs: &str) -> Merged {
 
     let mut out = Output { merged: Merged::default(), lines: 0, deadline };
     let mut done = 0;
-    for meeting in gather(parts, |reach, next| next.start < reach.end || next == reach) {
-        let old = reach_of(&meeting);
+    for overlapping in gather(parts, |reach, next| next.start < reach.end || next == reach) {
+        let old = reach_of(&overlapping);
         out.push(&base[done..old.start]);
-        out.settle(&meeting, &base[old.clone()]);
+        out.merge_parts(&overlapping, &base[old.clone()]);
         done = old.end;
     }
     out.push(&base[done..]);
     out.merged
 }
 
+/// The lines of the base that the parts span together.
 fn reach_of(parts: &[Part<'_>]) -> Range<usize> {
     let start = parts.iter().map(|part| part.old.start).min().unwrap_or(0);
     start..parts.iter().map(|part| part.old.end).max().unwrap_or(0)
@@ -197,6 +198,7 @@ fn cut<'a>(hunk: &Part<'a>, base: &[&str], parts: &mut Vec<Part<'a>>) {
                 to = index;
             }
         }
+        // A later old line may have a better claim to the same new one.
         let mut later = old.iter().skip(from + 1).take(LOOKAHEAD);
         if best == 0 || later.any(|later| later.likeness(&new[to]) > best) {
             continue;
@@ -222,22 +224,27 @@ impl Output {
     }
 
     /// Writes what takes the place of the lines `old`, all of which one side or the other has removed.
-    fn settle(&mut self, parts: &[Part<'_>], old: &[&str]) {
+    fn merge_parts(&mut self, parts: &[Part<'_>], old: &[&str]) {
         let theirs = new_lines(parts, Side::Theirs);
         let ours = new_lines(parts, Side::Ours);
         if let [only] = parts {
-            return self.push(only.new);
+            self.push(only.new);
+            return;
         }
         if ours == theirs {
-            return self.push(&ours);
+            self.push(&ours);
+            return;
         }
         if let ([old], [our_line], [their_line]) = (old, &ours[..], &theirs[..])
             && Vocabulary::of(old).likeness(&Vocabulary::of(our_line)) > 0
             && Vocabulary::of(old).likeness(&Vocabulary::of(their_line)) > 0
             && let Some(line) = words::merge(old, our_line, their_line, self.deadline)
         {
-            self.merged.joint_lines += usize::from(line != *our_line && line != *their_line);
-            return self.push(&[&line]);
+            if line != *our_line && line != *their_line {
+                self.merged.joint_lines += 1;
+            }
+            self.push(&[&line]);
+            return;
         }
         let start = self.lines;
         self.push_both(&theirs, &ours);
@@ -250,6 +257,8 @@ impl Output {
         }
     }
 
+    /// Writes both sides' lines, theirs first. Where the sides are much alike, common lines come
+    /// once.
     fn push_both(&mut self, theirs: &[&str], ours: &[&str]) {
         let differences = compare(theirs, ours, self.deadline);
         let only_ours: usize = differences.iter().map(|(_, added)| added.len()).sum();
@@ -257,7 +266,8 @@ impl Output {
         // Two different blocks share a blank line or a brace by chance, and each needs its own.
         if 2 * common <= ours.len().min(theirs.len()) {
             self.push(theirs);
-            return self.push(ours);
+            self.push(ours);
+            return;
         }
         let mut done = 0;
         for (only_theirs, only_ours) in differences {

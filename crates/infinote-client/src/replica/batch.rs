@@ -17,22 +17,23 @@ impl<B: TextBuffer> Replica<B> {
         now: Timestamp,
     ) -> Result<(), Error> {
         self.start_group()?;
-        self.is_last_subscription = true;
-        let mut all = std::mem::take(&mut self.outgoing);
+        self.recovery.is_in_batch = true;
+        // What was queued before stays outside the batch.
+        let mut all = std::mem::take(&mut self.output.messages);
         for (range, text) in replacements.iter().rev() {
             let deleted = self.delete(range.clone(), now);
             if let Err(error) = deleted.and_then(|()| self.insert(range.start, text, now)) {
-                self.outgoing = Writer::new();
+                self.output.messages = Writer::new();
                 self.close(error.clone());
                 return Err(error);
             }
         }
-        all.open("batch").raw(self.outgoing.as_str()).close();
-        self.outgoing = all;
+        all.open("batch").raw(self.output.messages.as_str()).close();
+        self.output.messages = all;
         self.end_group()
     }
 
     pub(crate) fn end_batch(&mut self) {
-        self.is_last_subscription = false;
+        self.recovery.is_in_batch = false;
     }
 }

@@ -7,7 +7,8 @@ use infinote_common::xml::Element;
 use infinote_common::{Error, ErrorCode, Origin, Timestamp, User, UserId, UserStatus};
 use infinote_text::{Chars, Chunk, Edit, Hue, Revision, Rope, TextBuffer, TextOperation};
 
-use super::{DocumentEvent, Replica};
+use super::events::DocumentEvent;
+use super::{Replica, Source};
 
 /// A text with the local edits that the server may lack, from [`Replica::draft`].
 ///
@@ -56,13 +57,14 @@ fn as_operation(edits: &[Edit]) -> TextOperation {
 }
 
 impl<B: TextBuffer> Replica<B> {
-    /// All that [`restore`](Self::restore) needs; `None` before the text has arrived.
+    /// Copies all that [`restore`](Self::restore) needs; `None` before the text has arrived, or if
+    /// the logs no longer give the unsent edits.
     ///
     /// A draft may be older than the last edits that were sent. But after
-    /// [`DocumentEvent::Synchronized`], one with unsaved edits must be replaced before the replica's
-    /// messages go out. Otherwise restoring it would send those edits twice.
+    /// [`DocumentEvent::Synchronized`], one with unsaved edits must be replaced before the
+    /// replica's messages go out. Otherwise restoring it would send those edits twice.
     pub fn draft(&mut self) -> Option<Draft> {
-        if !self.is_synchronized {
+        if !self.is_synchronized() {
             return None;
         }
         let mut requests = self.unconfirmed_requests()?;
@@ -74,11 +76,14 @@ impl<B: TextBuffer> Replica<B> {
             edit.inverse().apply(&mut base, UserId::NOBODY).ok()?;
         }
         let mut state = DraftState {
-            own: self.user.zip(self.wish.as_ref().map(|wish| wish.name().into())),
-            subscription: self.tokens.0,
-            position: self.position,
-            first_index: self.server_index(self.executed),
-            sent: self.sent().saturating_sub(self.executed),
+            own: self
+                .local
+                .id
+                .zip(self.local.request.as_ref().map(|request| request.name().into())),
+            subscription: self.resumption.current,
+            position: self.resumption.position,
+            first_index: self.delivery.server_index(self.delivery.executed),
+            sent: self.sent().saturating_sub(self.delivery.executed),
             requests,
             ..DraftState::default()
         };
@@ -86,17 +91,17 @@ impl<B: TextBuffer> Replica<B> {
             let hue = self.hue(user.id()).unwrap_or_default();
             state.users.push((user.id(), user.name().into(), hue));
         }
-        if self.stored < self.executed {
-            state.since_stored = self.since_stored.iter().map(|(_, edit)| edit.clone()).collect();
+        if self.delivery.has_executed_unstored() {
+            state.since_stored = self.delivery.edits_since_stored();
         }
         Some(Draft { base: base.into(), state })
     }
 
     /// The edits of each request that has been sent and may not have arrived, as they apply now.
     fn unconfirmed_requests(&mut self) -> Option<Vec<Vec<Edit>>> {
-        let indices = self.executed..self.sent();
+        let indices = self.delivery.executed..self.sent();
         let mut requests = Vec::new();
-        let Some(user) = self.user else { return Some(requests) };
+        let Some(user) = self.local.id else { return Some(requests) };
         let algorithm = self.session_mut().adopted_mut().algorithm_mut();
         let mut state = algorithm.current().clone();
         for index in indices {
@@ -114,7 +119,7 @@ impl<B: TextBuffer> Replica<B> {
     ///
     /// If the replica has had a text or a user before, or the draft's edits do not fit its text.
     pub fn restore(&mut self, draft: Draft, now: Timestamp) -> Result<(), Error> {
-        if self.is_synchronized || self.wish.is_some() || !self.is_detached() {
+        if self.is_synchronized() || self.local.request.is_some() || !self.is_detached() {
             return Err(Error::new(ErrorCode::INVALID_REQUEST, "only a new replica takes a draft"));
         }
         let Draft { base, state } = draft;
@@ -122,33 +127,29 @@ impl<B: TextBuffer> Replica<B> {
         for edit in [removal, Edit::Insert { at: Chars(0), text: base }] {
             if !edit.text().is_empty() {
                 edit.apply(self.buffer_mut(), UserId::NOBODY)?;
-                self.events.push(DocumentEvent::Edited(UserId::NOBODY, edit));
+                self.output.emit(DocumentEvent::Edited(UserId::NOBODY, edit));
             }
         }
         self.session_mut().core_mut().set_audience(false);
         self.restore_users(&state, now)?;
         if let Some((user, name)) = &state.own {
-            self.wish = Some(JoinRequest::new(name));
-            self.is_user_restored = true;
+            self.local.request = Some(JoinRequest::new(name));
+            self.local.is_restored = true;
             self.become_user(*user);
             self.restore_requests(*user, &state, now)?;
         }
-        self.tokens.0 = state.subscription;
-        self.position = state.position;
-        self.is_synchronized = true;
-        self.is_restored = true;
-        self.events.push(DocumentEvent::Synchronized { exact: true });
+        self.resumption.current = state.subscription;
+        self.resumption.position = state.position;
+        self.source = Source::Draft;
+        self.output.emit(DocumentEvent::Synchronized { exact: true });
         Ok(())
     }
 
     fn restore_users(&mut self, state: &DraftState, now: Timestamp) -> Result<(), Error> {
         for (id, name, hue) in &state.users {
-            let user = match &state.own {
-                Some((own, _)) if own == id => {
-                    User::new(*id, name, UserStatus::Active, Origin::Local)
-                }
-                _ => User::new(*id, name, UserStatus::Unavailable, Origin::Local),
-            };
+            let is_own = state.own.as_ref().is_some_and(|(own, _)| own == id);
+            let status = if is_own { UserStatus::Active } else { UserStatus::Unavailable };
+            let user = User::new(*id, name, status, Origin::Local);
             let mut attributes = Element::new("user-join");
             attributes.set_attr("hue", hue);
             self.session().complete_join(&mut attributes);
@@ -166,18 +167,18 @@ impl<B: TextBuffer> Replica<B> {
         // One request without effect stands for those that were executed, but not stored.
         if !state.since_stored.is_empty() {
             self.session_mut().adopted_mut().submit(user, Action::Do(as_operation(&[])), now)?;
-            self.executed = 1;
+            self.delivery.executed = 1;
         }
         for edits in &state.requests {
             self.session_mut().adopted_mut().submit(user, Action::Do(as_operation(edits)), now)?;
         }
-        self.first_index = state.first_index.saturating_sub(self.executed);
-        self.sent = Some(state.sent.saturating_add(self.executed));
-        self.settle();
+        let executed = self.delivery.executed;
+        self.delivery.first_index = state.first_index.saturating_sub(executed);
+        self.delivery.sent_until_lost = Some(state.sent.saturating_add(executed));
+        self.collect_output();
         if !state.since_stored.is_empty() {
             let count = self.requests();
-            self.since_stored =
-                state.since_stored.iter().map(|edit| (count, edit.clone())).collect();
+            self.delivery.set_edits_since_stored(count, state.since_stored.iter().cloned());
         }
         Ok(())
     }

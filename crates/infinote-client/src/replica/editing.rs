@@ -12,22 +12,21 @@ use super::Replica;
 const REQUEST_CHARS: u32 = 1 << 20;
 
 /// The edit as requests of `user`.
-pub(super) fn requests(edit: Edit, user: UserId) -> Vec<Edit> {
+pub(super) fn split_into_requests(edit: Edit, user: UserId) -> Vec<Edit> {
     let Edit::Insert { at, text } = edit else { return vec![edit] };
-    let starts = (0..text.len().0).step_by(REQUEST_CHARS as usize).map(Chars);
-    starts
-        .map(|start| Edit::Insert {
-            at: at + start,
-            text: text.slice(start..start + Chars(REQUEST_CHARS)).by(user),
-        })
-        .collect()
+    let mut parts = Vec::new();
+    for start in (0..text.len().0).step_by(REQUEST_CHARS as usize).map(Chars) {
+        let part = text.slice(start..start + Chars(REQUEST_CHARS));
+        parts.push(Edit::Insert { at: at + start, text: part.by(user) });
+    }
+    parts
 }
 
 impl<B: TextBuffer> Replica<B> {
     /// The local user, if they can edit.
-    fn writer(&self) -> Result<UserId, Error> {
-        self.closed_by().cloned().map_or(Ok(()), Err)?;
-        self.user.ok_or_else(|| {
+    fn editing_user(&self) -> Result<UserId, Error> {
+        self.check_open()?;
+        self.local.id.ok_or_else(|| {
             Error::new(ErrorCode::USER_NOT_JOINED, "join the document before editing it")
         })
     }
@@ -36,28 +35,39 @@ impl<B: TextBuffer> Replica<B> {
         &mut self,
         call: impl FnOnce(&mut TextSession<B>, UserId) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let user = self.writer()?;
+        let user = self.editing_user()?;
         let result = call(self.session_mut(), user);
-        self.settle();
+        self.collect_output();
         result
     }
 
     /// Inserts text.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, the replica has closed, the position is outside the text, the text
+    /// would grow too long, or an observer vetoes the edit.
     pub fn insert(&mut self, at: Chars, text: &str, now: Timestamp) -> Result<(), Error> {
         self.as_user(|session, user| {
             if text.len() <= REQUEST_CHARS as usize {
                 return session.insert(user, at, text, now);
             }
-            let parts = requests(Edit::Insert { at, text: Chunk::new(text, user) }, user);
+            let parts =
+                split_into_requests(Edit::Insert { at, text: Chunk::new(text, user) }, user);
             grouped(session, user, |session| {
-                parts.iter().try_for_each(|part| {
-                    session.insert(user, part.at(), &part.text().to_string(), now)
-                })
+                for part in &parts {
+                    session.insert(user, part.at(), &part.text().to_string(), now)?;
+                }
+                Ok(())
             })
         })
     }
 
     /// Deletes a range.
+    ///
+    /// # Errors
+    ///
+    /// As for [`insert`](Self::insert).
     pub fn delete(&mut self, range: Range<Chars>, now: Timestamp) -> Result<(), Error> {
         self.as_user(|session, user| session.delete(user, range, now))
     }
@@ -69,51 +79,86 @@ impl<B: TextBuffer> Replica<B> {
 
     /// Sends an edit that the editor has just made in the buffer. If it cannot be sent, it is
     /// taken back there.
+    ///
+    /// # Errors
+    ///
+    /// As for [`insert`](Self::insert).
     pub fn edited(&mut self, edit: Edit, now: Timestamp) -> Result<(), Error> {
-        if let Err(error) = self.writer() {
+        if let Err(error) = self.editing_user() {
             edit.inverse().apply(self.buffer_mut(), UserId::NOBODY)?;
             return Err(error);
         }
-        self.as_user(|session, user| match &requests(edit, user)[..] {
+        self.as_user(|session, user| match &split_into_requests(edit, user)[..] {
             [only] => session.edited(user, only.clone(), now),
             parts => grouped(session, user, |session| {
-                parts.iter().try_for_each(|part| session.edited(user, part.clone(), now))
+                for part in parts {
+                    session.edited(user, part.clone(), now)?;
+                }
+                Ok(())
             }),
         })
     }
 
     /// Moves the caret, or selects.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, the replica has closed, or the selection is outside the text.
     pub fn select(&mut self, selection: Selection, now: Timestamp) -> Result<(), Error> {
         self.as_user(|session, user| session.select(user, selection, now))
     }
 
     /// Changes the user's colour.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the replica has closed.
     pub fn set_hue(&mut self, hue: Hue) -> Result<(), Error> {
         self.as_user(|session, user| session.set_hue(user, hue))
     }
 
     /// Says whether the user is looking at this document.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the replica has closed.
     pub fn set_active(&mut self, active: bool, now: Timestamp) -> Result<(), Error> {
         let status = if active { UserStatus::Active } else { UserStatus::Inactive };
         self.as_user(|session, user| session.set_user_status(user, status, now))
     }
 
     /// Undoes the user's latest word or group, and tells whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, the replica has closed, or an observer vetoes it.
     pub fn undo(&mut self, now: Timestamp) -> Result<bool, Error> {
         self.as_user(|session, user| session.undo(user, now))
     }
 
     /// Redoes what was undone last, and tells whether there was anything.
+    ///
+    /// # Errors
+    ///
+    /// As for [`undo`](Self::undo).
     pub fn redo(&mut self, now: Timestamp) -> Result<bool, Error> {
         self.as_user(|session, user| session.redo(user, now))
     }
 
     /// Starts a group of edits that are undone together. Groups nest.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the replica has closed.
     pub fn start_group(&mut self) -> Result<(), Error> {
         self.as_user(TextSession::start_group)
     }
 
-    /// Ends that group.
+    /// Ends the group that [`start_group`](Self::start_group) began last.
+    ///
+    /// # Errors
+    ///
+    /// If no user has joined, or the replica has closed.
     pub fn end_group(&mut self) -> Result<(), Error> {
         self.as_user(TextSession::end_group)
     }
@@ -125,5 +170,8 @@ fn grouped<B: TextBuffer>(
     edit: impl FnOnce(&mut TextSession<B>) -> Result<(), Error>,
 ) -> Result<(), Error> {
     session.start_group(user)?;
-    edit(session).and(session.end_group(user))
+    let edited = edit(session);
+    // The group has to end even after a failure.
+    let ended = session.end_group(user);
+    edited.and(ended)
 }

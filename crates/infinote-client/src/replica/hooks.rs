@@ -34,7 +34,7 @@ impl<B: TextBuffer> Replica<B> {
     }
 
     pub(super) fn install_grouping_rule(&mut self) {
-        let Some(user) = self.user else { return };
+        let Some(user) = self.local.id else { return };
         let Some(rule) = self.grouping_rule.clone() else { return };
         // It fails only for a user who has left, and who has nothing to undo then.
         _ = self

@@ -1,12 +1,15 @@
 //! A replica's subscriptions: arriving, following, and losing one.
 
-use infinote_adopted::StateVector;
 use infinote_common::session::{Session, SessionCore, SessionEvent, SessionStatus, SessionType};
-use infinote_common::xml::{Element, Writer};
-use infinote_common::{Error, ErrorCode, PeerId, Seq, Timestamp, UserId, UserStatus};
-use infinote_text::{Edit, History, Revision, Rope, TextBuffer, TextEvent, TextSession};
+use infinote_common::xml::Element;
+use infinote_common::{Error, ErrorCode, PeerId, Timestamp, UserId};
+use infinote_text::{Edit, History, Rope, TextBuffer, TextEvent, TextSession};
 
-use super::{DocumentEvent, Replica, numbered};
+use super::Replica;
+use super::events::DocumentEvent;
+
+/// How often in a row a replica synchronises again after a refusal or a mismatch.
+const MAX_RESTARTS: u8 = 3;
 
 /// A new subscription, which runs beside the old session until its user has joined.
 pub(super) struct Arrival {
@@ -16,160 +19,196 @@ pub(super) struct Arrival {
     pub edits: Vec<(UserId, Edit)>,
 }
 
+/// The state of a replica's subscription.
 pub(super) enum Link {
     Detached,
     Arriving(Box<Arrival>),
+    /// The replica's own session is the subscribed one.
     Online,
     Closed(Error),
 }
 
-fn drain(session: &mut dyn SessionType, out: &mut Writer) {
-    while let Some(transmit) = session.poll_transmit() {
-        out.raw(transmit.messages.as_str());
+impl Link {
+    /// The session that the server's messages are for: the arriving one, or the replica's `own`.
+    pub fn subscribed_session<'a, B: TextBuffer>(
+        &'a mut self,
+        own: Option<&'a mut TextSession<B>>,
+    ) -> Option<&'a mut dyn SessionType> {
+        match self {
+            Self::Arriving(arrival) => Some(&mut arrival.session),
+            Self::Online => Some(own?),
+            Self::Detached | Self::Closed(_) => None,
+        }
     }
 }
 
+/// What decides between subscribing again and closing, when a subscription goes wrong.
+#[derive(Default)]
+pub(super) struct Recovery {
+    /// How often in a row a subscription has ended over an edit or a mismatch.
+    restarts: u8,
+    /// Whether the server has refused a request of this subscription.
+    is_refused: bool,
+    /// Whether a batch is on its way. That must not be merged, so this subscription is the last.
+    pub is_in_batch: bool,
+}
+
 impl<B: TextBuffer> Replica<B> {
-    /// Hears that the client has accepted a subscription, on a connection with this `sequence-id`.
+    /// Starts on a subscription that the client has accepted, on a connection whose `sequence-id`
+    /// is `own_id`. A closed replica ignores it.
     pub fn attach(&mut self, own_id: PeerId) {
-        if self.closed_by().is_none() {
-            self.detach();
-            let mut core = SessionCore::synchronizing_from(PeerId::HOST);
-            core.set_sequence_id(own_id);
-            self.link = Link::Arriving(Box::new(Arrival {
-                session: TextSession::new(core, Rope::new()),
-                history: None,
-                edits: Vec::new(),
-            }));
+        if self.closed_by().is_some() {
+            return;
         }
+        self.detach();
+        let mut core = SessionCore::synchronizing_from(PeerId::HOST);
+        core.set_sequence_id(own_id);
+        let session = TextSession::new(core, Rope::new());
+        self.link = Link::Arriving(Box::new(Arrival { session, history: None, edits: Vec::new() }));
     }
 
-    /// Hears that the subscription is lost.
+    /// Goes offline because the subscription is lost. Unsent edits are kept for the next one.
     pub fn detach(&mut self) {
-        if self.is_last_subscription {
+        if self.recovery.is_in_batch {
             self.close(Error::new(ErrorCode::DISCONNECTED, "the subscription has been lost"));
         }
-        if self.closed_by().is_none() {
-            self.sent = Some(self.sent());
-            (self.link, self.attempt, self.is_refused) = (Link::Detached, 0, false);
-            self.outgoing.clear();
-            self.session_mut().core_mut().set_audience(false);
-            self.settle();
+        if self.closed_by().is_some() {
+            return;
         }
+        self.delivery.stop_sending(self.requests());
+        self.link = Link::Detached;
+        self.local.pending_attempt = None;
+        self.recovery.is_refused = false;
+        self.output.messages.clear();
+        self.session_mut().core_mut().set_audience(false);
+        self.collect_output();
     }
 
-    /// Gives up for good, and hands over the text if edits in it may be lost.
+    /// Closes the replica for good. If edits may be lost, the text comes as
+    /// [`DocumentEvent::Unplaced`].
     pub fn close(&mut self, cause: Error) {
-        if self.closed_by().is_none() {
-            if self.has_unsaved_edits() {
-                self.events.push(DocumentEvent::Unplaced(self.buffer().read_all().into()));
-            }
-            self.sent = Some(self.sent());
-            self.link = Link::Closed(cause);
-            self.settle();
+        if self.closed_by().is_some() {
+            return;
         }
+        if self.has_unsaved_edits() {
+            let text = self.buffer().read_all();
+            self.output.emit(DocumentEvent::Unplaced(text.into()));
+        }
+        self.delivery.stop_sending(self.requests());
+        self.link = Link::Closed(cause);
+        self.collect_output();
     }
 
-    /// Hears that the server has stored so many of the user's requests.
+    /// Notes that the server has stored `count` of the user's requests.
     pub(crate) fn acknowledge(&mut self, count: u32) {
-        (self.stored, self.refusals) = (self.stored.max(count.min(self.requests())), 0);
+        let count = count.min(self.requests());
+        self.delivery.stored = self.delivery.stored.max(count);
+        self.recovery.restarts = 0;
         self.note_executed(count);
-        self.settle();
+        self.collect_output();
     }
 
-    fn note_executed(&mut self, count: u32) {
-        if let Some(user) = self.user {
-            let executed = self.executed.max(count.min(self.requests()));
-            self.session_mut().adopted_mut().hold_requests(user, executed);
-            self.executed = executed;
-        }
-    }
-
-    fn note_revision(&mut self, revision: Option<Revision>) {
-        if let (Some((_, reached)), Some(revision)) = (&mut self.position, revision) {
-            *reached = revision.max(*reached);
-        }
+    /// Notes that the server has executed `count` of the user's requests.
+    pub(super) fn note_executed(&mut self, count: u32) {
+        let Some(user) = self.local.id else { return };
+        let executed = self.delivery.executed.max(count.min(self.requests()));
+        // The later ones may have to be carried over to another subscription.
+        self.session_mut().adopted_mut().hold_requests(user, executed);
+        self.delivery.executed = executed;
     }
 
     /// Takes a message of the subscription. Afterwards the replica may be detached.
     pub fn receive(&mut self, message: &Element, now: Timestamp) {
         let result = match (message.name(), &self.link) {
             (_, Link::Detached | Link::Closed(_)) => Ok(()),
-            ("session-close" | "sync-cancel", _) => return self.detach(),
-            ("closing", _) => {
-                return self
-                    .hear_reason(Error::read(message).unwrap_or_else(|unreadable| unreadable));
+            ("session-close" | "sync-cancel", _) => {
+                self.detach();
+                return;
             }
-            (_, Link::Arriving(_)) => self.arrive(message, now),
-            (_, Link::Online) => self.follow(message, now),
+            ("closing", _) => {
+                let (Ok(reason) | Err(reason)) = Error::read(message);
+                self.receive_closing(reason);
+                return;
+            }
+            (_, Link::Arriving(_)) => self.receive_while_arriving(message, now),
+            (_, Link::Online) => self.receive_while_online(message, now),
         };
         match result {
-            Ok(()) => self.settle(),
+            Ok(()) => self.collect_output(),
             Err(error) => self.start_over(error),
         }
     }
 
-    fn hear_reason(&mut self, why: Error) {
-        if why.is(ErrorCode::NO_SUCH_NODE) || self.is_last_subscription {
-            self.close(why);
-        } else if self.is_refused
-            || [ErrorCode::INVALID_REQUEST, ErrorCode::LIMIT_EXCEEDED, ErrorCode::STORAGE_FAILED]
-                .contains(why.code())
-        {
-            self.start_over(why);
+    /// Takes the server's reason for the `session-close` that follows.
+    fn receive_closing(&mut self, reason: Error) {
+        let is_about_edit = self.recovery.is_refused
+            || reason.is(ErrorCode::INVALID_REQUEST)
+            || reason.is(ErrorCode::LIMIT_EXCEEDED)
+            || reason.is(ErrorCode::STORAGE_FAILED);
+        if reason.is(ErrorCode::NO_SUCH_NODE) || self.recovery.is_in_batch {
+            self.close(reason);
+        } else if is_about_edit {
+            self.start_over(reason);
         }
     }
 
+    /// Drops the subscription for a new one, or closes if that is of no use.
     fn start_over(&mut self, cause: Error) {
-        self.refusals += u8::from(!cause.is(ErrorCode::STORAGE_FAILED));
-        if self.refusals > 3 || !self.is_synchronized {
-            return self.close(cause);
+        // A failing disk is not the edit's fault, and may recover.
+        if !cause.is(ErrorCode::STORAGE_FAILED) {
+            self.recovery.restarts += 1;
         }
-        self.events.push(DocumentEvent::Mismatch(cause));
+        if self.recovery.restarts > MAX_RESTARTS || !self.is_synchronized() {
+            self.close(cause);
+            return;
+        }
+        self.output.emit(DocumentEvent::Mismatch(cause));
         self.detach();
     }
 
     /// An error means that this copy can no longer follow the server's.
-    fn follow(&mut self, message: &Element, now: Timestamp) -> Result<(), Error> {
+    fn receive_while_online(&mut self, message: &Element, now: Timestamp) -> Result<(), Error> {
         match message.name() {
             "ack" => {
                 self.acknowledge(message.get("count")?);
-                self.note_revision(message.optional("rev")?);
+                self.resumption.note_revision(message.optional("rev")?);
             }
-            "checksum" if message.get::<u32>("count")? == self.requests() => {
-                if message.get::<u32>("crc32")? != self.buffer().read_all().checksum() {
-                    return Err(Error::new(
-                        ErrorCode::BAD_REPLY,
-                        "the text differs from the server's",
-                    ));
-                }
-                self.refusals = 0;
-            }
-            "checksum" => {}
+            "checksum" => self.compare_checksum(message)?,
             "request" => {
                 self.session_mut().receive(PeerId::HOST, message, now)?;
-                let seen =
-                    self.session().adopted().known_state(message.get("user")?).zip(self.user);
-                self.note_executed(seen.map_or(0, |(state, user)| state.get(user)));
-                self.note_revision(message.optional("rev")?);
+                // What another user has seen of our requests, the server has executed.
+                let seen = self.session().adopted().known_state(message.get("user")?);
+                let count = match (seen, self.local.id) {
+                    (Some(state), Some(user)) => state.get(user),
+                    _ => 0,
+                };
+                self.note_executed(count);
+                self.resumption.note_revision(message.optional("rev")?);
             }
             // Our server gives its reason in `closing`. infinoted mostly means a caret move.
-            "invalid-request" => self.is_refused = true,
-            _ => {
-                let attempt = self.attempt;
-                if let Some(answer) = receive_and_join(self.session_mut(), message, attempt, now) {
-                    self.hear_answer(answer, now)?;
-                }
-            }
+            "invalid-request" => self.recovery.is_refused = true,
+            _ => self.receive_user_message(message, now),
         }
         Ok(())
     }
 
-    fn arrive(&mut self, message: &Element, now: Timestamp) -> Result<(), Error> {
+    fn compare_checksum(&mut self, message: &Element) -> Result<(), Error> {
+        // With own requests still on their way, the texts differ rightly.
+        if message.get::<u32>("count")? != self.requests() {
+            return Ok(());
+        }
+        if message.get::<u32>("crc32")? != self.buffer().read_all().checksum() {
+            return Err(Error::new(ErrorCode::BAD_REPLY, "the text differs from the server's"));
+        }
+        self.recovery.restarts = 0;
+        Ok(())
+    }
+
+    fn receive_while_arriving(&mut self, message: &Element, now: Timestamp) -> Result<(), Error> {
         let Link::Arriving(arrival) = &mut self.link else { return Ok(()) };
         if arrival.session.status() == SessionStatus::Running && message.name() != "request" {
-            let answer = receive_and_join(&mut arrival.session, message, self.attempt, now);
-            return answer.map_or(Ok(()), |answer| self.hear_answer(answer, now));
+            self.receive_user_message(message, now);
+            return Ok(());
         }
         arrival.session.receive(PeerId::HOST, message, now)?;
         while let Some(event) = arrival.session.poll_event() {
@@ -179,133 +218,17 @@ impl<B: TextBuffer> Replica<B> {
         }
         while let Some(event) = arrival.session.poll_session_event() {
             if let SessionEvent::SyncProgress(_, progress) = event {
-                self.events.push(DocumentEvent::Progress(progress));
+                self.output.emit(DocumentEvent::Progress(progress));
             }
         }
         if message.name() == "sync-end" {
             arrival.history = arrival.session.adopted_mut().model_mut().take_history();
-            if self.wish.is_some() { self.ask_to_join(1) } else { self.take_over(None, now) }
+            if self.local.request.is_some() {
+                self.send_join(1);
+            } else {
+                self.adopt_arrival(None, now);
+            }
         }
         Ok(())
     }
-
-    pub(super) fn ask_to_join(&mut self, first_attempt: u32) {
-        let Some(mut wish) = self.wish.clone() else { return };
-        if let Some(hue) = self.user.and_then(|user| self.hue(user)) {
-            wish = wish.with("hue", hue);
-        }
-        let session: &mut dyn SessionType = match (&mut self.link, self.session.as_deref_mut()) {
-            (Link::Arriving(arrival), _) => &mut arrival.session,
-            (Link::Online, Some(session)) => session,
-            _ => return,
-        };
-        let is_free =
-            |attempt: &u32| session.users().id_for_join(numbered(&wish, *attempt).name()).is_ok();
-        let attempt = (first_attempt..first_attempt.saturating_add(1000))
-            .find(is_free)
-            .unwrap_or(first_attempt);
-        // It fails only before the end of the snapshot, which asks again.
-        if session.request_join(numbered(&wish, attempt)).is_ok() {
-            self.attempt = attempt;
-        }
-    }
-
-    fn hear_answer(&mut self, answer: Result<UserId, Error>, now: Timestamp) -> Result<(), Error> {
-        let (attempt, is_arriving) =
-            (std::mem::take(&mut self.attempt), matches!(self.link, Link::Arriving(_)));
-        match answer {
-            Err(error) if error.is(ErrorCode::USER_NAME_IN_USE) && attempt < 1000 => {
-                self.ask_to_join(attempt + 1)
-            }
-            Err(error) if self.has_unsaved_edits() => self.close(error),
-            Err(error) => {
-                self.wish = None;
-                self.events.push(DocumentEvent::JoinRefused(error));
-                if is_arriving {
-                    self.take_over(None, now);
-                }
-            }
-            Ok(user) if is_arriving => self.take_over(Some(user), now),
-            Ok(user) => self.become_user(user),
-        }
-        Ok(())
-    }
-
-    pub(super) fn become_user(&mut self, user: UserId) {
-        self.user = Some(user);
-        (self.executed, self.stored) = (self.requests(), self.requests());
-        self.note_executed(0);
-        self.install_grouping_rule();
-        self.events.push(DocumentEvent::Joined(user));
-    }
-
-    /// Collects what the sessions have to send and to tell.
-    pub(super) fn settle(&mut self) {
-        let requests = self.requests();
-        let Some(session) = self.session.as_deref_mut() else { return };
-        match &mut self.link {
-            Link::Online => drain(session, &mut self.outgoing),
-            Link::Arriving(arrival) => drain(&mut arrival.session, &mut self.outgoing),
-            _ => {}
-        }
-        drain(session, &mut Writer::new());
-        while let Some(event) = session.poll_session_event() {
-            if let SessionEvent::UserJoined(user) | SessionEvent::UserStatusChanged(user, _) = event
-            {
-                self.events.push(DocumentEvent::UserChanged(user));
-            }
-        }
-        self.events.extend(std::iter::from_fn(|| session.poll_event()).filter_map(|event| {
-            match event {
-                TextEvent::Edited(user, edit) => {
-                    self.since_stored
-                        .extend((requests > self.stored).then(|| (requests, edit.clone())));
-                    Some(DocumentEvent::Edited(user, edit))
-                }
-                TextEvent::SelectionChanged(user, selection) => {
-                    Some(DocumentEvent::SelectionChanged(user, selection))
-                }
-                TextEvent::HueChanged(user, _) => Some(DocumentEvent::UserChanged(user)),
-                _ => None,
-            }
-        }));
-        self.events.extend(
-            session
-                .adopted_mut()
-                .poll_undo_state()
-                .map(|(_, state)| DocumentEvent::UndoChanged(state)),
-        );
-        while self.since_stored.pop_front_if(|(count, _)| *count <= self.stored).is_some() {}
-        let status = self.status();
-        if std::mem::replace(&mut self.announced, status) != status {
-            self.events.push(DocumentEvent::StatusChanged(status));
-        }
-    }
-}
-
-/// Passes on a message about users, and gives the answer to the own join if it is that.
-fn receive_and_join(
-    session: &mut dyn SessionType,
-    message: &Element,
-    attempt: u32,
-    now: Timestamp,
-) -> Option<Result<UserId, Error>> {
-    if let Err(error) = session.receive(PeerId::HOST, message, now) {
-        tracing::debug!(%error, "the server sent something wrong");
-    }
-    message.get::<Seq>("seq").ok().filter(|_| attempt > 0)?;
-    let answer = session.core_mut().take_join_answer()?;
-    let Ok(user) = answer else { return Some(answer) };
-
-    // Somebody else has used the name while the request was on its way. infinoted would abort on an
-    // edit that counts from before theirs.
-    let mut probe = Element::new("user-join");
-    session.complete_join(&mut probe);
-    let own_count =
-        |element: &Element| element.get::<StateVector>("time").map(|time| time.get(user));
-    if own_count(message) != own_count(&probe) {
-        _ = session.set_user_status(user, UserStatus::Unavailable, now);
-        return Some(Err(ErrorCode::USER_NAME_IN_USE.into()));
-    }
-    Some(answer)
 }

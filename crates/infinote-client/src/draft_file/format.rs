@@ -10,7 +10,8 @@ use infinote_common::directory::Token;
 use infinote_common::{NodePath, Revision, UserId};
 use infinote_text::{Chars, Chunk, Edit, Hue};
 
-use crate::replica::draft::{Draft, DraftState};
+use crate::replica::Draft;
+use crate::replica::draft::DraftState;
 
 const HEADER: &[u8] = b"infinote-draft 1\n";
 
@@ -68,6 +69,7 @@ pub fn beginning(path: &NodePath, base: &Chunk) -> Vec<u8> {
     [HEADER, &out.into_record()].concat()
 }
 
+/// The record of one state. What is optional is written as a list of at most one item.
 pub fn state_record(state: &DraftState) -> Vec<u8> {
     let mut out = Encoder::default();
     out.list(&state.users, |out, (id, name, hue)| {
@@ -166,7 +168,10 @@ impl<'a> Decoder<'a> {
         let checksum = self.small_number()?;
         let bytes = self.bytes(length)?;
         // A power cut can leave zeros, which would pass for an empty record.
-        (length > 0 && crc32fast::hash(bytes) == checksum).then_some(Self(bytes))
+        if length == 0 || crc32fast::hash(bytes) != checksum {
+            return None;
+        }
+        Some(Self(bytes))
     }
 
     fn draft(&mut self) -> Option<(NodePath, Draft)> {

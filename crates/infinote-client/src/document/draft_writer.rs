@@ -6,7 +6,7 @@ use infinote_common::directory::Token;
 use infinote_common::{Error, ErrorCode, NodePath, Timestamp};
 use infinote_text::TextBuffer;
 
-use super::slot::Slot;
+use crate::draft_file::DraftFile;
 use crate::replica::Replica;
 use crate::{DocumentEvent, DocumentStatus};
 
@@ -17,7 +17,7 @@ const SAVED_DELAY: Duration = Duration::from_secs(60);
 
 /// What tells one draft from another without looking at the text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Stamp {
+struct Summary {
     subscription: Option<Token>,
     status: DocumentStatus,
     has_unsaved_edits: bool,
@@ -25,7 +25,7 @@ struct Stamp {
     all_requests: u64,
 }
 
-impl Stamp {
+impl Summary {
     fn of<B: TextBuffer>(replica: &Replica<B>) -> Self {
         let current = replica.session().adopted().algorithm().current();
         Self {
@@ -39,18 +39,19 @@ impl Stamp {
 }
 
 #[derive(Debug)]
-pub(crate) struct Keeper {
-    slot: Slot,
-    written: Option<(Stamp, NodePath)>,
+pub(super) struct DraftWriter {
+    file: DraftFile,
+    /// What the last write was for, even if it failed.
+    written: Option<(Summary, NodePath)>,
     /// Since when the file is behind, and since when that matters.
     stale_since: Option<Timestamp>,
     urgent_since: Option<Timestamp>,
     has_failed: bool,
 }
 
-impl Keeper {
-    pub(super) fn new(slot: Slot) -> Self {
-        Self { slot, written: None, stale_since: None, urgent_since: None, has_failed: false }
+impl DraftWriter {
+    pub(super) fn new(file: DraftFile) -> Self {
+        Self { file, written: None, stale_since: None, urgent_since: None, has_failed: false }
     }
 
     /// Writes the draft if that is due, and tells when to ask again.
@@ -70,6 +71,7 @@ impl Keeper {
         None
     }
 
+    /// When the draft has to be written; `None` if the file is up to date.
     fn next_write<B: TextBuffer>(
         &mut self,
         replica: &Replica<B>,
@@ -79,17 +81,17 @@ impl Keeper {
         if !replica.is_synchronized() {
             return None;
         }
-        let stamp = Stamp::of(replica);
+        let summary = Summary::of(replica);
         let Some((written, written_path)) = &self.written else { return Some(now) };
-        if written.subscription != stamp.subscription || written_path != path {
+        if written.subscription != summary.subscription || written_path != path {
             return Some(now);
         }
-        if *written == stamp {
+        if *written == summary {
             return None;
         }
         // Edits that have arrived must not stay in the file for long: infinoted cannot tell them later.
-        let is_lost = stamp.status == DocumentStatus::Offline && written.status != stamp.status;
-        if stamp.has_unsaved_edits || written.has_unsaved_edits || is_lost {
+        let is_lost = summary.status == DocumentStatus::Offline && written.status != summary.status;
+        if summary.has_unsaved_edits || written.has_unsaved_edits || is_lost {
             return Some(*self.urgent_since.get_or_insert(now) + UNSAVED_DELAY);
         }
         self.urgent_since = None;
@@ -97,17 +99,19 @@ impl Keeper {
     }
 
     fn write<B: TextBuffer>(&mut self, replica: &mut Replica<B>, path: &NodePath) {
-        let stamp = Stamp::of(replica);
+        let summary = Summary::of(replica);
         let result = match replica.draft() {
-            Some(draft) => self.slot.write(path, &draft),
+            Some(draft) => self.file.write(path, &draft),
             None => Err(std::io::Error::other("the edits cannot be listed")),
         };
         if let Err(cause) = &result {
             // The edits are about to be sent again, so the old draft would double them.
-            if self.written.as_ref().is_none_or(|(old, _)| old.subscription != stamp.subscription)
-                && stamp.status != DocumentStatus::Offline
-            {
-                _ = self.slot.clear();
+            let is_new_subscription = self
+                .written
+                .as_ref()
+                .is_none_or(|(old, _)| old.subscription != summary.subscription);
+            if is_new_subscription && summary.status != DocumentStatus::Offline {
+                _ = self.file.clear();
             }
             if !self.has_failed {
                 let message = format!("cannot keep a draft of {path} on disk: {cause}");
@@ -116,19 +120,21 @@ impl Keeper {
             }
         }
         self.has_failed = result.is_err();
-        self.written = Some((stamp, path.clone()));
+        self.written = Some((summary, path.clone()));
         self.stale_since = None;
         self.urgent_since = None;
     }
 
+    /// Writes the draft now if it is behind, or removes it if its note cannot be opened again.
     pub fn save<B: TextBuffer>(&mut self, replica: &mut Replica<B>, path: &NodePath) {
         // These two say that the client has given up, and nothing of the note.
         let may_open_again = |cause: &Error| {
             cause.is(ErrorCode::SESSION_CLOSED) || cause.is(ErrorCode::DISCONNECTED)
         };
-        if !replica.closed_by().is_none_or(may_open_again) {
-            _ = self.slot.clear();
-            self.written = Some((Stamp::of(replica), path.clone()));
+        let is_note_gone = replica.closed_by().is_some_and(|cause| !may_open_again(cause));
+        if is_note_gone {
+            _ = self.file.clear();
+            self.written = Some((Summary::of(replica), path.clone()));
         } else if self.has_failed || self.next_write(replica, path, Timestamp::default()).is_some()
         {
             self.write(replica, path);

@@ -1,25 +1,29 @@
 //! The file of one open document's draft, which no other document can have meanwhile.
 
+mod format;
+
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use infinote_common::NodePath;
 
-use super::format;
+pub(crate) use self::format::read as decode;
 use crate::replica::Draft;
 
 /// A file may grow by so much more than its beginning before it is written anew.
 const SLACK_BYTES: usize = 1 << 20;
 
+/// The exclusive use of a draft's file, whether that exists yet or not.
 #[derive(Debug)]
-pub struct Slot {
+pub(crate) struct DraftFile {
     file: PathBuf,
     /// On a file of its own, since the draft's is replaced.
     _lock: File,
     appending: Option<Appending>,
 }
 
+/// A file that has been written whole, and takes further states as long as the text stays.
 #[derive(Debug)]
 struct Appending {
     file: File,
@@ -40,8 +44,8 @@ pub fn prefix(path: &NodePath) -> String {
     format!("{:08x}-", crc32fast::hash(path.as_str().as_bytes()))
 }
 
-impl Slot {
-    /// `None` if another document has it.
+impl DraftFile {
+    /// Locks `file`; `None` if another document has it.
     pub fn take(file: &Path) -> io::Result<Option<Self>> {
         let lock = private_file().open(file.with_extension("lock"))?;
         match lock.try_lock() {
@@ -51,7 +55,7 @@ impl Slot {
         }
     }
 
-    /// One without a draft.
+    /// Locks the first name for a draft of `path` that no file has.
     pub fn take_empty(folder: &Path, path: &NodePath) -> io::Result<Self> {
         let mut builder = fs::DirBuilder::new();
         #[cfg(unix)]
@@ -69,7 +73,7 @@ impl Slot {
         }
     }
 
-    /// Returns once the draft is on the disk.
+    /// Writes the draft, and returns once it is on the disk.
     pub fn write(&mut self, path: &NodePath, draft: &Draft) -> io::Result<()> {
         let beginning = format::beginning(path, &draft.base);
         let state = format::state_record(&draft.state);
@@ -96,7 +100,7 @@ impl Slot {
         self.follow_rename(path)
     }
 
-    /// In one step, so that there are never two drafts with the same edits.
+    /// Renames the file after its note, in one step, so that no two drafts have the same edits.
     fn follow_rename(&mut self, path: &NodePath) -> io::Result<()> {
         let name = self.file.file_name().unwrap_or_default().to_string_lossy();
         if !name.starts_with(&prefix(path)) {

@@ -1,0 +1,45 @@
+//! What lets the server tell a new subscription what the last one has missed.
+
+use infinote_common::directory::{Resume, Since, Token};
+use infinote_text::Revision;
+
+pub(super) struct Resumption {
+    /// The name of the subscription that the session belongs to.
+    pub current: Option<Token>,
+    /// The name of the next one.
+    next: Token,
+    /// The epoch of the server's history, if it has one, and how far the session has followed it.
+    pub position: Option<(Token, Revision)>,
+}
+
+impl Resumption {
+    pub fn new(token: Token) -> Self {
+        Self { current: None, next: token, position: None }
+    }
+
+    pub fn revision(&self) -> Option<Revision> {
+        self.position.map(|(_, revision)| revision)
+    }
+
+    /// What to subscribe with.
+    pub fn request(&self) -> Resume {
+        let mut resume = Resume::new(self.next);
+        resume.former = self.current;
+        resume.since = self.revision().map(Since::Revision);
+        resume
+    }
+
+    /// Makes the subscription that was asked for the current one.
+    pub fn advance(&mut self, position: Option<(Token, Revision)>) {
+        self.current = Some(self.next);
+        self.next = Token(self.next.0.wrapping_add(1));
+        self.position = position;
+    }
+
+    /// Takes the revision that a message names, if it names one.
+    pub fn note_revision(&mut self, revision: Option<Revision>) {
+        if let (Some((_, reached)), Some(revision)) = (&mut self.position, revision) {
+            *reached = revision.max(*reached);
+        }
+    }
+}
