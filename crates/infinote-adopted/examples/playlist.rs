@@ -63,7 +63,8 @@ fn main() -> Result<(), RequestError> {
         request(3, Change::Add(0, "overture")),
     ];
     for order in [[0, 1, 2], [2, 1, 0], [1, 2, 0]] {
-        let (mut algorithm, mut list) = (Algorithm::default(), Playlist(vec!["intro", "theme"]));
+        let mut algorithm = Algorithm::default();
+        let mut list = Playlist(vec!["intro", "theme"]);
         for index in order {
             algorithm.execute(concurrent[index].clone(), &mut list)?;
         }

@@ -1,10 +1,12 @@
 #![doc = include_str!("../README.md")]
 
 mod algorithm;
+mod cache;
 mod error;
 mod log;
 mod operation;
 pub mod record;
+mod recorder;
 mod request;
 pub mod sequencer;
 mod session;

@@ -5,36 +5,47 @@ use std::ops::{Range, RangeInclusive};
 
 use infinote_common::UserId;
 
-use crate::algorithm::Memo;
+use crate::cache::Memo;
 use crate::{Direction, Operation, Request, RequestError};
 
 /// The indices of what an undo and a redo would revert next, oldest first.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct UndoStacks([VecDeque<u32>; 2]);
+pub(crate) struct UndoStacks {
+    undo: VecDeque<u32>,
+    redo: VecDeque<u32>,
+}
 
 impl UndoStacks {
     /// From the top down.
     pub fn targets(&self, direction: Direction) -> impl Iterator<Item = u32> {
-        self.0[direction as usize].iter().rev().copied()
+        let stack = match direction {
+            Direction::Undo => &self.undo,
+            Direction::Redo => &self.redo,
+        };
+        stack.iter().rev().copied()
     }
 
     /// Notes the request `index`, which is a do if it has no direction.
     #[inline]
     pub fn push(&mut self, index: u32, direction: Option<Direction>) {
-        let [undo, redo] = &mut self.0;
         match direction {
-            None => redo.clear(),
-            Some(Direction::Redo) => _ = redo.pop_back(),
+            None => {
+                self.redo.clear();
+                self.undo.push_back(index);
+            }
             Some(Direction::Undo) => {
-                undo.pop_back();
-                return redo.push_back(index);
+                self.undo.pop_back();
+                self.redo.push_back(index);
+            }
+            Some(Direction::Redo) => {
+                self.redo.pop_back();
+                self.undo.push_back(index);
             }
         }
-        undo.push_back(index);
     }
 
     pub fn remove_before(&mut self, index: u32) {
-        for stack in &mut self.0 {
+        for stack in [&mut self.undo, &mut self.redo] {
             while stack.pop_front_if(|oldest| *oldest < index).is_some() {}
         }
     }
@@ -43,8 +54,11 @@ impl UndoStacks {
 #[derive(Clone, Debug)]
 pub(crate) struct Entry<O> {
     pub request: Request<O>,
+    /// The request that this one reverts.
     pub previous: Option<u32>,
+    /// The request that reverts this one.
     pub next: Option<u32>,
+    /// The do that `previous` leads back to, which for a do is itself.
     pub original: u32,
     /// From this index up to this entry there is no undo or redo.
     pub plain_since: u32,
@@ -56,6 +70,7 @@ pub(crate) struct Entry<O> {
 /// An undo or redo is *associated* with the request that it reverts. Following such links back ends
 /// at the *original*, a do. The spans of linked pairs that overlap or touch form a set of *related*
 /// requests, which can only be removed together.
+#[doc(alias = "InfAdoptedRequestLog")]
 #[derive(Clone, Debug)]
 pub struct RequestLog<O> {
     user: UserId,
@@ -64,17 +79,24 @@ pub struct RequestLog<O> {
     first: u32,
     begin: u32,
     stacks: UndoStacks,
+    /// The first index of each related set.
     set_starts: VecDeque<u32>,
 }
 
 impl<O: Operation> RequestLog<O> {
     /// An empty log whose next request has the index `begin`.
     pub fn new(user: UserId, begin: u32) -> Self {
-        let (entries, set_starts) = (VecDeque::new(), VecDeque::new());
-        Self { user, entries, first: begin, begin, stacks: UndoStacks::default(), set_starts }
+        Self {
+            user,
+            entries: VecDeque::new(),
+            first: begin,
+            begin,
+            stacks: UndoStacks::default(),
+            set_starts: VecDeque::new(),
+        }
     }
 
-    /// Whose log it is.
+    /// The user whose log it is.
     pub fn user(&self) -> UserId {
         self.user
     }
@@ -90,12 +112,13 @@ impl<O: Operation> RequestLog<O> {
         self.indices().len()
     }
 
-    /// Whether it holds none.
+    /// Whether the log holds no request.
     pub fn is_empty(&self) -> bool {
         self.indices().is_empty()
     }
 
-    /// The request with this index.
+    /// The request with this index; `None` if the log does not hold it.
+    #[doc(alias = "inf_adopted_request_log_get_request")]
     pub fn get(&self, index: u32) -> Option<&Request<O>> {
         self.visible(index).map(|entry| &entry.request)
     }
@@ -105,33 +128,44 @@ impl<O: Operation> RequestLog<O> {
         self.entries.range((self.begin - self.first) as usize..).map(|entry| &entry.request)
     }
 
-    /// The request that the undo or redo `index` reverts.
+    /// The request that the undo or redo `index` reverts; `None` for a do, or outside the log.
+    #[doc(alias = "inf_adopted_request_log_prev_associated")]
     pub fn previous_associated(&self, index: u32) -> Option<u32> {
         self.visible(index)?.previous
     }
 
-    /// The undo or redo that reverts the request `index`.
+    /// The undo or redo that reverts the request `index`; `None` if none does, or outside the log.
+    #[doc(alias = "inf_adopted_request_log_next_associated")]
     pub fn next_associated(&self, index: u32) -> Option<u32> {
         self.visible(index)?.next
     }
 
-    /// The do at the start of the chain that `index` is in.
+    /// The do at the start of the chain that `index` is in; `None` outside the log.
+    #[doc(alias = "inf_adopted_request_log_original_request")]
     pub fn original(&self, index: u32) -> Option<&Request<O>> {
         self.get(self.visible(index)?.original)
     }
 
-    /// The related set that `index` is in, from its lower to its upper end.
+    /// The related set that `index` is in, from its lower to its upper end; `None` outside the log.
+    #[doc(alias("inf_adopted_request_log_lower_related", "inf_adopted_request_log_upper_related"))]
     pub fn related(&self, index: u32) -> Option<RangeInclusive<u32>> {
         self.visible(index)?;
         Some(self.related_or_retired(index))
     }
 
     /// The requests that undos, or redos, in a row would revert: the next one first.
+    #[doc(alias("inf_adopted_request_log_next_undo", "inf_adopted_request_log_next_redo"))]
     pub fn targets(&self, direction: Direction) -> impl Iterator<Item = u32> {
         self.stacks.targets(direction)
     }
 
     /// Appends the user's next request, and gives its index.
+    ///
+    /// # Errors
+    ///
+    /// If it is not this user's next request, is not counted or not reversible, or is an undo or
+    /// redo with nothing to revert.
+    #[doc(alias = "inf_adopted_request_log_add_request")]
     pub fn add(&mut self, request: Request<O>) -> Result<u32, RequestError> {
         let previous = self.check(&request)?;
         if request.action.operation().is_some_and(|operation| !operation.is_reversible()) {
@@ -141,6 +175,7 @@ impl<O: Operation> RequestLog<O> {
     }
 
     /// Removes the related sets that lie wholly below `index`.
+    #[doc(alias = "inf_adopted_request_log_remove_requests")]
     pub fn remove_before(&mut self, index: u32) {
         self.retire_before(index);
         self.drop_retired_before(index);
@@ -149,7 +184,8 @@ impl<O: Operation> RequestLog<O> {
     /// Checks that `request` can be appended, and gives the request that it would revert.
     #[inline]
     pub(crate) fn check(&self, request: &Request<O>) -> Result<Option<u32>, RequestError> {
-        let (expected, found) = (self.indices().end, request.index());
+        let expected = self.indices().end;
+        let found = request.index();
         if request.user() != self.user || found != expected || found == u32::MAX {
             return Err(RequestError::OutOfOrder { expected, found });
         }
@@ -169,10 +205,12 @@ impl<O: Operation> RequestLog<O> {
     ) -> u32 {
         let index = self.indices().end;
         self.stacks.push(index, request.action.direction());
-        let (mut original, mut plain_since) = (index, index + 1);
+        let mut original = index;
+        let mut plain_since = index + 1;
         if let Some(reverted) = previous.and_then(|previous| self.entry_mut(previous)) {
             reverted.next = Some(index);
             original = reverted.original;
+            // All sets from that of the reverted request on become one.
             while self.set_starts.pop_back_if(|start| Some(*start) > previous).is_some() {}
         } else {
             plain_since = self.entries.back().map_or(index, |last| last.plain_since);
@@ -190,7 +228,7 @@ impl<O: Operation> RequestLog<O> {
     }
 
     fn visible(&self, index: u32) -> Option<&Entry<O>> {
-        self.entry(index).filter(|_| index >= self.begin)
+        if index < self.begin { None } else { self.entry(index) }
     }
 
     #[inline]

@@ -5,11 +5,12 @@ use std::fmt::Debug;
 use infinote_common::{Error, UserId};
 
 /// Breaks the tie between two concurrent operations that want the same place.
+#[doc(alias = "InfAdoptedConcurrencyId")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ConcurrencyId {
     /// The operation being transformed has the higher user id.
     Higher,
-    /// The other operation has.
+    /// The operation being transformed has the lower user id.
     Lower,
 }
 
@@ -53,8 +54,11 @@ impl<'a, O> Tie<'a, O> {
         self.id
     }
 
-    /// Both operations in that state, if the caller gave them. [`Algorithm`](crate::Algorithm) does
-    /// not, because libinfinity 0.7 does not use them and all peers must agree.
+    /// Both operations in the least common successor of their states; `None` unless the caller gave
+    /// them.
+    ///
+    /// [`Algorithm`](crate::Algorithm) does not, because libinfinity 0.7 does not use them and all
+    /// peers must agree.
     pub fn at_common_successor(&self) -> Option<(&'a O, &'a O)> {
         self.successors
     }
@@ -64,6 +68,7 @@ impl<'a, O> Tie<'a, O> {
 ///
 /// The one law is TP1: for `a` and `b` made in the same state, `a` and then `b.transform(a)` gives
 /// the same document as `b` and then `a.transform(b)`.
+#[doc(alias = "InfAdoptedOperation")]
 pub trait Operation: Clone + Debug {
     /// This operation, moved past `against`. Both are given in the same state.
     #[must_use]
@@ -78,7 +83,7 @@ pub trait Operation: Clone + Debug {
         *self = moved;
     }
 
-    /// The operation that takes this one back; nothing if it is not reversible.
+    /// The operation that takes this one back; `None` if it is not reversible.
     fn inverse(&self) -> Option<Self>;
 
     /// Whether it holds all that [`inverse`](Self::inverse) needs. If it does not, the buffer must
@@ -134,11 +139,20 @@ pub trait Buffer {
     /// The type of those operations.
     type Operation: Operation;
 
-    /// Applies an operation of the user `by`. On an error the document must be unchanged.
+    /// Applies an operation of the user `by`.
+    ///
+    /// # Errors
+    ///
+    /// If the operation does not fit the document, which must then be unchanged.
     fn apply(&mut self, operation: &Self::Operation, by: UserId) -> Result<(), Error>;
 
     /// Applies `transformed`, the present form of the irreversible `original`, and makes both
-    /// reversible. On an error the document must be unchanged.
+    /// reversible.
+    ///
+    /// # Errors
+    ///
+    /// If the operation does not fit the document, which must then be unchanged. The default always
+    /// fails.
     fn apply_transformed(
         &mut self,
         _original: &Self::Operation,

@@ -28,13 +28,13 @@ impl<O: Operation> Action<O> {
         }
     }
 
-    /// The operation, if the action carries one.
+    /// The operation of a do; `None` for any other action.
     #[inline]
     pub fn operation(&self) -> Option<&O> {
         if let Self::Do(operation) = self { Some(operation) } else { None }
     }
 
-    /// Which way it goes in the user's history, if it is an undo or a redo.
+    /// Which way an undo or a redo goes in the user's history; `None` for any other action.
     #[inline]
     pub fn direction(&self) -> Option<Direction> {
         match self {
@@ -73,6 +73,7 @@ impl<O> From<Direction> for Action<O> {
 }
 
 /// An action of one user, with the state in which it was made.
+#[doc(alias = "InfAdoptedRequest")]
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request<O> {
     user: UserId,
@@ -95,38 +96,44 @@ impl<O: Operation> Request<O> {
         Self { received, executed, ..self }
     }
 
-    /// Who made it.
+    /// The user who made the request.
     pub fn user(&self) -> UserId {
         self.user
     }
 
-    /// The state in which it applies.
+    /// The state in which the request applies.
+    #[doc(alias = "inf_adopted_request_get_vector")]
     pub fn state(&self) -> &StateVector {
         &self.state
     }
 
-    /// What it does.
+    /// What the request does.
+    #[doc(alias = "inf_adopted_request_get_request_type")]
     pub fn action(&self) -> &Action<O> {
         &self.action
     }
 
-    /// Its place in its user's log.
+    /// The request's place in its user's log.
     pub fn index(&self) -> u32 {
         self.state.get(self.user)
     }
 
-    /// When it arrived or was made.
+    /// When the request arrived or was made.
+    #[doc(alias = "inf_adopted_request_get_receive_time")]
     pub fn received(&self) -> Timestamp {
         self.received
     }
 
-    /// When it was executed.
+    /// When the request was executed.
+    #[doc(alias = "inf_adopted_request_get_execute_time")]
     pub fn executed(&self) -> Timestamp {
         self.executed
     }
 
-    /// This request, moved past another user's request in the same state. Both must carry an
-    /// operation. `successors` are the two in their least common successor state, if known.
+    /// This request, moved past another user's request in the same state.
+    ///
+    /// `successors` are the two in their least common successor state, if known. It gives `None` if
+    /// the states differ, the user is the same, or a request carries no operation.
     pub fn transform(&self, against: &Self, successors: Option<(&Self, &Self)>) -> Option<Self> {
         if self.state != against.state || self.user == against.user {
             return None;
@@ -140,15 +147,24 @@ impl<O: Operation> Request<O> {
     }
 
     /// The request that takes this one back, an odd number of own requests later.
+    ///
+    /// It gives `None` if `by` is even, or the request carries no reversible operation.
     pub fn mirror(&self, by: u32) -> Option<Self> {
-        let reverted = self.action.operation()?.inverse().filter(|_| by % 2 == 1)?;
+        if by.is_multiple_of(2) {
+            return None;
+        }
+        let reverted = self.action.operation()?.inverse()?;
         Some(self.advanced(self.user, by, Action::Do(reverted)))
     }
 
     /// This request after an even number of requests of another user that cancel out.
+    ///
+    /// It gives `None` if `by` is odd, or `user` made this request.
     pub fn fold(&self, user: UserId, by: u32) -> Option<Self> {
-        let cancels = user != self.user && by.is_multiple_of(2);
-        cancels.then(|| self.advanced(user, by, self.action.clone()))
+        if user == self.user || !by.is_multiple_of(2) {
+            return None;
+        }
+        Some(self.advanced(user, by, self.action.clone()))
     }
 
     fn advanced(&self, user: UserId, by: u32, action: Action<O>) -> Self {

@@ -7,6 +7,7 @@
 //!
 //! For each request of a client: [`acknowledge`](Sequencer::acknowledge) its `time`,
 //! [`execute`](Sequencer::execute) it, and [`publish`](Sequencer::publish) each piece of its effect.
+//! The file `sequencer/view.rs` explains the translation, with a drawing and a worked example.
 
 mod blocks;
 mod history;
@@ -56,7 +57,10 @@ impl ViewId {
     }
 }
 
-/// What a client's state vectors count.
+/// A view, with what it takes to count requests as its client does.
+///
+/// The history counts pieces from the document's start. A client counts from its snapshot on, and
+/// for its own user it counts requests.
 #[derive(Debug)]
 struct Subscriber<O> {
     view: View<O>,
@@ -82,10 +86,33 @@ struct Base {
 }
 
 /// The history of one document, and the views on it.
+///
+/// ```
+/// # use infinote_adopted::{Operation, Tie};
+/// # #[derive(Clone, Debug)]
+/// # struct Add(i32);
+/// # impl Operation for Add {
+/// #     fn transform(&self, _: &Self, _: Tie<'_, Self>) -> Self { self.clone() }
+/// #     fn inverse(&self) -> Option<Self> { Some(Add(-self.0)) }
+/// # }
+/// use infinote_adopted::common::UserId;
+/// use infinote_adopted::sequencer::{Sequencer, SequencerLimits};
+///
+/// let mut sequencer = Sequencer::new(SequencerLimits::default());
+/// let view = sequencer.open_view();
+///
+/// // A user of the server itself has no view, so its pieces need no translation.
+/// sequencer.join(UserId(1), None);
+/// let mut receivers = Vec::new();
+/// sequencer.publish(UserId(1), Some(Add(5)), |view, _time| receivers.push(view));
+/// assert_eq!(receivers, [view]);
+/// assert_eq!(sequencer.state(view).get(UserId(1)), 1);
+/// ```
 #[derive(Debug)]
 pub struct Sequencer<O> {
     limits: SequencerLimits,
     history: History<O>,
+    /// How many pieces each user has made.
     counts: StateVector,
     bases: BTreeMap<UserId, Base>,
     subscribers: Slab<Subscriber<O>>,
@@ -105,8 +132,14 @@ pub struct Maintenance {
 impl<O: Operation> Sequencer<O> {
     /// A sequencer without history.
     pub fn new(limits: SequencerLimits) -> Self {
-        let (history, counts, bases, subscribers) = Default::default();
-        Self { limits, history, counts, bases, subscribers, maintained_at: 0 }
+        Self {
+            limits,
+            history: History::default(),
+            counts: StateVector::new(),
+            bases: BTreeMap::new(),
+            subscribers: Slab::new(),
+            maintained_at: 0,
+        }
     }
 
     /// Opens a view on the document as it is now. It counts from zero.
@@ -131,6 +164,10 @@ impl<O: Operation> Sequencer<O> {
 
     /// Takes over the uploader's joined user, whose next `time` is added to `base`. `log` has the
     /// requests that they can undo; it must be empty if other users' requests lie between them.
+    ///
+    /// # Errors
+    ///
+    /// If the view is closed, or an undo or redo in `log` has nothing reversible to revert.
     pub fn join_uploader<'a>(
         &mut self,
         view: ViewId,
@@ -144,7 +181,10 @@ impl<O: Operation> Sequencer<O> {
         self.join(user, Some(view));
         let subscriber = self.subscribers.get_mut(view.0).ok_or(RequestError::Unreachable)?;
         subscriber.unreported = subscriber.offset.since(base);
-        log.into_iter().try_for_each(|request| subscriber.view.load(request.action()))
+        for request in log {
+            subscriber.view.load(request.action())?;
+        }
+        Ok(())
     }
 
     /// Closes a view. Its user must have left.
@@ -155,7 +195,9 @@ impl<O: Operation> Sequencer<O> {
         }
     }
 
-    /// The user that has ever joined in `view`. A second one would be a third party.
+    /// The user that has ever joined in `view`; `None` if none has, or the view is closed.
+    ///
+    /// A second user would be a third party, so a view has only one.
     pub fn user_of(&self, view: ViewId) -> Option<UserId> {
         self.subscribers.get(view.0)?.view.user()
     }
@@ -174,7 +216,7 @@ impl<O: Operation> Sequencer<O> {
         let base = Base { revision: self.history.end(), counts: self.counts.clone(), owner };
         self.bases.insert(user, base);
         for (key, subscriber) in &mut self.subscribers {
-            subscriber.surplus_since(user);
+            subscriber.take_surplus_change(user);
             if owner == Some(ViewId(key)) {
                 subscriber.unreported = StateVector::new();
                 subscriber.view.join(user, &self.history);
@@ -182,7 +224,7 @@ impl<O: Operation> Sequencer<O> {
         }
     }
 
-    /// Hears that `user` has left.
+    /// Notes that `user` has left.
     pub fn leave(&mut self, user: UserId) {
         let owner = self.bases.remove(&user).and_then(|base| base.owner);
         if let Some(subscriber) = owner.and_then(|view| self.subscribers.get_mut(view.0)) {
@@ -190,10 +232,16 @@ impl<O: Operation> Sequencer<O> {
         }
     }
 
-    /// Takes the `time` of a request from `view`.
+    /// Takes the `time` of a request from `view`: what its client has seen since its last one.
+    ///
+    /// # Errors
+    ///
+    /// [`RequestError::NotReady`] if that is not the start of what the view has been sent since,
+    /// and [`RequestError::Unreachable`] if the view is closed.
     pub fn acknowledge(&mut self, view: ViewId, diff: &StateVector) -> Result<(), RequestError> {
         let subscriber = self.subscribers.get_mut(view.0).ok_or(RequestError::Unreachable)?;
-        let diff = diff.since(&std::mem::take(&mut subscriber.unreported));
+        let unreported = std::mem::take(&mut subscriber.unreported);
+        let diff = diff.since(&unreported);
         subscriber.view.acknowledge(&diff, &self.history)
     }
 
@@ -203,15 +251,20 @@ impl<O: Operation> Sequencer<O> {
     }
 
     /// Checks that `view` can undo, or redo, `count` times in a row.
+    ///
+    /// # Errors
+    ///
+    /// [`RequestError::NothingToUndo`] or [`RequestError::NothingToRedo`] if it cannot.
     pub fn check_revert(
         &self,
         view: ViewId,
         direction: Direction,
         count: u32,
     ) -> Result<(), RequestError> {
-        let possible =
-            self.subscribers.get(view.0).map(|subscriber| subscriber.view.reachable(direction));
-        let possible = possible.into_iter().flatten().take(count as usize).count();
+        let possible = match self.subscribers.get(view.0) {
+            Some(subscriber) => subscriber.view.reachable(direction).take(count as usize).count(),
+            None => 0,
+        };
         if possible == count as usize { Ok(()) } else { Err(direction.nothing_left()) }
     }
 
@@ -226,7 +279,7 @@ impl<O: Operation> Sequencer<O> {
         self.history.own_bytes() + self.history.data_bytes()
     }
 
-    /// Roughly the memory that `view` takes beyond that.
+    /// Roughly the memory that `view` takes beyond [`shared_bytes`](Self::shared_bytes).
     pub fn view_bytes(&self, view: ViewId) -> usize {
         let Some(subscriber) = self.subscribers.get(view.0) else { return 0 };
         let users = subscriber.origin.iter().count() + subscriber.surplus_seen.len();
@@ -234,12 +287,21 @@ impl<O: Operation> Sequencer<O> {
     }
 
     /// Moves an uncounted operation of `view`, such as a caret move, to the current document.
+    ///
+    /// # Errors
+    ///
+    /// [`RequestError::Unreachable`] if the view is closed or has never had a user.
     pub fn translate(&self, view: ViewId, operation: &O) -> Result<O, RequestError> {
         let subscriber = self.subscribers.get(view.0).ok_or(RequestError::Unreachable)?;
         subscriber.view.translate(operation, &self.history)
     }
 
     /// Applies a counted request of `view` to the current document, and gives its effect.
+    ///
+    /// # Errors
+    ///
+    /// If the view is closed or has never had a user, there is nothing to undo or redo, the view
+    /// would pass [`SequencerLimits::concurrent_pairs`], or the buffer refuses the effect.
     pub fn execute<B>(
         &mut self,
         view: ViewId,
@@ -264,14 +326,16 @@ impl<O: Operation> Sequencer<O> {
         mut send: impl FnMut(ViewId, &StateVector),
     ) {
         let Some(base) = self.bases.get_mut(&user) else { return };
+        // A `time` is what the user has seen since their last request. For most views it is the same.
         let shared = self.counts.since(&base.counts);
         for (key, subscriber) in &mut self.subscribers {
             if base.owner == Some(ViewId(key)) {
                 subscriber.surplus -= i64::from(piece.is_some());
                 continue;
             }
-            let (surplus, is_new) =
-                (subscriber.surplus_since(user), subscriber.opened_at > base.revision);
+            let surplus = subscriber.take_surplus_change(user);
+            // A view that was opened since that request counts from its snapshot.
+            let is_new = subscriber.opened_at > base.revision;
             if surplus == 0 && !is_new {
                 send(ViewId(key), &shared);
                 continue;
@@ -291,10 +355,11 @@ impl<O: Operation> Sequencer<O> {
 
     /// Drops what no view needs any more. Call it after each request; it mostly returns at once.
     pub fn maintain(&mut self) -> Maintenance {
-        let (end, mut todo) = (self.history.end(), Maintenance::default());
+        let end = self.history.end();
+        let mut maintenance = Maintenance::default();
         let is_overfull = self.history.data_bytes() > self.limits.undo_bytes;
         if end < self.maintained_at + SILENCE / 4 && !is_overfull {
-            return todo;
+            return maintenance;
         }
         self.maintained_at = end;
         let undo_floor = self.history.start_of_last(self.limits.undo_bytes);
@@ -308,20 +373,20 @@ impl<O: Operation> Sequencer<O> {
             needed = needed.min(view.oldest_needed(&self.history));
             let lag = view.lag(&self.history);
             if lag > self.limits.lag || end - lag < lag_floor {
-                todo.lagging.push(ViewId(key));
+                maintenance.lagging.push(ViewId(key));
             }
         }
         self.history.remove_before(needed);
         let silent = self.bases.iter().filter(|(_, base)| base.revision + SILENCE <= end);
-        todo.silent = silent.map(|(user, _)| *user).collect();
-        todo
+        maintenance.silent = silent.map(|(user, _)| *user).collect();
+        maintenance
     }
 }
 
 impl<O: Operation> Subscriber<O> {
     /// How the surplus has changed since the last request of `user`, who makes one now.
     #[inline]
-    fn surplus_since(&mut self, user: UserId) -> i64 {
+    fn take_surplus_change(&mut self, user: UserId) -> i64 {
         let before = match self.surplus {
             0 if self.surplus_seen.is_empty() => None,
             0 => self.surplus_seen.remove(&user),

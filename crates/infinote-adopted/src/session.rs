@@ -11,10 +11,9 @@ use std::time::Duration;
 
 use infinote_common::session::{Session, SessionCore};
 use infinote_common::{Error, Timestamp, UserId};
-pub use model::{Model, Observer};
 
-use crate::record::Recorder;
-
+pub use self::model::{Model, Observer};
+use crate::recorder::Recorder;
 use crate::{Action, Algorithm, AlgorithmLimits, Direction, Request, RequestError, StateVector};
 
 /// How long a local user may see others' requests without saying so.
@@ -29,13 +28,25 @@ pub struct UndoState {
     pub can_redo: bool,
 }
 
+/// What a session keeps for a local user.
 #[derive(Debug, Default)]
 struct Local {
+    /// When to tell the peers, by a no-op, what the user has seen.
     report_at: Option<Timestamp>,
+    /// What `poll_undo_state` said last.
     announced: UndoState,
 }
 
+/// Who applies a request's operation to the model.
+#[derive(Clone, Copy)]
+enum AppliedBy {
+    Session,
+    /// The caller has done so already.
+    Caller,
+}
+
 /// A session whose requests are transformed by [`Algorithm`]. The [`Model`] is its document.
+#[doc(alias = "InfAdoptedSession")]
 pub struct AdoptedSession<M: Model> {
     core: SessionCore,
     model: M,
@@ -84,48 +95,36 @@ impl<M: Model> AdoptedSession<M> {
         &mut self.model
     }
 
-    /// Ends the session without a word, and keeps the document.
+    /// Ends the session without telling any peer, and gives back the document.
     pub fn into_model(self) -> M {
         self.model
     }
 
     /// The same session on another document with the same content.
+    // `infinote-text` needs it for `TextSession::map_buffer`.
     #[doc(hidden)]
     pub fn map_model<N: Model<Operation = M::Operation>>(
         self,
         map: impl FnOnce(M) -> N,
     ) -> AdoptedSession<N> {
-        let Self {
-            core,
-            model,
-            algorithm,
-            bases,
-            locals,
-            waiting,
-            history,
-            observer,
-            recorder,
-            held,
-            until_cleanup,
-            executed,
-        } = self;
         AdoptedSession {
-            core,
-            model: map(model),
-            algorithm,
-            bases,
-            locals,
-            waiting,
-            history,
-            observer,
-            recorder,
-            held,
-            until_cleanup,
-            executed,
+            core: self.core,
+            model: map(self.model),
+            algorithm: self.algorithm,
+            bases: self.bases,
+            locals: self.locals,
+            waiting: self.waiting,
+            history: self.history,
+            observer: self.observer,
+            recorder: self.recorder,
+            held: self.held,
+            until_cleanup: self.until_cleanup,
+            executed: self.executed,
         }
     }
 
     /// Keeps the requests of `user` from `index` on, and all that it takes to translate them.
+    // `infinote-client` needs it to send edits again after a lost link.
     #[doc(hidden)]
     pub fn hold_requests(&mut self, user: UserId, index: u32) {
         self.held = Some((user, index));
@@ -136,17 +135,18 @@ impl<M: Model> AdoptedSession<M> {
         &self.algorithm
     }
 
-    /// The same, for translating and for the modified flag. Requests that are executed on it
+    /// The algorithm, for translating and for the modified flag. Requests that are executed on it
     /// directly reach no peer.
     pub fn algorithm_mut(&mut self) -> &mut Algorithm<M::Operation> {
         &mut self.algorithm
     }
 
-    /// The latest state that `user` is known to have reached.
+    /// The latest state that `user` is known to have reached; `None` for an unknown user.
     pub fn known_state(&self, user: UserId) -> Option<&StateVector> {
-        match self.locals.contains_key(&user) {
-            true => Some(self.algorithm.current()),
-            false => self.bases.get(&user),
+        if self.locals.contains_key(&user) {
+            Some(self.algorithm.current())
+        } else {
+            self.bases.get(&user)
         }
     }
 
@@ -155,16 +155,22 @@ impl<M: Model> AdoptedSession<M> {
         self.known_state(user).is_some_and(|known| self.algorithm.can(direction, user, known))
     }
 
-    /// The next local user whose [`UndoState`] is not what this call last said.
+    /// The next local user whose [`UndoState`] is not what this call last said; `None` if none has
+    /// changed.
+    #[doc(alias("can-undo-changed", "can-redo-changed"))]
     pub fn poll_undo_state(&mut self) -> Option<(UserId, UndoState)> {
         let can = |way, user| self.algorithm.can(way, user, self.algorithm.current());
-        self.locals.iter_mut().find_map(|(&user, local)| {
+        for (&user, local) in &mut self.locals {
             let state = UndoState {
                 can_undo: can(Direction::Undo, user),
                 can_redo: can(Direction::Redo, user),
             };
-            (std::mem::replace(&mut local.announced, state) != state).then_some((user, state))
-        })
+            if local.announced != state {
+                local.announced = state;
+                return Some((user, state));
+            }
+        }
+        None
     }
 
     /// How many requests have been executed, uncounted ones included.
@@ -178,6 +184,7 @@ impl<M: Model> AdoptedSession<M> {
     }
 
     /// Takes over the observer of `earlier`, and shows it the logs that this session has so far.
+    // `infinote-client` needs it, as each reconnection brings a new session.
     #[doc(hidden)]
     pub fn inherit_observer<N: Model<Operation = M::Operation>>(
         &mut self,
@@ -197,25 +204,35 @@ impl<M: Model> AdoptedSession<M> {
     }
 
     /// Starts a record of the session; see [`record`](crate::record).
+    ///
+    /// # Errors
+    ///
+    /// If the session is not running.
     pub fn start_recording(&mut self) -> Result<(), Error> {
         self.core.check_running()?;
         self.recorder = Some(Recorder::new(self.snapshot(), self.bases.clone()));
         Ok(())
     }
 
-    /// The record's text since the last call, to append to a file.
+    /// The record's text since the last call, to append to a file; `None` if nothing is being
+    /// recorded.
     pub fn take_recording(&mut self) -> Option<String> {
         self.recorder.as_mut().map(Recorder::take)
     }
 
-    /// Ends the record, and gives its remaining text.
+    /// Ends the record, and gives its remaining text; `None` if nothing was being recorded.
     pub fn stop_recording(&mut self) -> Option<String> {
         self.recorder.take().map(Recorder::finish)
     }
 
     #[inline]
-    fn execute(&mut self, request: Request<M::Operation>, apply: bool) -> Result<(), RequestError> {
-        let (user, now) = (request.user(), request.executed());
+    fn execute(
+        &mut self,
+        request: Request<M::Operation>,
+        applied_by: AppliedBy,
+    ) -> Result<(), RequestError> {
+        let user = request.user();
+        let now = request.executed();
         let counted = request.action().affects_buffer();
         let activates = !matches!(request.action(), Action::NoOp);
         let observed = match &mut self.observer {
@@ -228,13 +245,15 @@ impl<M: Model> AdoptedSession<M> {
         if let Some(recorder) = &mut self.recorder {
             recorder.request(&request);
         }
-        let result = match apply {
-            true => self.algorithm.execute(request, &mut self.model),
-            false => self.algorithm.execute_without_applying(request),
+        let result = match applied_by {
+            AppliedBy::Session => self.algorithm.execute(request, &mut self.model),
+            AppliedBy::Caller => self.algorithm.execute_without_applying(request),
         };
         if let Some((observer, request)) = observed {
-            let log = self.algorithm.log(user).filter(|_| counted && result.is_ok());
-            let logged = log.and_then(|log| log.get(request.index()));
+            let logged = match self.algorithm.log(user) {
+                Some(log) if counted && result.is_ok() => log.get(request.index()),
+                _ => None,
+            };
             if let Some(logged) = logged {
                 observer.request_logged(logged);
             }
@@ -245,8 +264,10 @@ impl<M: Model> AdoptedSession<M> {
         if activates {
             self.core.activate(user);
         }
-        for (_, local) in self.locals.iter_mut().filter(|(local, _)| counted && **local != user) {
-            local.report_at.get_or_insert(now + REPORT_DELAY);
+        for (other, local) in &mut self.locals {
+            if counted && *other != user {
+                local.report_at.get_or_insert(now + REPORT_DELAY);
+            }
         }
         Ok(())
     }
@@ -254,7 +275,8 @@ impl<M: Model> AdoptedSession<M> {
     /// A cleanup looks at every user, so with a large log it waits for a few requests.
     fn cleanup_when_due(&mut self) {
         if self.until_cleanup > 0 {
-            return self.until_cleanup -= 1;
+            self.until_cleanup -= 1;
+            return;
         }
         self.until_cleanup = self.algorithm.limits().log_size.unwrap_or(u32::MAX) / 32;
         let remote =
@@ -265,9 +287,8 @@ impl<M: Model> AdoptedSession<M> {
             state.set(user, index);
             state
         });
-        self.algorithm.cleanup(
-            remote.filter_map(|user| self.bases.get(&user.id())).chain(waiting).chain(&held),
-        );
+        let known = remote.filter_map(|user| self.bases.get(&user.id()));
+        self.algorithm.cleanup(known.chain(waiting).chain(&held));
     }
 }
 

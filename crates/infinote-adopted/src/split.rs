@@ -10,21 +10,22 @@ pub trait Part: Clone + Debug {
     /// This part, moved past `against`.
     fn transform(&self, against: &Self, id: ConcurrencyId) -> Split<Self>;
 
-    /// See [`Operation::inverse`].
+    /// The part that takes this one back; `None` if it is not reversible.
     fn inverse(&self) -> Option<Self>;
 
-    /// See [`Operation::is_reversible`].
+    /// Whether the part can be reverted; see [`Operation::is_reversible`].
     fn is_reversible(&self) -> bool {
         true
     }
 
-    /// See [`Operation::needs_concurrency_id`].
+    /// Whether the result of [`transform`](Self::transform) can depend on the concurrency id.
     fn needs_concurrency_id(&self, _against: &Self) -> bool {
         true
     }
 }
 
 /// Any number of parts, each given in the state after those before it. With none it does nothing.
+#[doc(alias = "InfAdoptedSplitOperation")]
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Split<P>(Parts<P>);
 
@@ -44,7 +45,7 @@ impl<P> Split<P> {
         }
     }
 
-    /// The part, if there is exactly one.
+    /// The only part; `None` if there are none or several.
     #[inline]
     pub fn single_mut(&mut self) -> Option<&mut P> {
         if let Parts::One(part) = &mut self.0 { Some(part) } else { None }
@@ -79,6 +80,7 @@ impl<P: Part> Split<P> {
         if let Parts::One(part) = &self.0 {
             return part.transform(against, id);
         }
+        // Each part is given after the ones before it, so `against` has to move past those too.
         let mut against = Self::from(against.clone());
         let mut moved = Vec::with_capacity(self.parts().len() + 1);
         for part in self.parts() {

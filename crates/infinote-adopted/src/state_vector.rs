@@ -8,6 +8,18 @@ use infinote_common::{Error, ErrorCode, UserId};
 use smallvec::SmallVec;
 
 /// How many buffer-changing requests of each user a state contains. Its text is like `1:5;2:1`.
+///
+/// ```
+/// use infinote_adopted::StateVector;
+///
+/// let earlier: StateVector = "1:5".parse()?;
+/// let later: StateVector = "1:6;2:1".parse()?;
+/// assert!(earlier.is_within(&later));
+/// assert_eq!(later.since(&earlier).to_string(), "1:1;2:1");
+/// assert_eq!(earlier.plus(&later.since(&earlier)), later);
+/// # Ok::<(), infinote_adopted::common::Error>(())
+/// ```
+#[doc(alias = "InfAdoptedStateVector")]
 #[derive(Default, PartialEq, Eq, Hash)]
 pub struct StateVector(SmallVec<[(UserId, u32); 3]>); // by ascending user, without zeros
 
@@ -53,7 +65,9 @@ impl StateVector {
     #[inline]
     pub fn set(&mut self, user: UserId, count: u32) {
         match (self.find(user), count) {
-            (Ok(index), 0) => _ = self.0.remove(index),
+            (Ok(index), 0) => {
+                self.0.remove(index);
+            }
             (Ok(index), _) => self.0[index].1 = count,
             (Err(_), 0) => {}
             (Err(index), _) => self.0.insert(index, (user, count)),
@@ -87,7 +101,10 @@ impl StateVector {
             while rest.first().is_some_and(|component| component.0 < user) {
                 rest = &rest[1..];
             }
-            (user, count, rest.first().filter(|first| first.0 == user).map_or(0, |first| first.1))
+            match rest.first() {
+                Some(&(found, other_count)) if found == user => (user, count, other_count),
+                _ => (user, count, 0),
+            }
         })
     }
 
@@ -107,7 +124,9 @@ impl StateVector {
     #[must_use]
     pub fn plus(&self, diff: &Self) -> Self {
         let mut sum = self.clone();
-        diff.iter().for_each(|(user, count)| sum.add(user, count));
+        for (user, count) in diff.iter() {
+            sum.add(user, count);
+        }
         sum
     }
 
@@ -127,7 +146,9 @@ impl StateVector {
 impl FromIterator<(UserId, u32)> for StateVector {
     fn from_iter<I: IntoIterator<Item = (UserId, u32)>>(counts: I) -> Self {
         let mut vector = Self::new();
-        counts.into_iter().for_each(|(user, count)| vector.add(user, count));
+        for (user, count) in counts {
+            vector.add(user, count);
+        }
         vector
     }
 }
@@ -139,8 +160,9 @@ impl FromAttribute for StateVector {
             return Ok(Self(counts));
         }
         for pair in value.split_terminator(';') {
-            let numbers = pair.split_once(':').map(|(user, count)| (user.parse(), count.parse()));
-            let Some((Ok(user), Ok(count))) = numbers else { return Err(ErrorCode::BAD_VECTOR) };
+            let (user, count) = pair.split_once(':').ok_or(ErrorCode::BAD_VECTOR)?;
+            let user = user.parse().map_err(|_| ErrorCode::BAD_VECTOR)?;
+            let count = count.parse().map_err(|_| ErrorCode::BAD_VECTOR)?;
             counts.push((UserId(user), count));
         }
         counts.sort_unstable();

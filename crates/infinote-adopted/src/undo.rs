@@ -8,6 +8,7 @@ use infinote_common::UserId;
 use crate::{Algorithm, Direction, Operation, Request};
 
 /// Decides whether two dos of one user are undone together.
+#[doc(alias = "group-requests")]
 pub trait GroupingRule<O>: Send + Sync {
     /// Whether `later` joins the group of `earlier`, the latest do before it that was not undone.
     fn joins(&self, algorithm: &mut Algorithm<O>, earlier: &Request<O>, later: &Request<O>)
@@ -30,6 +31,7 @@ where
 
 /// The undo groups of one user. They are worked out from the log when an undo needs them, so they
 /// cost nothing while typing, and cover requests that were logged before the grouping was made.
+#[doc(alias = "InfAdoptedUndoGrouping")]
 pub struct UndoGrouping<O> {
     user: UserId,
     rule: Option<Box<dyn GroupingRule<O>>>,
@@ -37,6 +39,7 @@ pub struct UndoGrouping<O> {
     explicit: BTreeMap<u32, u32>,
     /// No group spans these places.
     barriers: BTreeSet<u32>,
+    /// How many explicit groups are open.
     depth: u32,
 }
 
@@ -51,7 +54,7 @@ impl<O: Operation> UndoGrouping<O> {
         self.rule = Some(Box::new(rule));
     }
 
-    /// Whose groups they are.
+    /// The user whose groups they are.
     pub fn user(&self) -> UserId {
         self.user
     }
@@ -61,7 +64,7 @@ impl<O: Operation> UndoGrouping<O> {
     pub fn start_group(&mut self, algorithm: &Algorithm<O>, join_previous: bool) {
         self.depth += 1;
         if self.depth == 1 {
-            let index = self.mark(algorithm, join_previous);
+            let index = self.note_boundary(algorithm, join_previous);
             self.explicit.insert(index, u32::MAX);
         }
     }
@@ -69,13 +72,17 @@ impl<O: Operation> UndoGrouping<O> {
     /// Ends an explicit group. With `join_next` the rule may add what follows to it.
     pub fn end_group(&mut self, algorithm: &Algorithm<O>, join_next: bool) {
         if self.depth == 1 {
-            let index = self.mark(algorithm, join_next);
-            self.explicit.values_mut().next_back().into_iter().for_each(|end| *end = index);
+            let index = self.note_boundary(algorithm, join_next);
+            if let Some(end) = self.explicit.values_mut().next_back() {
+                *end = index;
+            }
         }
         self.depth = self.depth.saturating_sub(1);
     }
 
-    fn mark(&mut self, algorithm: &Algorithm<O>, may_join: bool) -> u32 {
+    /// Gives the index of the user's next request, where a group begins or ends. It also forgets
+    /// the groups that have left the log.
+    fn note_boundary(&mut self, algorithm: &Algorithm<O>, may_join: bool) -> u32 {
         let indices = algorithm.log(self.user).map_or(0..0, |log| log.indices());
         while self.barriers.first().is_some_and(|barrier| *barrier < indices.start) {
             self.barriers.pop_first();
@@ -95,21 +102,35 @@ impl<O: Operation> UndoGrouping<O> {
         let known = algorithm.current().clone();
         let originals: Vec<u32> =
             algorithm.reachable(direction, self.user, &known).map(Request::index).collect();
-        let joined = originals.windows(2).take_while(|pair| {
-            self.joins(algorithm, pair[0].min(pair[1]), pair[0].max(pair[1])).unwrap_or(false)
-        });
-        joined.count() as u32 + u32::from(!originals.is_empty())
+        if originals.is_empty() {
+            return 0;
+        }
+        let mut size = 1;
+        for pair in originals.windows(2) {
+            // Undos go back in the log, and redos forward.
+            let earlier = pair[0].min(pair[1]);
+            let later = pair[0].max(pair[1]);
+            if !self.joins(algorithm, earlier, later) {
+                break;
+            }
+            size += 1;
+        }
+        size
     }
 
-    fn joins(&self, algorithm: &mut Algorithm<O>, earlier: u32, later: u32) -> Option<bool> {
+    fn joins(&self, algorithm: &mut Algorithm<O>, earlier: u32, later: u32) -> bool {
         if self.barriers.range(earlier + 1..=later).next().is_some() {
-            return Some(false);
-        } else if self.explicit.range(..=earlier).next_back().is_some_and(|(_, end)| later < *end) {
-            return Some(true);
+            return false;
         }
-        let log = algorithm.log(self.user)?;
-        let (earlier, later) = (log.get(earlier)?.clone(), log.get(later)?.clone());
-        Some(self.rule.as_ref()?.joins(algorithm, &earlier, &later))
+        if self.explicit.range(..=earlier).next_back().is_some_and(|(_, end)| later < *end) {
+            return true;
+        }
+        let Some(rule) = &self.rule else { return false };
+        let Some(log) = algorithm.log(self.user) else { return false };
+        // Copies, since the rule may change the algorithm's caches.
+        let Some(earlier) = log.get(earlier).cloned() else { return false };
+        let Some(later) = log.get(later).cloned() else { return false };
+        rule.joins(algorithm, &earlier, &later)
     }
 }
 

@@ -6,6 +6,7 @@ use infinote_common::{Error, ErrorCode, UserId};
 use crate::{Action, Operation, Request, StateVector};
 
 /// The most copies that one `<request num>` may stand for. An undo cannot reach further back.
+// `infinote-text`, `infinote-server` and the program keep within it.
 #[doc(hidden)]
 pub const MAX_REPEAT: u32 = 4096;
 
@@ -24,10 +25,17 @@ pub trait OperationCodec: Operation {
     const UNDO_REDO: [&'static str; 2] = ["undo", "redo"];
 
     /// Reads an operation that `user` made.
+    ///
+    /// # Errors
+    ///
+    /// If the element is no such operation, or is malformed.
     fn read(element: &Element, user: UserId, form: Form) -> Result<Self, Error>;
 
-    /// Writes an operation as its user made it. It fails, and writes nothing, if the operation has
-    /// no such form.
+    /// Writes an operation as its user made it.
+    ///
+    /// # Errors
+    ///
+    /// If the operation has no such form. Nothing is written then.
     fn write(&self, form: Form, out: &mut Writer) -> Result<(), Error>;
 }
 
@@ -43,6 +51,7 @@ impl<O: OperationCodec> Action<O> {
     }
 
     /// Writes the child of a request.
+    // `infinote-server` needs it for the requests that it passes on.
     #[doc(hidden)]
     pub fn write(&self, form: Form, out: &mut Writer) -> Result<(), Error> {
         let name = match self {
@@ -57,6 +66,7 @@ impl<O: OperationCodec> Action<O> {
 }
 
 /// A live `<request>`.
+// `infinote-server` reads requests without a session.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[doc(hidden)]
@@ -74,12 +84,14 @@ pub struct LiveRequest<O> {
 impl<O: OperationCodec> LiveRequest<O> {
     /// Reads a `<request>`.
     pub fn read(element: &Element) -> Result<Self, Error> {
-        let (user, diff): (UserId, StateVector) = (element.get("user")?, element.get("time")?);
+        let user: UserId = element.get("user")?;
+        let diff: StateVector = element.get("time")?;
         let repeat = element.optional("num")?.unwrap_or(1);
         if diff.get(user) != 0 {
             let message = "the time of a request counts requests of its own user";
             return Err(Error::new(ErrorCode::INVALID_REQUEST, message));
-        } else if repeat > MAX_REPEAT {
+        }
+        if repeat > MAX_REPEAT {
             let message = format!("num=\"{repeat}\" is above the limit of {MAX_REPEAT}");
             return Err(Error::new(ErrorCode::LIMIT_EXCEEDED, message));
         }
@@ -88,6 +100,7 @@ impl<O: OperationCodec> LiveRequest<O> {
 }
 
 /// Starts a live `<request>`. The caller writes the action and closes it.
+// `infinote-server` needs it for the requests that it passes on.
 #[inline]
 #[doc(hidden)]
 pub fn open_request(user: UserId, diff: impl ToAttribute, out: &mut Writer) -> &mut Writer {
@@ -95,6 +108,7 @@ pub fn open_request(user: UserId, diff: impl ToAttribute, out: &mut Writer) -> &
 }
 
 /// Writes the `<invalid-request>` that tells a peer why its request was not executed.
+// `infinote-server` refuses requests without a session.
 #[doc(hidden)]
 pub fn write_refusal(
     user: UserId,

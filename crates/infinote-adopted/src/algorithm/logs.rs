@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 
 use infinote_common::UserId;
 
-use super::cache::{Counts, Key, Memo};
+use crate::cache::{Counts, Key, Memo};
 use crate::log::Entry;
 use crate::{Operation, Request, RequestError, RequestLog, StateVector};
 
@@ -15,6 +15,7 @@ pub(super) type Slot = usize;
 #[derive(Debug)]
 pub(super) struct Logs<O> {
     logs: Vec<RequestLog<O>>,
+    /// What one request of each slot adds to a state's hash.
     weights: Vec<Key>,
     /// By ascending user.
     order: Vec<(UserId, Slot)>,
@@ -53,7 +54,8 @@ impl<O: Operation> Logs<O> {
         let slot = self.logs.len();
         self.logs.push(RequestLog::new(user, begin));
         self.weights.push(RandomState::new().hash_one(slot) | 1);
-        self.order.insert(self.order.partition_point(|(other, _)| *other < user), (user, slot));
+        let place = self.order.partition_point(|(other, _)| *other < user);
+        self.order.insert(place, (user, slot));
         slot
     }
 
@@ -75,6 +77,7 @@ impl<O: Operation> Logs<O> {
             len @ ..=4 => Counts::from_buf_and_len([0; 4], len),
             len => Counts::from_elem(0, len),
         };
+        // Both go by ascending user, so one pass is enough.
         let mut order = self.order.iter();
         for (user, count) in state.iter() {
             if let Some((_, slot)) = order.find(|(other, _)| *other == user) {
@@ -108,9 +111,11 @@ impl<O: Operation> Logs<O> {
             self.logs[slot] = RequestLog::new(request.user(), request.index());
         }
         let counts = self.counts(request.state());
-        let (key, index) = (self.key(&counts), self.logs[slot].add(request)?);
+        let key = self.key(&counts);
+        let index = self.logs[slot].add(request)?;
         if let Some(entry) = self.logs[slot].entry_mut(index) {
-            (entry.memo.counts, entry.memo.key) = (counts, key);
+            entry.memo.counts = counts;
+            entry.memo.key = key;
         }
         Ok(())
     }

@@ -15,8 +15,8 @@ mod path;
 use infinote_common::UserId;
 
 use self::path::{Step, StepKind, Walk};
-use super::cache::{Key, Memo};
 use super::logs::{Logs, Slot, within};
+use crate::cache::{Key, Memo};
 use crate::operation::transform;
 use crate::{AlgorithmLimits, Operation, Request, RequestError, StateVector};
 
@@ -24,12 +24,13 @@ use crate::{AlgorithmLimits, Operation, Request, RequestError, StateVector};
 #[derive(Debug)]
 struct Frame<O> {
     user: UserId,
-    /// The slot and index of the do; nothing if it is not logged.
+    /// The slot and index of the do; `None` if it is not logged.
     source: Option<(Slot, u32)>,
     operation: O,
+    /// The hash of the state that `operation` is in.
     key: Key,
     /// Where its steps start in `Translator::steps`.
-    steps: usize,
+    first_step: usize,
 }
 
 #[derive(Debug)]
@@ -46,12 +47,11 @@ pub(super) struct Translator<O> {
 
 impl<O: Operation> Translator<O> {
     pub fn new(limits: AlgorithmLimits) -> Self {
-        let (frames, states, steps) = Default::default();
         Self {
             limits,
-            frames,
-            states,
-            steps,
+            frames: Vec::new(),
+            states: Vec::new(),
+            steps: Vec::new(),
             cached: 0,
             next_sweep: limits.cached_translations / 2,
         }
@@ -96,7 +96,8 @@ impl<O: Operation> Translator<O> {
         }
         self.reset(to);
         self.push_logged(logs, slot, index, key, None)?;
-        Ok(self.run(logs, None)?.0)
+        let (translated, _) = self.run(logs, None)?;
+        Ok(translated)
     }
 
     /// Translates an undo or redo that is not logged yet and reverts the request `reverted`.
@@ -108,10 +109,13 @@ impl<O: Operation> Translator<O> {
         to: &StateVector,
     ) -> Result<O, RequestError> {
         let slot = logs.slot(user).ok_or(RequestError::Unreachable)?;
-        let (original, to) = (logs.entry(slot, reverted)?.original, logs.counts(to));
+        let original = logs.entry(slot, reverted)?.original;
+        let to = logs.counts(to);
         self.reset(&to);
         self.push_logged(logs, slot, original, logs.key(&to), Some(reverted))?;
-        Ok(self.run(logs, Some((slot, logs[slot].indices().end)))?.0)
+        let unlogged = (slot, logs[slot].indices().end);
+        let (translated, _) = self.run(logs, Some(unlogged))?;
+        Ok(translated)
     }
 
     /// Translates a do that is not logged, and gives the cache to log it with.
@@ -125,14 +129,20 @@ impl<O: Operation> Translator<O> {
         if !request.state().is_within(to) || request.index() != to.get(request.user()) {
             return Err(RequestError::Unreachable);
         }
-        let (from, to) = (logs.counts(request.state()), logs.counts(to));
+        let from = logs.counts(request.state());
+        let to = logs.counts(to);
         self.reset(&from);
         let walk = Walk { logs, own: logs.slot(request.user()), pending: None };
         walk.forward(&mut self.states, &to, &mut self.steps)?;
         self.steps.reverse();
         self.states.copy_from_slice(&from);
-        let (user, operation, key) = (request.user(), operation.clone(), logs.key(&from));
-        self.frames.push(Frame { user, source: None, operation, key, steps: 0 });
+        self.frames.push(Frame {
+            user: request.user(),
+            source: None,
+            operation: operation.clone(),
+            key: logs.key(&from),
+            first_step: 0,
+        });
         self.run(logs, None)
     }
 
@@ -153,22 +163,27 @@ impl<O: Operation> Translator<O> {
         mut key: Key,
         pending: Option<u32>,
     ) -> Result<(), RequestError> {
-        let (steps, top) = (self.steps.len(), self.states.len() - logs.len());
-        let (walk, state) = (Walk { logs, own: Some(slot), pending }, &self.states[top..]);
+        let first_step = self.steps.len();
+        let top = self.states.len() - logs.len();
+        let walk = Walk { logs, own: Some(slot), pending };
+        let state = &self.states[top..];
         let from = &logs.entry(slot, index)?.memo.counts;
         if !within(from, state) {
             return Err(RequestError::Unreachable);
         }
         let is_plain = walk.is_plain(from, state);
         if !is_plain {
+            // With undos on the way, the path can only be found from its start. A scratch state
+            // above the target walks it.
             self.states.extend_from_slice(from);
             self.states.resize(top + 2 * logs.len(), 0);
             let (to, cursor) = self.states[top..].split_at_mut(logs.len());
             walk.forward(cursor, to, &mut self.steps)?;
             self.states.truncate(top + logs.len());
-            self.steps[steps..].reverse();
+            self.steps[first_step..].reverse();
         }
-        let (state, mut taken) = (&mut self.states[top..], steps);
+        let state = &mut self.states[top..];
+        let mut taken = first_step;
         let operation = loop {
             if is_plain {
                 let walk = Walk { logs, own: Some(slot), pending };
@@ -183,8 +198,13 @@ impl<O: Operation> Translator<O> {
             }
         };
         self.steps.truncate(taken);
-        let (user, source) = (logs[slot].user(), Some((slot, index)));
-        self.frames.push(Frame { user, source, operation, key, steps });
+        self.frames.push(Frame {
+            user: logs[slot].user(),
+            source: Some((slot, index)),
+            operation,
+            key,
+            first_step,
+        });
         Ok(())
     }
 
@@ -195,17 +215,20 @@ impl<O: Operation> Translator<O> {
         logs: &mut Logs<O>,
         unlogged: Option<(Slot, u32)>,
     ) -> Result<(O, Memo<O>), RequestError> {
-        let (mut own_memo, mut finished) = (Memo::default(), None);
+        let mut own_memo = Memo::default();
+        // The result of the frame that has just ended, which the one below is waiting for.
+        let mut finished = None;
         for _ in 0..self.limits.steps {
-            let (top, is_first) = (self.states.len() - logs.len(), self.frames.len() == 1);
+            let top = self.states.len() - logs.len();
+            let is_first = self.frames.len() == 1;
             let Some(frame) = self.frames.last_mut() else { break };
-            let Some(&step) = self.steps[frame.steps..].last() else {
+            let Some(&step) = self.steps[frame.first_step..].last() else {
                 self.states.truncate(top);
                 finished = self.frames.pop().map(|frame| frame.operation);
-                match finished.take_if(|_| is_first) {
-                    Some(operation) => return Ok((operation, own_memo)),
-                    None => continue,
+                if is_first && let Some(operation) = finished {
+                    return Ok((operation, own_memo));
                 }
+                continue;
             };
             match step.kind {
                 StepKind::Fold => {}
@@ -214,10 +237,13 @@ impl<O: Operation> Translator<O> {
                         frame.operation.inverse().ok_or(RequestError::Irreversible)?;
                 }
                 StepKind::Transform { original } => {
-                    let (other, key, result) = (logs[step.slot].user(), frame.key, finished.take());
+                    let other = logs[step.slot].user();
+                    let key = frame.key;
+                    let result = finished.take();
                     let Some(against) =
                         result.as_ref().or_else(|| known(logs, step.slot, original, key))
                     else {
+                        // The other request has to reach this state first. Then this step comes again.
                         self.states.extend_from_within(top..);
                         self.push_logged(logs, step.slot, original, key, None)?;
                         continue;
@@ -234,8 +260,11 @@ impl<O: Operation> Translator<O> {
             let memo = match frame.source {
                 _ if provisional => None,
                 Some((slot, index)) => logs[slot].entry_mut(index).map(|entry| &mut entry.memo),
-                None if !frame.operation.affects_buffer() => None,
-                None => frame.operation.is_reversible().then_some(&mut own_memo),
+                None if frame.operation.affects_buffer() && frame.operation.is_reversible() => {
+                    Some(&mut own_memo)
+                }
+                // It will not be logged in this form, so nobody will look for it.
+                None => None,
             };
             if let Some(memo) = memo {
                 memo.insert(frame.key, frame.operation.clone());

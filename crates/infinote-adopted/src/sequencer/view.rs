@@ -1,8 +1,70 @@
 //! The translation function for two parties: one client, and everybody else.
 //!
-//! Own requests and foreign pieces span a grid. Each own request keeps its row of it: how it met
-//! each concurrent piece, and the *form* that the piece had afterwards. The rows must be kept, as
-//! recomputing one needs all the rows before it.
+//! # The grid
+//!
+//! The client applies its own requests at once, and the others' pieces when they arrive. The server
+//! has the pieces first. Own requests and foreign pieces so span a grid, whose corners are texts:
+//!
+//! ```text
+//!                  foreign pieces, in the order of the history
+//!
+//!                    piece 0       piece 1
+//!                 o-------------o-------------o  the server's text
+//!                 |             |             |
+//!     request 0   | own  cell   | own  cell   | effect of row 0
+//!                 v    form     v    form     v
+//!                 o------------>o------------>o
+//!                 |             |             |
+//!     request 1   | own  cell   | own  cell   | effect of row 1
+//!                 v    form     v    form     v
+//!                 o------------>o------------>o  both end here
+//!         the client's text
+//! ```
+//!
+//! A [`Cell`] is one square. Its left edge, `own`, is the request as it meets the piece. Its top edge
+//! is the piece as it meets the request. Transforming each past the other gives the right edge and
+//! the bottom edge, the piece's new *form*. TP1 says that both ways round a square give one text.
+//!
+//! The server goes along the top and then down the right side, applying each row's *effect*. The
+//! client goes down the left side and then along the bottom. Both compute the same squares, so they
+//! end with the same text.
+//!
+//! A [`Row`] has cells only for the pieces that its request had not seen; the `time` of the request
+//! says where those begin. The rows must be kept, as recomputing one needs all the rows before it.
+//!
+//! # An undo
+//!
+//! An undo carries no operation. It is the inverse of the effect that it reverts, and goes on from
+//! the place where that effect entered the history. Pieces after that place give ordinary cells.
+//!
+//! For a piece before that place, the client does not transform at all: a request and its undo
+//! cancel out, and it skips both. So the cell takes the form that the piece had *above* the
+//! reverted row. Transforming twice would not always give that back, as the example shows.
+//!
+//! # A worked example
+//!
+//! The text is `abc`. User 2 inserts `X` at 2, which reaches the server first. The client of user 1
+//! has not seen that. It deletes `b`, undoes this, and inserts `Y` at 1:
+//!
+//! ```text
+//!                        client   piece 0   server
+//!
+//!                         abc ---- X at 2 ---> abXc
+//!     0: delete b at 1     |                    |  delete b at 1
+//!                         ac  ---- X at 1 ---> aXc
+//!     1: undo              |                    |  insert b at 1
+//!                         abc ---- X at 2 ---> abXc
+//!     2: insert Y at 1     |                    |  insert Y at 1
+//!                         aYbc --- X at 3 ---> aYbXc
+//! ```
+//!
+//! - Row 0 is an ordinary cell. Deleting `b` moves the piece to 1.
+//! - Row 1 reverts the effect of row 0, and takes the form from above row 0: `X` at 2. Transforming
+//!   `X` at 1 past `b` at 1 would be a tie. The higher user goes first, so `X` would stay at 1.
+//! - Row 2 needs that form. `Y` at 1 is before `X` at 2, and stays. Against `X` at 1 it would move
+//!   to 2, and the server would have `abYXc` where the client has `aYbXc`.
+//!
+//! `tests/translation.rs` of `infinote-text` runs this example.
 
 use std::collections::VecDeque;
 
@@ -24,10 +86,12 @@ const TOO_CONCURRENT: RequestError =
 /// A place in the history, and how many foreign pieces lie before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Mark {
+    /// Foreign pieces are numbered from 0, so this is also the number of the next one.
     foreign: u64,
     revision: u64,
 }
 
+/// One square of the grid.
 #[derive(Debug)]
 struct Cell<O> {
     /// The own request as it met the piece.
@@ -47,6 +111,7 @@ fn cost_of<O: Operation>(cells: &Blocks<Cell<O>>) -> usize {
     cells.iter().map(Cell::cost).sum()
 }
 
+/// One own request, and its way past the pieces that it had not seen.
 #[derive(Debug)]
 struct Row<O> {
     /// The request that an undo or redo reverts.
@@ -54,6 +119,7 @@ struct Row<O> {
     /// The total of the client's state when it made this request, and when it made the original.
     total: u64,
     original_total: u64,
+    /// The request as the server applied it.
     effect: O,
     /// Where the effect entered the history.
     at: Mark,
@@ -62,21 +128,31 @@ struct Row<O> {
 }
 
 impl<O> Row<O> {
-    fn cell(&self, piece: u64) -> Option<&Cell<O>> {
-        self.cells.get(
-            usize::try_from((piece + self.cells.len() as u64).checked_sub(self.at.foreign)?)
-                .ok()?,
-        )
+    /// The cell for the foreign piece `number`; `None` unless the request was concurrent with it.
+    fn cell(&self, number: u64) -> Option<&Cell<O>> {
+        // The last cell is for the piece just before `at`.
+        let index = (number + self.cells.len() as u64).checked_sub(self.at.foreign)?;
+        self.cells.get(usize::try_from(index).ok()?)
     }
 }
 
+/// What [`View::compute_row`] gives: the fields of a [`Row`] that come from the grid.
+struct ComputedRow<O> {
+    effect: O,
+    at: Mark,
+    cells: Blocks<Cell<O>>,
+}
+
+/// The grid of one subscription.
 #[derive(Debug)]
 pub(super) struct View<O> {
     user: Option<UserId>,
     /// While nobody is joined: the revision since which pieces of the own user came from elsewhere.
     away_since: Option<u64>,
+    /// How far the client is known to have got in the history.
     acknowledged: Mark,
     rows: VecDeque<Row<O>>,
+    /// The index of the request in `rows[0]`.
     first_row: u32,
     stacks: UndoStacks,
     /// The cost of all rows' cells.
@@ -110,6 +186,7 @@ impl<O: Operation> View<O> {
     }
 
     pub fn join(&mut self, user: UserId, history: &History<O>) {
+        // Once as the view was, to skip what no undo can reach; and once for the user's own pieces.
         self.catch_up(history);
         self.user = Some(user);
         self.catch_up(history);
@@ -126,20 +203,16 @@ impl<O: Operation> View<O> {
         let Some(away_since) = self.away_since else { return };
         let Some(user) = self.user else {
             let reach = history.end().saturating_sub(UNDO_REACH);
-            return self.acknowledged.revision = self.acknowledged.revision.max(reach);
+            self.acknowledged.revision = self.acknowledged.revision.max(reach);
+            return;
         };
         for (revision, piece) in history.since(self.acknowledged.revision) {
             self.acknowledged.revision = revision + 1;
             if piece.user != user {
                 self.acknowledged.foreign += 1;
             } else if revision >= away_since {
-                self.push(
-                    &Action::NoOp,
-                    None,
-                    piece.operation.clone(),
-                    self.acknowledged,
-                    Blocks::new(),
-                );
+                // For the undo stacks, any action but an undo or a redo is a do.
+                self.push(&Action::NoOp, None, self.row_without_cells(piece.operation.clone()));
             }
         }
         self.trim();
@@ -150,16 +223,22 @@ impl<O: Operation> View<O> {
         let reverts = action.direction().and_then(|way| self.stacks.targets(way).next());
         let effect = self.starting_operation(action, reverts)?;
         self.uploaded_bytes += effect.data_bytes();
-        self.push(action, reverts, effect, self.acknowledged, Blocks::new());
+        self.push(action, reverts, self.row_without_cells(effect));
         Ok(())
     }
 
+    fn row_without_cells(&self, effect: O) -> ComputedRow<O> {
+        ComputedRow { effect, at: self.acknowledged, cells: Blocks::new() }
+    }
+
+    /// Moves the mark past the foreign pieces that `diff` counts, which must be the very next ones.
     pub fn acknowledge(
         &mut self,
         diff: &StateVector,
         history: &History<O>,
     ) -> Result<(), RequestError> {
-        let (mut mark, mut seen) = (self.acknowledged, StateVector::new());
+        let mut mark = self.acknowledged;
+        let mut seen = StateVector::new();
         let target = mark.foreign + diff.total();
         for (revision, piece) in history.since(mark.revision) {
             if Some(piece.user) != self.user {
@@ -184,6 +263,7 @@ impl<O: Operation> View<O> {
         if self.away_since.is_some() { 0 } else { history.end() - self.acknowledged.revision }
     }
 
+    /// The revision of the oldest piece that a request of this view may still meet.
     pub fn oldest_needed(&mut self, history: &History<O>) -> u64 {
         self.catch_up(history);
         self.rows.front().map_or(u64::MAX, |row| row.at.revision).min(self.acknowledged.revision)
@@ -202,9 +282,7 @@ impl<O: Operation> View<O> {
         let is_old = |row: &mut Row<O>| row.at.revision < floor && row.at.foreign <= seen;
         while let Some(row) = self.rows.pop_front_if(is_old) {
             self.forgotten_below = row.total + 1;
-            self.pairs -= cost_of(&row.cells);
-            self.spare_cells -= row.cells.spare();
-            self.first_row += 1;
+            self.release(&row);
         }
         self.stacks.remove_before(self.first_row);
     }
@@ -230,16 +308,18 @@ impl<O: Operation> View<O> {
         })
     }
 
+    /// Moves an uncounted operation past the pieces that the client had not seen. It adds no row.
     pub fn translate(&self, operation: &O, history: &History<O>) -> Result<O, RequestError> {
         let user = self.user.ok_or(RequestError::Unreachable)?;
-        self.foreign(self.acknowledged, history).try_fold(
-            operation.clone(),
-            |moved, (number, piece)| {
-                Ok(transform(&moved, user, &self.form(number, piece, self.end())?, piece.user))
-            },
-        )
+        let mut moved = operation.clone();
+        for (number, piece) in self.foreign(self.acknowledged, history) {
+            let form = self.form(number, piece, self.end())?;
+            moved = transform(&moved, user, &form, piece.user);
+        }
+        Ok(moved)
     }
 
+    /// Computes the row of a counted request, applies its effect to `buffer`, and keeps the row.
     pub fn execute<B: Buffer<Operation = O> + ?Sized>(
         &mut self,
         action: &Action<O>,
@@ -248,29 +328,33 @@ impl<O: Operation> View<O> {
         limits: SequencerLimits,
     ) -> Result<O, RequestError> {
         let user = self.user.ok_or(RequestError::Unreachable)?;
-        let reverts =
-            action.direction().map(|way| self.reachable(way).next().ok_or(way.nothing_left()));
-        let reverts = reverts.transpose()?;
+        let reverts = match action.direction() {
+            Some(way) => Some(self.reachable(way).next().ok_or(way.nothing_left())?),
+            None => None,
+        };
         let operation = self.starting_operation(action, reverts)?;
         let room = limits.concurrent_pairs.saturating_sub(self.pairs);
-        let (mut effect, at, mut cells) = self.cross(operation.clone(), reverts, history, room)?;
+        let mut row = self.compute_row(operation.clone(), reverts, history, room)?;
         if self.end() == u32::MAX {
             return Err(TOO_CONCURRENT);
         }
         if operation.is_reversible() {
-            buffer.apply(&effect, user)?;
+            buffer.apply(&row.effect, user)?;
         } else {
             let Reversible { original, applied } =
-                buffer.apply_transformed(&operation, &effect, user)?;
+                buffer.apply_transformed(&operation, &row.effect, user)?;
             // The row must be reversible too. This takes the same steps, so it cannot fail.
-            let again = self.cross(original, None, history, usize::MAX);
-            cells = again.map_or(cells, |(.., cells)| cells);
-            effect = applied;
+            if let Ok(again) = self.compute_row(original, None, history, usize::MAX) {
+                row.cells = again.cells;
+            }
+            row.effect = applied;
         }
-        self.push(action, reverts, effect.clone(), at, cells);
+        let effect = row.effect.clone();
+        self.push(action, reverts, row);
         Ok(effect)
     }
 
+    /// The operation of a do, or the inverse of the effect that an undo or redo reverts.
     fn starting_operation(
         &self,
         action: &Action<O>,
@@ -285,43 +369,53 @@ impl<O: Operation> View<O> {
 
     /// Computes the next row. A do starts at the acknowledged place; the reverse of an effect starts
     /// where that effect entered the history. It gives up once the row costs more than `room`.
-    fn cross(
+    fn compute_row(
         &self,
         mut operation: O,
         reverts: Option<u32>,
         history: &History<O>,
         mut room: usize,
-    ) -> Result<(O, Mark, Blocks<Cell<O>>), RequestError> {
+    ) -> Result<ComputedRow<O>, RequestError> {
         let user = self.user.ok_or(RequestError::Unreachable)?;
-        let start =
-            reverts.map_or(Ok(self.acknowledged), |index| self.row(index).map(|row| row.at))?;
-        let (first, mut cells) = (start.min(self.acknowledged), Blocks::new());
+        let start = match reverts {
+            Some(index) => self.row(index)?.at,
+            None => self.acknowledged,
+        };
+        // Pieces before `start` do not move the operation. But if the client has not seen them, its
+        // next requests need their forms.
+        let first = start.min(self.acknowledged);
+        let mut cells = Blocks::new();
         for (number, piece) in self.foreign(first, history) {
-            let form = self.form(number, piece, self.end())?;
-            let cell = match reverts.filter(|_| number < start.foreign) {
-                None => {
-                    let moved = transform(&operation, user, &form, piece.user);
-                    let own = std::mem::replace(&mut operation, moved);
-                    Cell { form: transform(&form, piece.user, &own, user), own }
-                }
-                Some(index) => {
-                    let own =
-                        self.own_at(index, number)?.inverse().ok_or(RequestError::Irreversible)?;
-                    match self.cancels(index, number) {
-                        true => Cell { form: self.form(number, piece, index)?, own },
-                        false => Cell { form: transform(&form, piece.user, &own, user), own },
-                    }
-                }
+            let above = self.form(number, piece, self.end())?;
+            let cell = if let Some(index) = reverts
+                && number < start.foreign
+            {
+                let own =
+                    self.own_at(index, number)?.inverse().ok_or(RequestError::Irreversible)?;
+                let form = if self.cancels(index, number) {
+                    self.form(number, piece, index)?
+                } else {
+                    transform(&above, piece.user, &own, user)
+                };
+                Cell { own, form }
+            } else {
+                let own = operation;
+                operation = transform(&own, user, &above, piece.user);
+                let form = transform(&above, piece.user, &own, user);
+                Cell { own, form }
             };
             room = room.checked_sub(cell.cost()).ok_or(TOO_CONCURRENT)?;
             cells.push(cell);
         }
         let at = Mark { foreign: first.foreign + cells.len() as u64, revision: history.end() };
-        Ok((operation, at, cells))
+        Ok(ComputedRow { effect: operation, at, cells })
     }
 
-    /// Whether, as the piece `number` sees it, a request that reverts `index` cancels out with it:
-    /// so it does if the piece was sent before an even number of the requests in that chain.
+    /// Whether, as the piece `number` sees it, a request that reverts `index` cancels out with it.
+    ///
+    /// A do, its undo, the redo and so on form a chain. The piece skips them in pairs, from the
+    /// first one whose effect came after it. So the new request closes a pair if an odd number of
+    /// the chain up to `index` came after the piece.
     fn cancels(&self, index: u32, number: u64) -> bool {
         let chain = std::iter::successors(self.row(index).ok(), |row| self.row(row.reverts?).ok());
         chain.take_while(|row| number < row.at.foreign).count() % 2 == 1
@@ -329,6 +423,7 @@ impl<O: Operation> View<O> {
 
     /// The piece `number`, moved past the own requests below `count`.
     fn form(&self, number: u64, piece: &Piece<O>, mut count: u32) -> Result<O, RequestError> {
+        // Goes up the column to a form that is known, and notes the rows that have no cell for it.
         let mut unmet = Vec::new();
         let known = loop {
             let last = count.wrapping_sub(1);
@@ -338,16 +433,21 @@ impl<O: Operation> View<O> {
             if let Some(cell) = row.cell(number) {
                 break &cell.form;
             }
-            count = row.reverts.ok_or(RequestError::Unreachable)?;
-            if !self.cancels(count, number) {
+            // The client had seen the piece by this row. Only an undo or redo reaches behind that.
+            let reverted = row.reverts.ok_or(RequestError::Unreachable)?;
+            if self.cancels(reverted, number) {
+                count = reverted;
+            } else {
                 unmet.push(last);
                 count = last;
             }
         };
-        unmet.into_iter().rev().try_fold(known.clone(), |form, index| {
+        let mut form = known.clone();
+        for index in unmet.into_iter().rev() {
             let user = self.user.ok_or(RequestError::Unreachable)?;
-            Ok(transform(&form, piece.user, &self.own_at(index, number)?, user))
-        })
+            form = transform(&form, piece.user, &self.own_at(index, number)?, user);
+        }
+        Ok(form)
     }
 
     /// The own request `index` as it meets the piece `number`, which is older than its effect.
@@ -361,12 +461,14 @@ impl<O: Operation> View<O> {
                 }
                 Some(cell) => return Ok(cell.own.clone()),
                 None => {
-                    (index, reversed) = (row.reverts.ok_or(RequestError::Unreachable)?, !reversed)
+                    index = row.reverts.ok_or(RequestError::Unreachable)?;
+                    reversed = !reversed;
                 }
             }
         }
     }
 
+    /// The foreign pieces from `from` on, each with its number.
     fn foreign<'a>(
         &self,
         from: Mark,
@@ -381,22 +483,18 @@ impl<O: Operation> View<O> {
         self.rows.get(index.wrapping_sub(self.first_row) as usize).ok_or(RequestError::Unreachable)
     }
 
+    /// The index of the next own request.
     fn end(&self) -> u32 {
         self.first_row + self.rows.len() as u32
     }
 
+    /// The total of the client's state at its next request.
     fn total(&self) -> u64 {
         u64::from(self.end()) + self.acknowledged.foreign
     }
 
-    fn push(
-        &mut self,
-        action: &Action<O>,
-        reverts: Option<u32>,
-        effect: O,
-        at: Mark,
-        cells: Blocks<Cell<O>>,
-    ) {
+    fn push(&mut self, action: &Action<O>, reverts: Option<u32>, row: ComputedRow<O>) {
+        let ComputedRow { effect, at, cells } = row;
         let total = self.total();
         let reverted = reverts.and_then(|index| self.row(index).ok());
         let original_total = reverted.map_or(total, |row| row.original_total);
@@ -406,14 +504,21 @@ impl<O: Operation> View<O> {
         self.rows.push_back(Row { reverts, total, original_total, effect, at, cells });
     }
 
+    /// Drops the rows that no undo can reach, and whose pieces the client has all seen.
     fn trim(&mut self) {
-        let (total, seen) = (self.total(), self.acknowledged.foreign);
+        let total = self.total();
+        let seen = self.acknowledged.foreign;
         let obsolete = |row: &mut Row<O>| total - row.total >= UNDO_REACH && row.at.foreign <= seen;
         while let Some(row) = self.rows.pop_front_if(obsolete) {
-            self.pairs -= cost_of(&row.cells);
-            self.spare_cells -= row.cells.spare();
-            self.first_row += 1;
+            self.release(&row);
         }
         self.stacks.remove_before(self.first_row);
+    }
+
+    /// Accounts for a row that has been taken from the front.
+    fn release(&mut self, row: &Row<O>) {
+        self.pairs -= cost_of(&row.cells);
+        self.spare_cells -= row.cells.spare();
+        self.first_row += 1;
     }
 }

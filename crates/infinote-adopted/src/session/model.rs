@@ -15,10 +15,18 @@ pub trait Model: Buffer<Operation: OperationCodec> {
     /// Adds the document to a snapshot.
     fn write_content(&self, snapshot: &mut Snapshot);
 
-    /// Takes one element of that.
+    /// Takes one element of what [`write_content`](Self::write_content) wrote.
+    ///
+    /// # Errors
+    ///
+    /// An error ends the synchronisation.
     fn read_content(&mut self, element: &Element, users: &UserTable) -> Result<(), Error>;
 
     /// Checks a request of a synchronised log.
+    ///
+    /// # Errors
+    ///
+    /// An error ends the synchronisation. The default accepts all.
     fn check_logged(
         &self,
         _request: &Request<Self::Operation>,
@@ -28,6 +36,10 @@ pub trait Model: Buffer<Operation: OperationCodec> {
     }
 
     /// Takes a live message that is not a request.
+    ///
+    /// # Errors
+    ///
+    /// If the message is unknown or wrong. The default knows none.
     fn handle_message(
         &mut self,
         _from: PeerId,
@@ -44,18 +56,26 @@ pub trait Model: Buffer<Operation: OperationCodec> {
     /// Writes the model's attributes of a user.
     fn write_user(&self, _user: UserId, _out: &mut Writer) {}
 
-    /// Takes those attributes for a user who is about to be added.
+    /// Takes the model's attributes of a user who is about to be added.
+    ///
+    /// # Errors
+    ///
+    /// An error keeps the user from being added.
     fn read_user(&mut self, _user: &User, _attributes: &Element) -> Result<(), Error> {
         Ok(())
     }
 
-    /// Hears that a user has become unavailable.
+    /// Called when a user has become unavailable.
     fn user_left(&mut self, _user: UserId) {}
 }
 
 /// Sees each request of a session before and after it is executed.
 pub trait Observer<O>: Send + Sync {
-    /// A request is about to be executed in the state `current`. An error keeps it from that.
+    /// Called before a request is executed in the state `current`.
+    ///
+    /// # Errors
+    ///
+    /// An error vetoes the request.
     #[doc(alias = "begin-execute-request")]
     fn begin_execute(
         &mut self,
@@ -65,14 +85,17 @@ pub trait Observer<O>: Send + Sync {
         Ok(())
     }
 
-    /// A request has been added to its user's log. An executed one comes between
-    /// [`begin_execute`](Self::begin_execute) and [`end_execute`](Self::end_execute), and those of
-    /// a snapshot come at its end.
+    /// Called when a request has been added to its user's log.
+    ///
+    /// An executed one comes between [`begin_execute`](Self::begin_execute) and
+    /// [`end_execute`](Self::end_execute), and those of a snapshot come at its end.
     #[doc(alias = "add-request")]
     fn request_logged(&mut self, _request: &Request<O>) {}
 
-    /// It has been applied as this operation, or it has failed. A counted request is given as it was
-    /// logged, and so is reversible: a deletion has the text that the wire leaves out.
+    /// Called after a request has been applied as the operation in `result`, or has failed.
+    ///
+    /// A counted request is given as it was logged, and so is reversible: a deletion has the text
+    /// that the wire leaves out.
     #[doc(alias = "end-execute-request")]
     fn end_execute(&mut self, _request: &Request<O>, _result: Result<Option<&O>, &RequestError>) {}
 }

@@ -80,7 +80,8 @@ impl<M: Model> SessionType for AdoptedSession<M> {
         now: Timestamp,
     ) -> Result<(), Error> {
         let missing = |error: Error| Error::new(ErrorCode::MISSING_TIME, error.message());
-        let (id, mut base) = (user.id(), attributes.get::<StateVector>("time").map_err(missing)?);
+        let id = user.id();
+        let mut base: StateVector = attributes.get("time").map_err(missing)?;
         let current = self.algorithm.current();
         if self.core.status() == SessionStatus::Running {
             // A joiner may be behind in traffic, but never in their own requests.
@@ -110,10 +111,14 @@ impl<M: Model> SessionType for AdoptedSession<M> {
     }
 
     fn handle_timeout(&mut self, now: Timestamp) {
-        let due = |(user, local): (&UserId, &mut Local)| {
-            local.report_at.take_if(|at| *at <= now).map(|_| *user)
-        };
-        for user in self.locals.iter_mut().filter_map(due).collect::<Vec<_>>() {
+        let mut due = Vec::new();
+        for (user, local) in &mut self.locals {
+            if local.report_at.is_some_and(|at| at <= now) {
+                local.report_at = None;
+                due.push(*user);
+            }
+        }
+        for user in due {
             // Only an observer's veto can stop a no-op.
             _ = self.submit(user, Action::NoOp, now);
         }

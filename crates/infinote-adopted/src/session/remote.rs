@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use infinote_common::xml::Element;
 use infinote_common::{Error, ErrorCode, Origin, PeerId, Timestamp};
 
-use super::{AdoptedSession, Model};
+use super::{AdoptedSession, AppliedBy, Model};
 use crate::wire::{self, LiveRequest};
 use crate::{Request, RequestError};
 
@@ -30,10 +30,14 @@ impl<M: Model> AdoptedSession<M> {
             return Err(RequestError::TooFarBehind("too many requests are waiting").into());
         }
         let base = self.bases.get_mut(&user).ok_or(ErrorCode::NO_SUCH_USER)?;
-        diff.iter().for_each(|(other, count)| base.add(other, count));
-        let (mut state, step) = (base.clone(), u32::from(action.affects_buffer()));
+        for (other, count) in diff.iter() {
+            base.add(other, count);
+        }
+        let mut state = base.clone();
+        let step = u32::from(action.affects_buffer());
         base.add(user, step * repeat);
 
+        // After a failure the other requests are still tried, and the first error is returned.
         let mut result = Ok(());
         for action in std::iter::repeat_n(action, repeat as usize) {
             let request = Request::new(user, state.clone(), action).with_times(now, now);
@@ -64,15 +68,15 @@ impl<M: Model> AdoptedSession<M> {
     }
 
     fn execute_remote(&mut self, request: Request<M::Operation>) -> Result<(), Error> {
-        let (user, made) = (request.user(), request.state().clone());
-        self.execute(request, true).map_err(|error| {
-            let (error, current) = (Error::from(error), self.algorithm.current());
-            if let Some(Origin::Peer(peer)) =
-                self.core.users().get(user).and_then(|user| user.origin())
-            {
-                self.core.send(peer, |out| wire::write_refusal(user, &made, current, &error, out));
-            }
-            error
-        })
+        let user = request.user();
+        let made = request.state().clone();
+        let Err(error) = self.execute(request, AppliedBy::Session) else { return Ok(()) };
+        let error = Error::from(error);
+        let origin = self.core.users().get(user).and_then(|user| user.origin());
+        if let Some(Origin::Peer(peer)) = origin {
+            let current = self.algorithm.current();
+            self.core.send(peer, |out| wire::write_refusal(user, &made, current, &error, out));
+        }
+        Err(error)
     }
 }

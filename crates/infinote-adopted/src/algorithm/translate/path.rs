@@ -6,8 +6,11 @@ use crate::{Operation, RequestError};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum StepKind {
+    /// Past requests of another user that cancel out.
     Fold,
+    /// Past one request of another user, whose do has the index `original`.
     Transform { original: u32 },
+    /// To the own undo or redo that reverts the operation.
     Mirror,
 }
 
@@ -20,6 +23,7 @@ pub(super) struct Step {
     pub to: u32,
 }
 
+/// The search for one request's path.
 pub(super) struct Walk<'a, O> {
     pub logs: &'a Logs<O>,
     /// The slot of the request's user.
@@ -43,7 +47,7 @@ impl<O: Operation> Walk<'_, O> {
             state[step.slot] = step.to;
             steps.push(step);
             if Some(step.slot) != self.own {
-                left -= self.go_on(step.slot, state, to, steps);
+                left -= self.take_plain_run(step.slot, state, to, steps);
             }
         }
         Ok(())
@@ -51,18 +55,25 @@ impl<O: Operation> Walk<'_, O> {
 
     /// Takes the further steps of one user for as long as nobody else can come first, and counts them.
     #[inline]
-    fn go_on(&self, slot: Slot, state: &mut [u32], to: &[u32], steps: &mut Vec<Step>) -> u64 {
+    fn take_plain_run(
+        &self,
+        slot: Slot,
+        state: &mut [u32],
+        to: &[u32],
+        steps: &mut Vec<Step>,
+    ) -> u64 {
         let mut earlier =
             self.logs.order().iter().map(|(_, other)| *other).take_while(|other| *other != slot);
         if earlier.any(|other| state[other] != to[other] && Some(other) != self.own) {
             return 0;
         }
-        let (log, start) = (&self.logs[slot], state[slot]);
+        let log = &self.logs[slot];
+        let start = state[slot];
         for from in start..to[slot] {
-            let is_plain = |entry: &&Entry<O>| {
+            let is_plain = |entry: &Entry<O>| {
                 entry.next.is_none() && entry.original == from && within(&entry.memo.counts, state)
             };
-            if log.entry(from).filter(is_plain).is_none() {
+            if !log.entry(from).is_some_and(is_plain) {
                 break;
             }
             steps.push(Step {
@@ -100,7 +111,8 @@ impl<O: Operation> Walk<'_, O> {
             }
         }
         let slot = self.own?;
-        let (log, from) = (&self.logs[slot], state[slot]);
+        let log = &self.logs[slot];
+        let from = state[slot];
         let next =
             if self.pending == Some(from) { log.indices().end } else { log.entry(from)?.next? };
         (next <= to[slot]).then_some(Step { kind: StepKind::Mirror, slot, from, to: next })

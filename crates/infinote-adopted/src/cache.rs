@@ -5,17 +5,18 @@ use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 
 /// A state as one count for each slot. Slots past the end are zero.
-pub(super) type Counts = SmallVec<[u32; 4]>;
+pub(crate) type Counts = SmallVec<[u32; 4]>;
 
 /// A linear hash of a state, with secret random weights. A step changes it by one addition, and a
 /// lookup takes a wrong state for the right one about once in 2^50 times.
-pub(super) type Key = u64;
+pub(crate) type Key = u64;
 
 /// What the algorithm keeps beside a logged request.
 #[derive(Clone, Debug)]
 pub(crate) struct Memo<O> {
-    pub(super) counts: Counts,
-    pub(super) key: Key,
+    /// The state in which the request was made, and its hash.
+    pub(crate) counts: Counts,
+    pub(crate) key: Key,
     table: Option<Box<Table<O>>>,
 }
 
@@ -57,27 +58,31 @@ impl<O> Default for Memo<O> {
 
 impl<O> Memo<O> {
     #[inline]
-    pub(super) fn get(&mut self, key: Key) -> Option<&O> {
+    pub(crate) fn get(&mut self, key: Key) -> Option<&O> {
         let cached = self.table.as_mut()?.get_mut(&key)?;
         cached.fresh = true;
         Some(&cached.operation)
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, key: Key, operation: O) {
+    pub(crate) fn insert(&mut self, key: Key, operation: O) {
         self.table.get_or_insert_default().insert(key, Cached { operation, fresh: true });
     }
 
     /// Drops all translations, and tells how many there were.
     #[inline]
-    pub(super) fn clear(&mut self) -> usize {
+    pub(crate) fn clear(&mut self) -> usize {
         self.table.take().map_or(0, |table| table.len())
     }
 
     /// Drops the translations that were not used since the last sweep, and counts the rest.
-    pub(super) fn sweep(&mut self) -> usize {
+    pub(crate) fn sweep(&mut self) -> usize {
         let Some(table) = &mut self.table else { return 0 };
-        table.retain(|_, cached| std::mem::take(&mut cached.fresh));
+        table.retain(|_, cached| {
+            let was_used = cached.fresh;
+            cached.fresh = false;
+            was_used
+        });
         table.shrink_to_fit();
         table.len()
     }
