@@ -28,7 +28,8 @@ fn deliver(text: &str, from: PeerId, to: &mut TextSession) -> Result<(), Box<dyn
 
 fn exchange(host: &mut TextSession, guest: &mut TextSession) -> Result<(), Box<dyn Error>> {
     loop {
-        let (down, up) = (take_text(host), take_text(guest));
+        let down = take_text(host);
+        let up = take_text(guest);
         if down.is_empty() && up.is_empty() {
             return Ok(());
         }

@@ -2,44 +2,9 @@
 
 use std::ops::Range;
 
-use infinote_common::{Error, ErrorCode, UserId};
+use infinote_common::UserId;
 
 use crate::{Chars, Chunk, Rope};
-
-/// Why a text cannot be read or changed as asked.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum TextError {
-    /// A position or range is not inside the text.
-    #[error("the range {start}..{end} is not inside the text, which has {len} characters")]
-    OutOfRange {
-        /// Where the range starts.
-        start: Chars,
-        /// Where it ends.
-        end: Chars,
-        /// How long the text is.
-        len: Chars,
-    },
-    /// The text would grow past its limit.
-    #[error("the text would grow past its size limit")]
-    TooLong,
-}
-
-impl From<TextError> for Error {
-    fn from(error: TextError) -> Self {
-        let too_long = error == TextError::TooLong;
-        Error::new(
-            if too_long { ErrorCode::LIMIT_EXCEEDED } else { ErrorCode::INVALID_REQUEST },
-            error.to_string(),
-        )
-    }
-}
-
-#[inline]
-pub(crate) fn check_range(range: &Range<Chars>, len: Chars) -> Result<(), TextError> {
-    let inside = range.start <= range.end && range.end <= len;
-    inside.then_some(()).ok_or(TextError::OutOfRange { start: range.start, end: range.end, len })
-}
 
 /// The storage of a text: a [`Rope`], or an editor's own buffer.
 ///
@@ -49,6 +14,7 @@ pub(crate) fn check_range(range: &Range<Chars>, len: Chars) -> Result<(), TextEr
 /// Each change comes while the buffer still holds the text that its positions refer to. So this is
 /// where an editor converts them to its own lines and columns; [`Unit`](crate::Unit) counts columns.
 /// By the time an event reports a change, others may have followed.
+#[doc(alias = "InfTextBuffer")]
 pub trait TextBuffer {
     /// The length of the text.
     fn len(&self) -> Chars;
@@ -73,6 +39,7 @@ pub trait TextBuffer {
     fn delete_text(&mut self, range: Range<Chars>, by: UserId);
 }
 
+// The caller has checked the positions, so no error is lost here.
 impl TextBuffer for Rope {
     #[inline]
     fn len(&self) -> Chars {

@@ -4,10 +4,23 @@ use std::ops::Range;
 
 use infinote_common::UserId;
 
-use crate::buffer::check_range;
+use crate::error::check_range;
 use crate::{Chars, Chunk, TextBuffer, TextError};
 
 /// An insertion or a deletion, with the text that it adds or takes.
+///
+/// ```
+/// use infinote_text::common::UserId;
+/// use infinote_text::{Chars, Edit, Rope};
+///
+/// let mut text = Rope::from("ac");
+/// let edit = Edit::Insert { at: Chars(1), text: "b".into() };
+/// edit.apply(&mut text, UserId(1))?;
+/// assert_eq!(text.to_string(), "abc");
+/// edit.inverse().apply(&mut text, UserId(1))?;
+/// assert_eq!(text.to_string(), "ac");
+/// # Ok::<(), infinote_text::TextError>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Edit {
     /// `text` appears at `at`.
@@ -27,14 +40,14 @@ pub enum Edit {
 }
 
 impl Edit {
-    /// Where it happens.
+    /// The position at which the edit happens.
     #[inline]
     pub fn at(&self) -> Chars {
         let (Self::Insert { at, .. } | Self::Delete { at, .. }) = self;
         *at
     }
 
-    /// The text that it adds or takes.
+    /// The text that the edit adds or takes.
     #[inline]
     pub fn text(&self) -> &Chunk {
         let (Self::Insert { text, .. } | Self::Delete { text, .. }) = self;
@@ -59,7 +72,11 @@ impl Edit {
         }
     }
 
-    /// Applies it on behalf of `by`. A deletion goes by position and length alone.
+    /// Applies the edit on behalf of `by`. A deletion goes by position and length alone.
+    ///
+    /// # Errors
+    ///
+    /// [`TextError::OutOfRange`] if the edit reaches past the end of the buffer.
     pub fn apply(
         &self,
         buffer: &mut (impl TextBuffer + ?Sized),

@@ -8,6 +8,7 @@ use crate::{Chars, Chunk, Edit, TextBuffer};
 
 /// Stands between a session and an editor's buffer, and makes the *editor's* text end in exactly
 /// so many LFs, while the session's text keeps its own number.
+#[doc(alias = "InfTextFixlineBuffer")]
 #[derive(Clone, Debug)]
 pub struct FixlineBuffer<B> {
     editor: B,
@@ -39,16 +40,18 @@ impl<B: TextBuffer> FixlineBuffer<B> {
         &self.editor
     }
 
-    /// The same, for an edit that is then reported to [`editor_changed`](Self::editor_changed).
+    /// The editor's buffer, for an edit that is then reported to
+    /// [`editor_changed`](Self::editor_changed).
     pub fn editor_mut(&mut self) -> &mut B {
         &mut self.editor
     }
 
     /// Takes an edit that `by` has made in the editor, and gives what it means for the session's
-    /// text: nothing, if it only changes the final line ends. Call [`correct`](Self::correct) as
+    /// text: `None` if it only changes the final line ends. Call [`correct`](Self::correct) as
     /// soon as the editor allows changes again.
     pub fn editor_changed(&mut self, edit: &Edit, by: UserId) -> Option<Edit> {
-        let (at, len) = (edit.at(), edit.text().len());
+        let at = edit.at();
+        let len = edit.text().len();
         let passed = match edit {
             Edit::Insert { text, .. } => {
                 let body = self.editor.len() - len - self.shown;
@@ -56,7 +59,9 @@ impl<B: TextBuffer> FixlineBuffer<B> {
                     self.shown += len;
                     return None;
                 }
-                let padding = at - body - self.pass_shown(at - body).len();
+                // Line ends before the text that only the editor had become real.
+                let known = self.take_from_ending(at - body);
+                let padding = at - body - known.len();
                 let mut whole = line_ends(padding, by);
                 whole.append(text);
                 Edit::Insert { at: at - padding, text: whole }
@@ -68,17 +73,17 @@ impl<B: TextBuffer> FixlineBuffer<B> {
                     return None;
                 }
                 let mut text = text.slice(Chars(0)..body - at);
-                text.append(&self.pass_shown(at + len - body));
+                text.append(&self.take_from_ending(at + len - body));
                 Edit::Delete { at, text }
             }
         };
-        self.absorb();
+        self.extend_ending();
         Some(passed)
     }
 
     /// Makes the editor's text end in the right number of line ends.
     pub fn correct(&mut self) {
-        self.absorb();
+        self.extend_ending();
         let end = self.editor.len();
         if self.shown > self.lines {
             self.editor.delete_text(end - (self.shown - self.lines)..end, UserId::NOBODY);
@@ -90,12 +95,13 @@ impl<B: TextBuffer> FixlineBuffer<B> {
         self.shown = self.lines;
     }
 
+    /// The length of the editor's text without its ending. So far both texts are the same.
     fn body(&self) -> Chars {
         self.editor.len() - self.shown
     }
 
     /// Takes the first `count` line ends out of the ending, and gives those that the session had.
-    fn pass_shown(&mut self, count: Chars) -> Chunk {
+    fn take_from_ending(&mut self, count: Chars) -> Chunk {
         let passed = self.tail.slice(Chars(0)..count);
         self.tail = self.tail.without(Chars(0)..count);
         self.shown -= count;
@@ -103,15 +109,17 @@ impl<B: TextBuffer> FixlineBuffer<B> {
     }
 
     /// Moves line ends from the end of the body into the ending.
-    fn absorb(&mut self) {
-        let (body, mut start) = (self.body(), self.body());
+    fn extend_ending(&mut self) {
+        let body = self.body();
+        let mut start = body;
         while start > Chars(0) && only_line_ends(&self.editor.read(start - Chars(1)..start)) {
             start -= Chars(1);
         }
         if start < body {
             let mut tail = self.editor.read(start..body);
             tail.append(&self.tail);
-            (self.tail, self.shown) = (tail, self.shown + (body - start));
+            self.tail = tail;
+            self.shown += body - start;
         }
     }
 }
@@ -135,11 +143,13 @@ impl<B: TextBuffer> TextBuffer for FixlineBuffer<B> {
             let mut tail = self.tail.slice(Chars(0)..at - body);
             tail.append(text);
             tail.append(&self.tail.without(Chars(0)..at - body));
-            return self.tail = tail;
-        } else if at > body {
+            self.tail = tail;
+            return;
+        }
+        if at > body {
             // The line ends before the text come to light, with their true authors.
             _ = Edit::Delete { at: body, text: line_ends(covered, by) }.apply(&mut self.editor, by);
-            let revealed = self.pass_shown(at - body);
+            let revealed = self.take_from_ending(at - body);
             self.editor.insert_text(body, &revealed, by);
         }
         self.editor.insert_text(at, text, by);

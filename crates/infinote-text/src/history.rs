@@ -34,17 +34,22 @@ impl Change {
     }
 
     /// Reads a `<change>`.
+    ///
+    /// # Errors
+    ///
+    /// If an attribute is missing or malformed, or a child is no edit.
     pub fn read(element: &Element) -> Result<Self, Error> {
         let user = element.get("user")?;
-        let edit = |edit: &Element| {
-            let (at, text) = (edit.get("pos")?, Chunk::read_authored(edit, user)?);
-            match edit.name() {
-                "insert" => Ok(Edit::Insert { at, text }),
-                "delete" => Ok(Edit::Delete { at, text }),
-                _ => Err(Error::from(ErrorCode::MISSING_OPERATION)),
-            }
-        };
-        let edits = element.children().iter().map(edit).collect::<Result<_, _>>()?;
+        let mut edits = Vec::new();
+        for child in element.children() {
+            let at = child.get("pos")?;
+            let text = Chunk::read_authored(child, user)?;
+            edits.push(match child.name() {
+                "insert" => Edit::Insert { at, text },
+                "delete" => Edit::Delete { at, text },
+                _ => return Err(ErrorCode::MISSING_OPERATION.into()),
+            });
+        }
         let source = element.optional("source")?.zip(element.optional("index")?);
         Ok(Self { revision: element.get("rev")?, time: element.get("time")?, user, edits, source })
     }
@@ -91,15 +96,22 @@ impl History {
     }
 
     /// The text at `revision`, given the `latest` one.
+    ///
+    /// # Errors
+    ///
+    /// [`ErrorCode::HISTORY_GONE`] if the changes do not cover `revision`. It also fails if they do
+    /// not fit `latest`.
     pub fn text_at(&self, revision: Revision, latest: &Rope) -> Result<Rope, Error> {
-        let (oldest, newest) = (self.oldest(), self.revision);
+        let oldest = self.oldest();
+        let newest = self.revision;
         if !(oldest..=newest).contains(&revision) {
             let message =
                 format!("there is no revision {revision}: the history has {oldest} to {newest}");
             return Err(Error::new(ErrorCode::HISTORY_GONE, message));
         }
-        let (mut text, count) =
-            (latest.clone(), usize::try_from(newest.0 - revision.0).unwrap_or(usize::MAX));
+        let mut text = latest.clone();
+        // Each edit is one revision.
+        let count = usize::try_from(newest.0 - revision.0).unwrap_or(usize::MAX);
         for edit in self.changes.iter().flat_map(|change| &change.edits).rev().take(count) {
             edit.inverse().apply(&mut text, UserId::NOBODY)?;
         }

@@ -8,16 +8,18 @@ use infinote_common::xml::{FromAttribute, ToAttribute};
 pub struct Hue(f64);
 
 impl Hue {
-    /// The hue `value`, if that is from 0 to 1.
+    /// The hue `value`; `None` unless that is from 0 to 1.
     pub fn new(value: f64) -> Option<Self> {
         (0.0..=1.0).contains(&value).then_some(Self(value))
     }
 
     /// A hue that depends on nothing but `name`, for users who choose none.
     pub fn for_name(name: &str) -> Self {
-        let hash = name
-            .bytes()
-            .fold(0u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x9e37_79b1));
+        let mut hash = 0u32;
+        for byte in name.bytes() {
+            hash = (hash ^ u32::from(byte)).wrapping_mul(0x9e37_79b1);
+        }
+        // The top ten bits are mixed best.
         Self(f64::from(hash >> 22) / 1024.0)
     }
 
@@ -29,6 +31,7 @@ impl Hue {
     /// Red, green and blue at a saturation and a brightness from 0 to 1. Gobby tints text with 0.35
     /// and 1.
     pub fn to_rgb(self, saturation: f64, brightness: f64) -> [u8; 3] {
+        // The usual conversion from HSV, with each channel's offset on the wheel in sixths.
         [5.0, 3.0, 1.0].map(|channel: f64| {
             let sector = (channel + self.0 * 6.0) % 6.0;
             let fade = sector.min(4.0 - sector).clamp(0.0, 1.0);

@@ -1,8 +1,8 @@
 #![doc = include_str!("../README.md")]
 
 mod buffer;
-mod chunk;
 mod edit;
+mod error;
 mod fixline;
 mod history;
 mod hue;
@@ -16,9 +16,9 @@ mod snapshot;
 mod units;
 mod words;
 
-pub use buffer::{TextBuffer, TextError};
-pub use chunk::Chunk;
+pub use buffer::TextBuffer;
 pub use edit::Edit;
+pub use error::TextError;
 pub use fixline::FixlineBuffer;
 pub use history::{Change, History};
 pub use hue::Hue;
@@ -27,7 +27,7 @@ pub use infinote_common::Revision;
 pub use model::{TextEvent, TextModel};
 pub use note_file::{Author, NoteFile};
 pub use operation::{Extent, TextOperation};
-pub use rope::{AuthorRun, AuthorRuns, Rope, Segment, Segments};
+pub use rope::{AuthorRun, AuthorRuns, Chunk, Rope, Segment, Segments};
 pub use selection::Selection;
 pub use session::TextSession;
 pub use units::{Chars, LineColumn, Unit};

@@ -7,10 +7,11 @@ use infinote_common::session::Snapshot;
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, ErrorCode, NodeType, Origin, PeerId, User, UserId, UserTable};
 
-use crate::buffer::check_range;
+use crate::error::check_range;
 use crate::operation::{Kind, Step};
 use crate::{
-    Change, Chars, Chunk, Edit, History, Hue, Rope, Selection, TextBuffer, TextError, TextOperation,
+    Change, Chars, Chunk, Edit, Extent, History, Hue, Rope, Selection, TextBuffer, TextError,
+    TextOperation,
 };
 
 /// Something that happened to a text or its users.
@@ -45,9 +46,14 @@ impl<B: TextBuffer> TextModel<B> {
 
     /// A model without users.
     pub fn new(buffer: B) -> Self {
-        let events = Some(VecDeque::new());
-        let (selections, hues) = Default::default();
-        Self { buffer, max_len: Self::MAX_LEN, selections, hues, events, history: None }
+        Self {
+            buffer,
+            max_len: Self::MAX_LEN,
+            selections: Vec::new(),
+            hues: BTreeMap::new(),
+            events: Some(VecDeque::new()),
+            history: None,
+        }
     }
 
     /// This model without events, for a caller who would not poll them.
@@ -71,7 +77,7 @@ impl<B: TextBuffer> TextModel<B> {
         &mut self.buffer
     }
 
-    /// Gives up the text.
+    /// Ends the model, and gives back its buffer.
     pub fn into_buffer(self) -> B {
         self.buffer
     }
@@ -82,30 +88,32 @@ impl<B: TextBuffer> TextModel<B> {
         TextModel { buffer: map(buffer), max_len, selections, hues, events, history }
     }
 
-    /// The selection of an available user.
+    /// The selection of a user; `None` if the user is not available.
     pub fn selection(&self, user: UserId) -> Option<Selection> {
         let found = self.selections.iter().find(|(owner, _)| *owner == user);
         found.map(|(_, selection)| selection.clamped(self.buffer.len()))
     }
 
-    /// The colour of a user.
+    /// The colour of a user; `None` if the model does not know the user.
     pub fn hue(&self, user: UserId) -> Option<Hue> {
         self.hues.get(&user).copied()
     }
 
     /// Gives a user a colour, without telling any peer.
     pub fn set_hue(&mut self, user: UserId, hue: Hue) {
-        if self.hues.insert(user, hue).is_some_and(|before| before != hue) {
+        let before = self.hues.insert(user, hue);
+        if before.is_some_and(|before| before != hue) {
             self.emit(|| TextEvent::HueChanged(user, hue));
         }
     }
 
-    /// The history that came with the snapshot, if the server sent one.
+    /// Takes the history that came with the snapshot; `None` if the server sent none, or it has
+    /// been taken.
     pub fn take_history(&mut self) -> Option<History> {
         self.history.take()
     }
 
-    /// The next thing that happened.
+    /// Takes the next thing that happened; `None` if there is nothing more.
     pub fn poll_event(&mut self) -> Option<TextEvent> {
         self.events.as_mut()?.pop_front()
     }
@@ -121,7 +129,9 @@ impl<B: TextBuffer> TextModel<B> {
     pub fn set_selection(&mut self, user: UserId, selection: Selection) {
         let selection = selection.clamped(self.buffer.len());
         let stored = self.selections.iter_mut().find(|(owner, _)| *owner == user);
-        if stored.is_some_and(|(_, stored)| std::mem::replace(stored, selection) != selection) {
+        let Some((_, stored)) = stored else { return };
+        if *stored != selection {
+            *stored = selection;
             self.emit(|| TextEvent::SelectionChanged(user, selection));
         }
     }
@@ -140,15 +150,23 @@ impl<B: TextBuffer> TextModel<B> {
     fn check(&self, steps: &[Step]) -> Result<(), TextError> {
         let mut len = self.buffer.len();
         for step in steps {
-            let (added, removed) =
-                if step.is_insert() { (step.len(), Chars(0)) } else { (Chars(0), step.len()) };
-            check_range(&(step.at()..step.at() + removed), len)?;
-            len = len + added - removed;
-            if added > Chars(0) && len > self.max_len {
+            let Extent { at, deleted, inserted } = step.extent();
+            check_range(&(at..at + deleted), len)?;
+            len = len + inserted - deleted;
+            if inserted > Chars(0) && len > self.max_len {
                 return Err(TextError::TooLong);
             }
         }
         Ok(())
+    }
+
+    /// Appends a `<sync-segment>` of a snapshot to the text.
+    fn read_segment(&mut self, element: &Element, users: &UserTable) -> Result<(), Error> {
+        let author = users.check_author(element.get("author")?)?;
+        let text = Chunk::new(element.text()?, author);
+        let edit = Edit::Insert { at: self.buffer.len(), text };
+        self.check(&[edit.clone().into()])?;
+        Ok(edit.apply(&mut self.buffer, author)?)
     }
 
     /// Applies a checked deletion, and gives the text that the buffer had there.
@@ -180,7 +198,9 @@ impl<B: TextBuffer> Buffer for TextModel<B> {
                     self.buffer.insert_text(*at, text, by);
                     self.edited(Edit::Insert { at: *at, text: text.clone() }, by);
                 }
-                _ => _ = self.delete(step, by),
+                Step::Delete { .. } | Step::BlindDelete { .. } => {
+                    self.delete(step, by);
+                }
             }
         }
         Ok(())
@@ -193,14 +213,21 @@ impl<B: TextBuffer> Buffer for TextModel<B> {
         by: UserId,
     ) -> Result<Reversible<TextOperation>, Error> {
         let steps = transformed.steps();
-        let taken = steps.iter().flat_map(Step::taken).map(|(_, text)| text.len());
-        let known = steps.iter().map(Step::len).chain(taken).fold(Chars(0), |sum, len| sum + len);
+        // What is left to delete and what others have deleted must add up to the original.
+        let mut known = Chars(0);
+        for step in steps {
+            known += step.len();
+            for (_, text) in step.taken() {
+                known += text.len();
+            }
+        }
         self.check(steps)?;
         let at = match original.steps() {
             [Step::BlindDelete { at, len, .. }] if *len == known => *at,
             _ => return Err(RequestError::Irreversible.into()),
         };
         let mut whole = Chunk::default();
+        // An iterator, so that the usual single step needs no allocation.
         let applied = steps.iter().map(|step| {
             let text = self.delete(step, by);
             whole.append(&step.recover(&text));
@@ -221,21 +248,18 @@ impl<B: TextBuffer> Model for TextModel<B> {
     }
 
     fn read_content(&mut self, element: &Element, users: &UserTable) -> Result<(), Error> {
-        if element.name() == "history" {
-            self.history = Some(History::new(element.get("epoch")?, element.get("rev")?));
-            return Ok(());
-        } else if let Some(history) = self.history.as_mut().filter(|_| element.name() == "change") {
-            history.changes.push(Change::read(element)?);
-            return Ok(());
-        } else if element.name() != "sync-segment" {
-            let message = format!("<{}> does not belong in a synchronisation", element.name());
-            return Err(Error::new(ErrorCode::SYNC_UNEXPECTED_ELEMENT, message));
+        match (element.name(), &mut self.history) {
+            ("sync-segment", _) => self.read_segment(element, users)?,
+            ("history", history) => {
+                *history = Some(History::new(element.get("epoch")?, element.get("rev")?))
+            }
+            ("change", Some(history)) => history.changes.push(Change::read(element)?),
+            (other, _) => {
+                let message = format!("<{other}> does not belong in a synchronisation");
+                return Err(Error::new(ErrorCode::SYNC_UNEXPECTED_ELEMENT, message));
+            }
         }
-        let author = users.check_author(element.get("author")?)?;
-        let edit =
-            Edit::Insert { at: self.buffer.len(), text: Chunk::new(element.text()?, author) };
-        self.check(&[edit.clone().into()])?;
-        Ok(edit.apply(&mut self.buffer, author)?)
+        Ok(())
     }
 
     fn check_logged(
@@ -243,10 +267,13 @@ impl<B: TextBuffer> Model for TextModel<B> {
         request: &Request<TextOperation>,
         users: &UserTable,
     ) -> Result<(), Error> {
-        let mut edits = request.action().operation().into_iter().flat_map(TextOperation::edits);
-        edits.try_for_each(|edit| {
-            edit.text().segments().try_for_each(|part| users.check_author(part.author).map(drop))
-        })
+        let Some(operation) = request.action().operation() else { return Ok(()) };
+        for edit in operation.edits() {
+            for segment in edit.text().segments() {
+                users.check_author(segment.author)?;
+            }
+        }
+        Ok(())
     }
 
     fn handle_message(
@@ -280,10 +307,14 @@ impl<B: TextBuffer> Model for TextModel<B> {
     }
 
     fn read_user(&mut self, user: &User, attributes: &Element) -> Result<(), Error> {
-        let (selection, hue) = (Selection::read(attributes)?, attributes.optional("hue")?);
+        let selection = Selection::read(attributes)?;
+        let hue = attributes.optional("hue")?;
         self.hues.insert(user.id(), hue.unwrap_or_else(|| Hue::for_name(user.name())));
+        // A user who comes back must not have two selections.
         self.user_left(user.id());
-        self.selections.extend(user.is_available().then_some((user.id(), selection)));
+        if user.is_available() {
+            self.selections.push((user.id(), selection));
+        }
         Ok(())
     }
 

@@ -29,6 +29,16 @@ impl Author {
 }
 
 /// A text with its authors: the content of an `.InfText` file of infinoted 0.4 to 0.7.
+///
+/// ```
+/// use infinote_text::{NoteFile, Rope};
+///
+/// let note = NoteFile::new(Rope::from("Hello"), Default::default());
+/// let mut file = Vec::new();
+/// note.write(&mut file)?;
+/// assert_eq!(NoteFile::read(&file)?, note);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct NoteFile {
@@ -43,10 +53,17 @@ impl NoteFile {
     pub fn new(text: Rope, authors: BTreeMap<UserId, Author>) -> Self {
         Self { authors, text }
     }
+
     /// Reads a file. It may have a byte-order mark, CRLF, CDATA, or another encoding than UTF-8.
+    ///
+    /// # Errors
+    ///
+    /// If the file is malformed, two users share a name or an id, or an author is not among the
+    /// users.
     pub fn read(file: &[u8]) -> Result<Self, FileError> {
         let mut reader = FileReader::new(file, "inf-text-session", &["buffer"])?;
-        let (mut note, mut names) = (Self::default(), BTreeSet::new());
+        let mut note = Self::default();
+        let mut names = BTreeSet::new();
         while let Some(item) = reader.next_item()? {
             let Item::Element(element) = item else { continue };
             let read = match element.name() {
@@ -60,33 +77,42 @@ impl NoteFile {
     }
 
     fn read_user(&mut self, element: &Element, names: &mut BTreeSet<String>) -> Result<(), Error> {
-        let (id, name): (UserId, String) = (element.get("id")?, element.get("name")?);
+        let id: UserId = element.get("id")?;
+        let name: String = element.get("name")?;
         let hue = element.optional("hue")?.unwrap_or_else(|| Hue::for_name(&name));
-        let fault = if id == UserId::NOBODY {
-            "a user cannot have the id 0".to_owned()
-        } else if !names.insert(name.clone()) {
-            format!("two users are called {name:?}")
-        } else if self.authors.insert(id, Author { name, hue }).is_some() {
-            format!("two users have the id {id}")
-        } else {
-            return Ok(());
-        };
-        Err(Error::new(ErrorCode::BAD_FILE, fault))
+        if id == UserId::NOBODY {
+            return Err(Error::new(ErrorCode::BAD_FILE, "a user cannot have the id 0"));
+        }
+        if names.contains(&name) {
+            return Err(Error::new(ErrorCode::BAD_FILE, format!("two users are called {name:?}")));
+        }
+        if self.authors.contains_key(&id) {
+            return Err(Error::new(ErrorCode::BAD_FILE, format!("two users have the id {id}")));
+        }
+        names.insert(name.clone());
+        self.authors.insert(id, Author { name, hue });
+        Ok(())
     }
 
     fn read_segment(&mut self, element: &Element) -> Result<(), Error> {
         let author = element.get("author")?;
-        let fault = if author != UserId::NOBODY && !self.authors.contains_key(&author) {
-            format!("the author {author} has no <user> before the text")
-        } else if let Some(child) = element.children().first() {
-            format!("the text has an element <{}> in it; write < as &lt;", child.name())
-        } else {
-            return Ok(self.text.insert_str(self.text.len(), element.text()?, author)?);
-        };
-        Err(Error::new(ErrorCode::BAD_FILE, fault))
+        if author != UserId::NOBODY && !self.authors.contains_key(&author) {
+            let message = format!("the author {author} has no <user> before the text");
+            return Err(Error::new(ErrorCode::BAD_FILE, message));
+        }
+        if let Some(child) = element.children().first() {
+            let message =
+                format!("the text has an element <{}> in it; write < as &lt;", child.name());
+            return Err(Error::new(ErrorCode::BAD_FILE, message));
+        }
+        Ok(self.text.insert_str(self.text.len(), element.text()?, author)?)
     }
 
     /// Writes the file. Like infinoted, it leaves out users of whom no text is left.
+    ///
+    /// # Errors
+    ///
+    /// If writing to `file` fails.
     pub fn write(&self, mut file: impl io::Write) -> io::Result<()> {
         let mut out = Writer::new();
         out.raw("<?xml version=\"1.0\"?>\n<inf-text-session>\n");
@@ -101,8 +127,9 @@ impl NoteFile {
         while let Some(first) = segments.next() {
             // infinoted drops a segment that starts with NUL, so those get one of their own.
             let rest = first.text.trim_start_matches('\0');
-            let open =
-                |out: &mut Writer| _ = out.raw("    ").open("segment").attr("author", first.author);
+            let open = |out: &mut Writer| {
+                out.raw("    ").open("segment").attr("author", first.author);
+            };
             if rest.len() < first.text.len() {
                 open(&mut out);
                 out.text(&first.text[..first.text.len() - rest.len()]).close().raw("\n");
@@ -117,6 +144,7 @@ impl NoteFile {
                 }
                 out.close().raw("\n");
             }
+            // Written in parts, so that a large note is not in memory twice.
             if out.as_str().len() > MAX_SEGMENT_BYTES / 16 {
                 file.write_all(out.as_str().as_bytes())?;
                 out.clear();

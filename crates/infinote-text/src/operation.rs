@@ -12,6 +12,21 @@ use crate::{Chars, Edit, Selection};
 ///
 /// Transformation satisfies TP1 but not TP2, exactly as in libinfinity. It can cut a deletion into
 /// several, and reverting those gives several insertions.
+///
+/// ```
+/// use infinote_text::adopted::{ConcurrencyId, Operation, Tie};
+/// use infinote_text::{Chars, Edit, TextOperation};
+///
+/// let insert = |at, text: &str| TextOperation::from(Edit::Insert { at, text: text.into() });
+/// let own = insert(Chars(4), "!");
+/// let moved = own.transform(&insert(Chars(0), "ab"), Tie::new(ConcurrencyId::Lower));
+/// assert_eq!(moved, insert(Chars(6), "!"));
+/// ```
+#[doc(alias(
+    "InfTextDefaultInsertOperation",
+    "InfTextDefaultDeleteOperation",
+    "InfTextMoveOperation"
+))]
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TextOperation(pub(crate) Kind);
 
@@ -45,16 +60,16 @@ impl TextOperation {
         self.steps().iter().filter_map(Step::to_edit).filter(|edit| !edit.text().is_empty())
     }
 
-    /// Where it changes the text and by how much, if it is one edit, as every peer's request is. This
-    /// also knows a deletion that lacks its text.
+    /// Where the operation changes the text and by how much; `None` unless it is one edit, as every
+    /// peer's is.
+    ///
+    /// Unlike [`edits`](Self::edits), this also knows a deletion that lacks its text.
     pub fn extent(&self) -> Option<Extent> {
         let [step] = self.steps() else { return None };
-        let (deleted, inserted) =
-            if step.is_insert() { (Chars(0), step.len()) } else { (step.len(), Chars(0)) };
-        Some(Extent { at: step.at(), deleted, inserted })
+        Some(step.extent())
     }
 
-    /// The new selection, if it is a caret move.
+    /// The new selection of a caret move; `None` for any other operation.
     pub fn selection(&self) -> Option<Selection> {
         if let Kind::Move(selection) = self.0 { Some(selection) } else { None }
     }
@@ -95,23 +110,29 @@ impl Operation for TextOperation {
             (Kind::Steps(own), Kind::Steps(other)) => {
                 Kind::Steps(own.transform(other, Tie::new(tie.id())))
             }
-            (Kind::Move(selection), _) => Kind::Move(
-                against.steps().iter().fold(*selection, |moved, step| step.map(moved, false)),
-            ),
+            (Kind::Move(selection), _) => {
+                let mut moved = *selection;
+                for step in against.steps() {
+                    moved = step.move_selection(moved);
+                }
+                Kind::Move(moved)
+            }
             (own, Kind::Move(_)) => own.clone(),
         })
     }
 
     #[inline]
     fn transform_both(&mut self, other: &mut Self, id: ConcurrencyId) {
+        // Most edits are apart, and then only one position changes.
         if let (Kind::Steps(own), Kind::Steps(theirs)) = (&mut self.0, &mut other.0)
             && let (Some(own), Some(theirs)) = (own.single_mut(), theirs.single_mut())
             && own.pass_if_apart(theirs)
         {
             return;
         }
-        (*self, *other) =
-            (self.transform(other, Tie::new(id)), other.transform(self, Tie::new(id.opposite())));
+        let moved = self.transform(other, Tie::new(id));
+        *other = other.transform(self, Tie::new(id.opposite()));
+        *self = moved;
     }
 
     fn inverse(&self) -> Option<Self> {
@@ -146,6 +167,9 @@ impl Operation for TextOperation {
     }
 
     fn needs_concurrency_id(&self, against: &Self) -> bool {
-        matches!((&self.0, &against.0), (Kind::Steps(own), Kind::Steps(other)) if own.needs_concurrency_id(other))
+        match (&self.0, &against.0) {
+            (Kind::Steps(own), Kind::Steps(other)) => own.needs_concurrency_id(other),
+            _ => false,
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Text with authors, as a persistent B-tree.
 
+mod chunk;
 mod leaf;
 mod node;
 mod segments;
@@ -10,17 +11,30 @@ use std::fmt;
 use std::ops::Range;
 
 use infinote_common::UserId;
-pub use segments::{AuthorRun, AuthorRuns, Segment, Segments};
 
+pub use self::chunk::Chunk;
 use self::leaf::{MAX_BYTES, Summary};
 use self::node::Tree;
-use crate::buffer::check_range;
-use crate::{Chars, Chunk, LineColumn, TextError, Unit};
+pub use self::segments::{AuthorRun, AuthorRuns, Segment, Segments};
+use crate::error::check_range;
+use crate::{Chars, LineColumn, TextError, Unit};
 
 /// UTF-8 text in which each character has an author.
 ///
 /// Edits and conversions cost O(log n), plus the length of what is inserted. A clone costs O(1) and
 /// shares its memory with the original. It holds up to 4 GiB.
+///
+/// ```
+/// use infinote_text::common::UserId;
+/// use infinote_text::{Chars, LineColumn, Rope, Unit};
+///
+/// let mut rope = Rope::from("one\n");
+/// rope.insert_str(Chars(4), "😀 two", UserId(1))?;
+/// assert_eq!(rope.line_count(), 2);
+/// assert_eq!(rope.to_line_column(Chars(5), Unit::Utf16), LineColumn { line: 1, column: 2 });
+/// # Ok::<(), infinote_text::TextError>(())
+/// ```
+#[doc(alias = "InfTextDefaultBuffer")]
 #[derive(Clone, Default)]
 pub struct Rope(Tree);
 
@@ -52,6 +66,10 @@ impl Rope {
     }
 
     /// Inserts text of one author.
+    ///
+    /// # Errors
+    ///
+    /// If `at` is past the end, or the rope would outgrow 4 GiB.
     pub fn insert_str(
         &mut self,
         mut at: Chars,
@@ -63,33 +81,47 @@ impl Rope {
             let (piece, rest) = text.split_at(text.floor_char_boundary(MAX_BYTES / 2));
             let summary = Summary::of(piece);
             self.0.insert(at.0, piece, summary, author);
-            (at, text) = (at + Chars(summary.chars), rest);
+            at += Chars(summary.chars);
+            text = rest;
         }
         Ok(())
     }
 
     /// Inserts text with its authors.
+    ///
+    /// # Errors
+    ///
+    /// If `at` is past the end, or the rope would outgrow 4 GiB.
     pub fn insert(&mut self, at: Chars, text: &Chunk) -> Result<(), TextError> {
         if let Some((text, author)) = text.as_short() {
             return self.insert_str(at, text, author);
         }
         self.check_insert(at, text.len_bytes())?;
+        // A long text is a rope already, whose nodes can be shared.
         if self.is_empty() && text.len_bytes() > MAX_BYTES.max(64) {
             *self = text.clone().into();
             return Ok(());
         }
-        text.segments().try_for_each(|segment| {
-            self.insert_str(at + segment.offset, segment.text, segment.author)
-        })
+        for segment in text.segments() {
+            self.insert_str(at + segment.offset, segment.text, segment.author)?;
+        }
+        Ok(())
     }
 
     fn check_insert(&self, at: Chars, bytes: usize) -> Result<(), TextError> {
         check_range(&(at..at), self.len())?;
-        let fits = u32::try_from(self.len_in(Unit::Bytes).saturating_add(bytes)).is_ok();
-        fits.then_some(()).ok_or(TextError::TooLong)
+        let total = self.len_in(Unit::Bytes).saturating_add(bytes);
+        if u32::try_from(total).is_err() {
+            return Err(TextError::TooLong);
+        }
+        Ok(())
     }
 
     /// Deletes a range.
+    ///
+    /// # Errors
+    ///
+    /// [`TextError::OutOfRange`] if the range is reversed or reaches past the end.
     pub fn delete(&mut self, range: Range<Chars>) -> Result<(), TextError> {
         check_range(&range, self.len())?;
         self.0.remove(range.start.0..range.end.0);
@@ -97,13 +129,19 @@ impl Rope {
     }
 
     /// A range with its authors. A long one shares its memory with the rope.
+    ///
+    /// # Errors
+    ///
+    /// [`TextError::OutOfRange`] if the range is reversed or reaches past the end.
     pub fn slice(&self, range: Range<Chars>) -> Result<Chunk, TextError> {
         let segments = self.segments_in(range.clone())?;
-        if let Some(only) =
-            segments.clone().next().filter(|first| first.len == range.end - range.start)
+        let len = range.end - range.start;
+        if let Some(first) = segments.clone().next()
+            && first.len == len
         {
-            return Ok(Chunk::new(only.text, only.author));
-        } else if (range.end - range.start).0 as usize <= MAX_BYTES {
+            return Ok(Chunk::new(first.text, first.author));
+        }
+        if len.0 as usize <= MAX_BYTES {
             return Ok(segments.collect());
         }
         let mut slice = self.clone();
@@ -117,7 +155,12 @@ impl Rope {
         Segments::of_tree(&self.0, Chars(0)..self.len())
     }
 
-    /// The same for a range.
+    /// A range of the text in pieces of one author each, from either end. Their offsets count from
+    /// the start of the rope.
+    ///
+    /// # Errors
+    ///
+    /// [`TextError::OutOfRange`] if the range is reversed or reaches past the end.
     pub fn segments_in(&self, range: Range<Chars>) -> Result<Segments<'_>, TextError> {
         check_range(&range, self.len())?;
         Ok(Segments::of_tree(&self.0, range))
@@ -152,19 +195,23 @@ impl Rope {
     /// The position of a line and column. Past the end of a line, or of the text, it gives that end.
     pub fn at_line_column(&self, place: LineColumn, unit: Unit) -> Chars {
         let offset = (self.line_start(place.line).get(unit) as usize).saturating_add(place.column);
-        let line_end = match place.line < self.line_count() - 1 {
-            true => Chars(self.line_start(place.line + 1).chars - 1),
-            false => self.len(),
+        let is_last_line = place.line >= self.line_count() - 1;
+        let line_end = if is_last_line {
+            self.len()
+        } else {
+            Chars(self.line_start(place.line + 1).chars - 1)
         };
         self.at_offset(offset, unit).min(line_end)
     }
 
+    /// The size of the text before the character that holds `offset`.
     fn prefix(&self, unit: Unit, offset: usize) -> Summary {
         let (before, leaf) = self.0.find(|through| offset < through.get(unit) as usize);
         let byte = unit.to_byte(&leaf.text, offset - before.get(unit) as usize);
         before + Summary::of(&leaf.text[..byte])
     }
 
+    /// The size of the text before `line`.
     fn line_start(&self, line: usize) -> Summary {
         let (before, leaf) = self.0.find(|through| line <= through.line_ends as usize);
         let byte = str_indices::lines_lf::to_byte_idx(&leaf.text, line - before.line_ends as usize);
@@ -191,17 +238,24 @@ impl Eq for Rope {}
 /// Compares the text alone.
 impl PartialEq<str> for Rope {
     fn eq(&self, text: &str) -> bool {
-        self.len_in(Unit::Bytes) == text.len()
-            && self
-                .segments()
-                .try_fold(text, |rest, segment| rest.strip_prefix(segment.text))
-                .is_some()
+        if self.len_in(Unit::Bytes) != text.len() {
+            return false;
+        }
+        let mut rest = text;
+        for segment in self.segments() {
+            let Some(after) = rest.strip_prefix(segment.text) else { return false };
+            rest = after;
+        }
+        true
     }
 }
 
 impl fmt::Display for Rope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.segments().try_for_each(|segment| f.write_str(segment.text))
+        for segment in self.segments() {
+            f.write_str(segment.text)?;
+        }
+        Ok(())
     }
 }
 

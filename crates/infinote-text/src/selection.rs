@@ -60,11 +60,14 @@ impl Selection {
     }
 
     pub(crate) fn read(element: &Element) -> Result<Self, Error> {
-        let (caret, length): (Chars, _) = (element.get("caret")?, element.optional("selection")?);
-        Ok(Self { caret, anchor: Chars(caret.0.saturating_add_signed(length.unwrap_or(0))) })
+        let caret: Chars = element.get("caret")?;
+        // The distance from the caret to the anchor, which may be negative.
+        let length = element.optional("selection")?.unwrap_or(0);
+        Ok(Self { caret, anchor: Chars(caret.0.saturating_add_signed(length)) })
     }
 
     /// Writes the attributes `caret` and `selection`.
+    // `infinote-server` writes its users without a session.
     #[doc(hidden)]
     pub fn write(self, out: &mut Writer) {
         let length = i64::from(self.anchor.0) - i64::from(self.caret.0);

@@ -9,7 +9,7 @@ use infinote_common::session::{SessionCore, SessionType, Snapshot};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, NodeType, Origin, PeerId, Timestamp, User, UserId, UserStatus};
 
-use crate::buffer::check_range;
+use crate::error::check_range;
 use crate::{
     ByWord, Chars, Chunk, Edit, Hue, Rope, Selection, TextBuffer, TextEvent, TextModel,
     TextOperation,
@@ -18,10 +18,13 @@ use crate::{
 /// At most one caret move of a user is sent in this time.
 const MOVE_INTERVAL: Duration = Duration::from_millis(500);
 
+/// What a session keeps for a local user.
 #[derive(Debug)]
 struct Local {
     grouping: UndoGrouping<TextOperation>,
+    /// The earliest time at which the next caret move may be sent.
     next_move: Timestamp,
+    /// Whether the peers have yet to hear of a move.
     move_pending: bool,
 }
 
@@ -32,6 +35,22 @@ struct Local {
 /// **Sessions that talk to each other converge only while at most two users edit at once.** With
 /// more, the protocol's rules can leave them with different texts, and nothing reports that. Put a
 /// server between them, or its core: `SessionProxy` of `infinote-server`, which does no I/O either.
+///
+/// ```
+/// use infinote_text::common::Timestamp;
+/// use infinote_text::common::session::{Session, SessionCore};
+/// use infinote_text::{Chars, Rope, TextSession};
+///
+/// let now = Timestamp::default();
+/// let mut session = TextSession::new(SessionCore::running(), Rope::from("world"));
+/// let user = session.join_local("user-a", now)?;
+/// session.insert(user, Chars(0), "Hello, ", now)?;
+/// assert_eq!(session.buffer().to_string(), "Hello, world");
+/// session.undo(user, now)?;
+/// assert_eq!(session.buffer().to_string(), "world");
+/// # Ok::<(), infinote_text::common::Error>(())
+/// ```
+#[doc(alias = "InfTextSession")]
 #[derive(Debug)]
 pub struct TextSession<B: TextBuffer = Rope> {
     inner: AdoptedSession<TextModel<B>>,
@@ -69,17 +88,17 @@ impl<B: TextBuffer> TextSession<B> {
         &self.inner
     }
 
-    /// The same, for changing.
+    /// The generic session beneath, for changing.
     pub fn adopted_mut(&mut self) -> &mut AdoptedSession<TextModel<B>> {
         &mut self.inner
     }
 
-    /// Ends the session without a word, and keeps the text, selections and colours.
+    /// Ends the session without telling any peer, and gives back the text, selections and colours.
     pub fn into_model(self) -> TextModel<B> {
         self.inner.into_model()
     }
 
-    /// The same session on another buffer, which must hold the same text.
+    /// Moves the session to another buffer, which must hold the same text.
     pub fn map_buffer<C: TextBuffer>(self, map: impl FnOnce(B) -> C) -> TextSession<C> {
         TextSession {
             inner: self.inner.map_model(|model| model.map_buffer(map)),
@@ -87,12 +106,19 @@ impl<B: TextBuffer> TextSession<B> {
         }
     }
 
-    /// The next change to the text, a selection or a colour; local ones too.
+    /// Takes the next change to the text, a selection or a colour, local ones too; `None` if there
+    /// is nothing more.
+    #[doc(alias("text-inserted", "text-erased"))]
     pub fn poll_event(&mut self) -> Option<TextEvent> {
         self.inner.model_mut().poll_event()
     }
 
     /// Inserts text as the local `user`.
+    ///
+    /// # Errors
+    ///
+    /// If the position is outside the text, the text would grow too long, the session is not
+    /// running, `user` is not a joined local user, or an observer vetoes the edit.
     pub fn insert(
         &mut self,
         user: UserId,
@@ -104,14 +130,15 @@ impl<B: TextBuffer> TextSession<B> {
         if text.is_empty() {
             return Ok(());
         }
-        self.inner.submit(
-            user,
-            Action::Do(Edit::Insert { at, text: Chunk::new(text, user) }.into()),
-            now,
-        )
+        let edit = Edit::Insert { at, text: Chunk::new(text, user) };
+        self.inner.submit(user, Action::Do(edit.into()), now)
     }
 
     /// Deletes a range as the local `user`.
+    ///
+    /// # Errors
+    ///
+    /// As for [`insert`](Self::insert).
     pub fn delete(
         &mut self,
         user: UserId,
@@ -128,19 +155,29 @@ impl<B: TextBuffer> TextSession<B> {
 
     /// Sends an edit of the local `user` that the editor has just made in the buffer. If it cannot
     /// be sent, it is taken back there.
+    ///
+    /// # Errors
+    ///
+    /// If the edit does not fit the buffer, which then stays as it is. It also fails if the session
+    /// is not running, `user` is not a joined local user, or an observer vetoes the edit.
     pub fn edited(&mut self, user: UserId, edit: Edit, now: Timestamp) -> Result<(), Error> {
         check_range(&edit.inverse().replaced(), self.buffer().len())?;
-        if !edit.text().is_empty() {
-            if let Err(error) = self.inner.submit_applied(user, edit.clone().into(), now) {
-                edit.inverse().apply(self.buffer_mut(), user)?;
-                return Err(error);
-            }
-            self.inner.model_mut().edited(edit, user);
+        if edit.text().is_empty() {
+            return Ok(());
         }
+        if let Err(error) = self.inner.submit_applied(user, edit.clone().into(), now) {
+            edit.inverse().apply(self.buffer_mut(), user)?;
+            return Err(error);
+        }
+        self.inner.model_mut().edited(edit, user);
         Ok(())
     }
 
     /// Moves the caret of the local `user`. Peers hear of it twice a second at most.
+    ///
+    /// # Errors
+    ///
+    /// If the selection is outside the text, or `user` is not a joined local user.
     pub fn select(
         &mut self,
         user: UserId,
@@ -149,13 +186,20 @@ impl<B: TextBuffer> TextSession<B> {
     ) -> Result<(), Error> {
         check_range(&selection.range(), self.buffer().len())?;
         let moved = self.model().selection(user) != Some(selection);
-        self.local(user)?.move_pending |= moved;
+        let local = self.local(user)?;
+        if moved {
+            local.move_pending = true;
+        }
         self.inner.model_mut().set_selection(user, selection);
         self.send_moves(now, |_, local| local.next_move <= now);
         Ok(())
     }
 
     /// Changes the colour of the local `user`.
+    ///
+    /// # Errors
+    ///
+    /// If `user` is not a joined local user.
     pub fn set_hue(&mut self, user: UserId, hue: Hue) -> Result<(), Error> {
         self.local(user)?;
         self.inner.model_mut().set_hue(user, hue);
@@ -169,26 +213,47 @@ impl<B: TextBuffer> TextSession<B> {
     }
 
     /// Undoes the latest word or group of the local `user`, and tells whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// If the session is not running, `user` is not a joined local user, or an observer vetoes it.
     pub fn undo(&mut self, user: UserId, now: Timestamp) -> Result<bool, Error> {
         self.revert_group(user, Direction::Undo, now)
     }
 
     /// Redoes what [`undo`](Self::undo) undid last, and tells whether there was anything.
+    ///
+    /// # Errors
+    ///
+    /// As for [`undo`](Self::undo).
     pub fn redo(&mut self, user: UserId, now: Timestamp) -> Result<bool, Error> {
         self.revert_group(user, Direction::Redo, now)
     }
 
     /// Starts a group of edits that are undone together. Groups nest.
+    ///
+    /// # Errors
+    ///
+    /// If `user` is not a joined local user.
     pub fn start_group(&mut self, user: UserId) -> Result<(), Error> {
         self.with_grouping(user, |grouping, algorithm| grouping.start_group(algorithm, false))
     }
 
-    /// Ends that group.
+    /// Ends the group that [`start_group`](Self::start_group) began last.
+    ///
+    /// # Errors
+    ///
+    /// If `user` is not a joined local user.
     pub fn end_group(&mut self, user: UserId) -> Result<(), Error> {
         self.with_grouping(user, |grouping, algorithm| grouping.end_group(algorithm, false))
     }
 
-    /// Lends out the undo grouping of the local `user`, for another rule or groups with open ends.
+    /// Passes the undo grouping of the local `user` to `call`, for another rule or groups with open
+    /// ends.
+    ///
+    /// # Errors
+    ///
+    /// If `user` is not a joined local user.
     pub fn with_grouping<T>(
         &mut self,
         user: UserId,
@@ -211,7 +276,8 @@ impl<B: TextBuffer> TextSession<B> {
         let count =
             self.with_grouping(user, |grouping, algorithm| grouping.size(algorithm, direction))?;
         let count = count.min(infinote_adopted::wire::MAX_REPEAT);
-        self.inner.revert(user, direction, count, now).map(|()| count > 0)
+        self.inner.revert(user, direction, count, now)?;
+        Ok(count > 0)
     }
 
     fn local(&mut self, user: UserId) -> Result<&mut Local, Error> {
@@ -220,10 +286,12 @@ impl<B: TextBuffer> TextSession<B> {
     }
 
     fn send_moves(&mut self, now: Timestamp, due: impl Fn(UserId, &Local) -> bool) {
-        for (user, local) in
-            self.locals.iter_mut().filter(|(user, local)| local.move_pending && due(**user, local))
-        {
-            (local.move_pending, local.next_move) = (false, now + MOVE_INTERVAL);
+        for (user, local) in &mut self.locals {
+            if !local.move_pending || !due(*user, local) {
+                continue;
+            }
+            local.move_pending = false;
+            local.next_move = now + MOVE_INTERVAL;
             if let Some(selection) = self.inner.model().selection(*user) {
                 // A move that cannot be sent, in a closing session, is no loss.
                 _ = self.inner.submit(*user, Action::Do(selection.into()), now);

@@ -8,12 +8,17 @@ use crate::{Chars, Chunk, History, Rope};
 
 impl Chunk {
     /// Adds the text to a snapshot. Its segments are written when their turn comes.
+    // `infinote-server` makes its snapshots without a session.
     #[doc(hidden)]
     pub fn write_snapshot(self, snapshot: &mut Snapshot) {
-        self.write_segments(snapshot, |text, out| _ = out.text(text));
+        self.write_segments(snapshot, |text, out| {
+            out.text(text);
+        });
     }
 
-    /// The same with U+FFFD for each U+0000, which Gobby cannot take. The text is not copied.
+    /// Adds the text to a snapshot with U+FFFD for each U+0000, which Gobby cannot take. The text is
+    /// not copied.
+    // `infinote-server` needs it for what it sends to such clients.
     #[doc(hidden)]
     pub fn write_snapshot_without_nul(self, snapshot: &mut Snapshot) {
         self.write_segments(snapshot, |text, out| {
@@ -41,14 +46,17 @@ impl Chunk {
 impl History {
     /// Adds the history to a snapshot. Its changes are written when their turn comes, and a
     /// server can stream more of them into the gap that follows.
+    // `infinote-server` makes its snapshots without a session.
     #[doc(hidden)]
     pub fn write_snapshot(self, snapshot: &mut Snapshot) {
         snapshot.push(|out| {
-            _ = out.open("history").attr("epoch", self.epoch).attr("rev", self.revision).close()
+            out.open("history").attr("epoch", self.epoch).attr("rev", self.revision).close();
         });
         let mut changes = self.changes.into_iter();
         snapshot.push_lazy(changes.len(), move |out| {
-            changes.next().into_iter().for_each(|change| change.write(out))
+            if let Some(change) = changes.next() {
+                change.write(out);
+            }
         });
         snapshot.push_gap();
     }

@@ -57,6 +57,7 @@ impl Sub for Chars {
 }
 
 impl AddAssign for Chars {
+    #[inline]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }

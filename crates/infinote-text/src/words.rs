@@ -5,17 +5,16 @@ use infinote_adopted::{Action, Algorithm, GroupingRule, Request};
 use crate::{Chars, Edit, Selection, TextOperation};
 
 /// Groups keystrokes as Gobby does: a word with the spaces after it, or a run of single deletions.
+#[doc(alias = "InfTextUndoGrouping")]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ByWord;
 
 /// The edit of `request` and its character, if it has just one.
 fn keystroke(request: &Request<TextOperation>) -> Option<(Edit, char)> {
-    let edit = request
-        .action()
-        .operation()?
-        .edits()
-        .next()
-        .filter(|edit| edit.text().len() == Chars(1))?;
+    let edit = request.action().operation()?.edits().next()?;
+    if edit.text().len() != Chars(1) {
+        return None;
+    }
     let character = edit.text().chars().next()?;
     Some((edit, character))
 }
@@ -31,12 +30,14 @@ impl GroupingRule<TextOperation> for ByWord {
         earlier: &Request<TextOperation>,
         later: &Request<TextOperation>,
     ) -> bool {
-        let (Some((first, before)), Some((second, after))) = (keystroke(earlier), keystroke(later))
-        else {
+        let Some((first, before)) = keystroke(earlier) else { return false };
+        let Some((second, after)) = keystroke(later) else { return false };
+        if is_space(before) && !is_space(after) {
             return false;
-        };
+        }
+        // Where the first key left the caret, and how far before that the second may be: a
+        // backspace deletes one character before it.
         let (caret, backwards) = match (&first, &second) {
-            _ if is_space(before) && !is_space(after) => return false,
             (Edit::Insert { at, .. }, Edit::Insert { .. }) => (*at + Chars(1), Chars(0)),
             (Edit::Delete { at, .. }, Edit::Delete { .. }) => (*at, Chars(1)),
             _ => return false,
@@ -45,8 +46,8 @@ impl GroupingRule<TextOperation> for ByWord {
         let mut state = earlier.state().clone();
         state.set(later.user(), later.index());
         let caret = Request::new(later.user(), state, Action::Do(Selection::at(caret).into()));
-        let moved =
-            algorithm.translate(&caret, later.state()).ok().and_then(|moved| moved.selection());
-        moved.is_some_and(|moved| [moved.caret, moved.caret - backwards].contains(&second.at()))
+        let Ok(moved) = algorithm.translate(&caret, later.state()) else { return false };
+        let Some(Selection { caret, .. }) = moved.selection() else { return false };
+        second.at() == caret || second.at() == caret - backwards
     }
 }

@@ -10,14 +10,15 @@ use crate::{Chunk, Edit, Selection};
 impl Edit {
     /// Writes the operation of a request of `user`. An insertion keeps other authors in an attribute
     /// that libinfinity ignores.
+    // `infinote-server` needs it for the pieces that it passes on.
     #[doc(hidden)]
     pub fn write_with_authors(&self, user: UserId, out: &mut Writer) {
         match self {
             Self::Insert { at, text } => {
-                text.write_authored(user, out.open("insert-caret").attr("pos", at))
+                text.write_authored(user, out.open("insert-caret").attr("pos", at));
             }
             Self::Delete { at, text } => {
-                _ = out.open("delete-caret").attr("pos", at).attr("len", text.len())
+                out.open("delete-caret").attr("pos", at).attr("len", text.len());
             }
         }
         out.close();
@@ -29,16 +30,13 @@ impl OperationCodec for TextOperation {
 
     fn read(element: &Element, user: UserId, form: Form) -> Result<Self, Error> {
         Ok(match (element.name(), form) {
-            ("insert" | "insert-caret", _) => match element.text()? {
-                "" => {
+            ("insert" | "insert-caret", _) => {
+                if element.text()?.is_empty() {
                     return Err(Error::new(ErrorCode::INVALID_REQUEST, "an insertion has no text"));
                 }
-                _ => Edit::Insert {
-                    at: element.get("pos")?,
-                    text: Chunk::read_authored(element, user)?,
-                }
-                .into(),
-            },
+                let at = element.get("pos")?;
+                Edit::Insert { at, text: Chunk::read_authored(element, user)? }.into()
+            }
             ("delete" | "delete-caret", Form::Live) => {
                 Self::blind_delete(element.get("pos")?, element.get("len")?)
             }
@@ -62,7 +60,9 @@ impl OperationCodec for TextOperation {
             (Kind::Move(selection), ..) => selection.write(out.open("move")),
             (_, [Step::Insert { at, text }], _) if !text.is_empty() => {
                 out.open("insert-caret").attr("pos", at);
-                text.segments().for_each(|segment| _ = out.text(segment.text));
+                for segment in text.segments() {
+                    out.text(segment.text);
+                }
             }
             (_, [Step::Delete { at, text }], Form::Logged) => {
                 out.open("delete-caret").attr("pos", at);

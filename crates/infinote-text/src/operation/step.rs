@@ -5,12 +5,16 @@ use std::sync::Arc;
 
 use infinote_adopted::{ConcurrencyId, Part, Split};
 
+use super::Extent;
 use crate::{Chars, Chunk, Edit, Selection};
 
 /// What concurrent deletions took out of a deletion that lacks its text. Each piece stands before
 /// the character with that offset in what is left.
-type Taken = Option<Arc<Vec<(Chars, Chunk)>>>;
+type Taken = Option<Arc<Vec<TakenPiece>>>;
+type TakenPiece = (Chars, Chunk);
 
+/// One part of an operation. A blind deletion came from a peer, and has only the length of its
+/// text.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Step {
     Insert { at: Chars, text: Chunk },
@@ -58,10 +62,21 @@ impl Step {
     }
 
     #[inline]
-    pub fn map(&self, selection: Selection, by_owner: bool) -> Selection {
-        match self.is_insert() {
-            true => selection.after_insert(self.at(), self.len(), by_owner),
-            false => selection.after_delete(self.at(), self.len()),
+    pub fn extent(&self) -> Extent {
+        if self.is_insert() {
+            Extent { at: self.at(), deleted: Chars(0), inserted: self.len() }
+        } else {
+            Extent { at: self.at(), deleted: self.len(), inserted: Chars(0) }
+        }
+    }
+
+    /// Where another user's selection is after this step.
+    #[inline]
+    pub fn move_selection(&self, selection: Selection) -> Selection {
+        if self.is_insert() {
+            selection.after_insert(self.at(), self.len(), false)
+        } else {
+            selection.after_delete(self.at(), self.len())
         }
     }
 
@@ -94,15 +109,24 @@ impl Step {
     /// Moves two steps past each other if they do not touch, and tells whether it did.
     #[inline]
     pub fn pass_if_apart(&mut self, other: &mut Self) -> bool {
-        let (first, second) =
-            if self.at() < other.at() { (&*self, other) } else { (&*other, self) };
-        let (len, at) = (first.len(), second.at());
-        let (end, shifted) =
-            if first.is_insert() { (first.at(), at + len) } else { (first.at() + len, at - len) };
-        if end < at {
-            *second.at_mut() = shifted;
+        if self.at() < other.at() {
+            self.shift_if_behind(other)
+        } else {
+            other.shift_if_behind(self)
         }
-        end < at
+    }
+
+    /// Moves `later` past this step if it begins behind this one's end, and tells whether it did.
+    #[inline]
+    fn shift_if_behind(&self, later: &mut Self) -> bool {
+        let len = self.len();
+        let at = later.at();
+        let end = if self.is_insert() { self.at() } else { self.at() + len };
+        if at <= end {
+            return false;
+        }
+        *later.at_mut() = if self.is_insert() { at + len } else { at - len };
+        true
     }
 
     /// A deletion around an insertion of `gap` characters, `offset` into it.
@@ -115,8 +139,7 @@ impl Step {
                 taken: collect(shifted(taken, range.start)),
             },
         };
-        let (before, after) =
-            self.taken().split_at(self.taken().partition_point(|piece| piece.0 <= offset));
+        let (before, after) = split_taken(self.taken(), offset);
         let pieces = [
             piece(self.at(), Chars(0)..offset, before),
             piece(self.at() + gap, offset..self.len(), after),
@@ -126,23 +149,30 @@ impl Step {
 
     /// A deletion without what it shares with the deletion `other`.
     fn without_overlap(&self, other: &Self) -> Self {
-        let (start, end) =
-            (self.at().max(other.at()), (self.at() + self.len()).min(other.at() + other.len()));
-        let (at, cut) = (self.at().min(other.at()), start - self.at()..end - self.at());
+        // What both delete: in the text, and as offsets into this deletion.
+        let start = self.at().max(other.at());
+        let end = (self.at() + self.len()).min(other.at() + other.len());
+        let cut = start - self.at()..end - self.at();
+        let at = self.at().min(other.at());
         if let Self::Delete { text, .. } = self {
             return Self::Delete { at, text: text.without(cut) };
         }
+        // The buffer will not have the overlap any more, so its text is kept for the undo.
         let overlap = match other {
             Self::Delete { text, .. } => text.slice(start - other.at()..end - other.at()),
             _ => Chunk::default(),
         };
-        let (before, rest) =
-            self.taken().split_at(self.taken().partition_point(|piece| piece.0 <= cut.start));
-        let (inside, after) = rest.split_at(rest.partition_point(|piece| piece.0 <= cut.end));
+        let (before, rest) = split_taken(self.taken(), cut.start);
+        let (inside, after) = split_taken(rest, cut.end);
         let newly = (cut.start, interleave(&overlap, cut.start, inside));
         let taken = before.iter().cloned().chain([newly]).chain(shifted(after, end - start));
         Self::BlindDelete { at, len: self.len() - (end - start), taken: collect(taken) }
     }
+}
+
+/// The pieces up to `offset`, and those behind it.
+fn split_taken(taken: &[TakenPiece], offset: Chars) -> (&[TakenPiece], &[TakenPiece]) {
+    taken.split_at(taken.partition_point(|(at, _)| *at <= offset))
 }
 
 fn shifted(taken: &[(Chars, Chunk)], by: Chars) -> impl Iterator<Item = (Chars, Chunk)> {
@@ -150,7 +180,8 @@ fn shifted(taken: &[(Chars, Chunk)], by: Chars) -> impl Iterator<Item = (Chars, 
 }
 
 fn collect(pieces: impl Iterator<Item = (Chars, Chunk)>) -> Taken {
-    Some(pieces.collect::<Vec<_>>()).filter(|pieces| !pieces.is_empty()).map(Arc::new)
+    let pieces: Vec<_> = pieces.collect();
+    if pieces.is_empty() { None } else { Some(Arc::new(pieces)) }
 }
 
 /// `text`, which starts at the offset `start`, with the `taken` pieces put back into it.
@@ -158,7 +189,8 @@ fn interleave(text: &Chunk, start: Chars, taken: &[(Chars, Chunk)]) -> Chunk {
     if taken.is_empty() {
         return text.clone();
     }
-    let (mut whole, mut done) = (Chunk::default(), Chars(0));
+    let mut whole = Chunk::default();
+    let mut done = Chars(0);
     for (offset, piece) in taken {
         whole.append(&text.slice(done..*offset - start));
         whole.append(piece);
@@ -171,17 +203,31 @@ fn interleave(text: &Chunk, start: Chars, taken: &[(Chars, Chunk)]) -> Chunk {
 impl Part for Step {
     #[inline]
     fn transform(&self, against: &Self, id: ConcurrencyId) -> Split<Self> {
-        let (own, other, len) = (self.at(), against.at(), against.len());
-        let to = match (self.is_insert(), against.is_insert()) {
-            (true, true) if own < other || (own == other && id == ConcurrencyId::Higher) => own,
-            (true, true) => own + len,
-            (true, false) if own < other => own,
-            (true, false) => (own - len).max(other),
-            (false, _) if own + self.len() <= other => own,
-            (false, true) if other <= own => own + len,
-            (false, true) => return self.split(other - own, len),
-            (false, false) if own >= other + len => own - len,
-            (false, false) => return self.without_overlap(against).into(),
+        use Step::{BlindDelete, Delete, Insert};
+
+        let own = self.at();
+        let other = against.at();
+        let len = against.len();
+        let to = match (self, against) {
+            // At one position, the text of the higher user comes first.
+            (Insert { .. }, Insert { .. }) => {
+                let is_first = own < other || (own == other && id == ConcurrencyId::Higher);
+                if is_first { own } else { own + len }
+            }
+            // An insertion inside the deleted range moves to where that began.
+            (Insert { .. }, Delete { .. } | BlindDelete { .. }) => {
+                if own < other {
+                    own
+                } else {
+                    (own - len).max(other)
+                }
+            }
+            // From here on it is a deletion. This one ends before the other step.
+            _ if own + self.len() <= other => own,
+            (_, Insert { .. }) if other <= own => own + len,
+            (_, Insert { .. }) => return self.split(other - own, len),
+            _ if own >= other + len => own - len,
+            _ => return self.without_overlap(against).into(),
         };
         self.moved_to(to).into()
     }

@@ -9,12 +9,24 @@ use std::sync::Arc;
 use arrayvec::ArrayString;
 use infinote_common::UserId;
 
-use crate::{Chars, Rope, Segment, Segments, Unit};
+use super::Rope;
+use super::segments::{Segment, Segments};
+use crate::{Chars, Unit};
 
 /// Text with an author for each character, cheap to clone and to cut.
 ///
 /// A keystroke or a word needs no allocation; anything longer is a shared [`Rope`]. Ranges that
 /// reach past the end are cut off there.
+///
+/// ```
+/// use infinote_text::common::UserId;
+/// use infinote_text::{Chars, Chunk};
+///
+/// let mut chunk = Chunk::new("one ", UserId(1));
+/// chunk.push_str("two", UserId(2));
+/// assert_eq!(chunk.slice(Chars(4)..Chars(99)), Chunk::new("two", UserId(2)));
+/// ```
+#[doc(alias = "InfTextChunk")]
 #[derive(Clone)]
 pub struct Chunk(Text);
 
@@ -32,11 +44,8 @@ impl Chunk {
             Ok(short) => Self(Text::Short { text: short, author, chars: Chars::of(text).0 as u8 }),
             Err(_) => {
                 let mut rope = Rope::new();
-                _ = rope.insert_str(
-                    Chars(0),
-                    &text[..text.floor_char_boundary(u32::MAX as usize)],
-                    author,
-                );
+                let fitting = &text[..text.floor_char_boundary(u32::MAX as usize)];
+                _ = rope.insert_str(Chars(0), fitting, author);
                 rope.into()
             }
         }
@@ -44,7 +53,7 @@ impl Chunk {
 
     /// The text and its author, if it is just a keystroke or a word.
     #[inline]
-    pub(crate) fn as_short(&self) -> Option<(&str, UserId)> {
+    pub(super) fn as_short(&self) -> Option<(&str, UserId)> {
         if let Text::Short { text, author, .. } = &self.0 { Some((text, *author)) } else { None }
     }
 
@@ -83,13 +92,13 @@ impl Chunk {
         }
     }
 
-    /// The same for a range.
+    /// A range of the text in pieces of one author each, from either end.
     pub fn segments_in(&self, range: Range<Chars>) -> Segments<'_> {
         let range = self.clamp(range);
         match &self.0 {
             Text::Short { text, author, .. } => {
-                let [from, to] =
-                    [range.start, range.end].map(|at| Unit::Chars.to_byte(text, at.0 as usize));
+                let from = Unit::Chars.to_byte(text, range.start.0 as usize);
+                let to = Unit::Chars.to_byte(text, range.end.0 as usize);
                 Segments::of_str(&text[from..to], *author, range.start, range.end - range.start)
             }
             Text::Long { rope, .. } => rope.segments_in(range).unwrap_or_else(|_| rope.segments()),
@@ -110,7 +119,7 @@ impl Chunk {
         }
     }
 
-    /// All but a range.
+    /// The text without a range.
     #[must_use]
     pub fn without(&self, range: Range<Chars>) -> Self {
         let range = self.clamp(range);
@@ -137,6 +146,7 @@ impl Chunk {
                 text.push_str(more);
                 *chars += Chars::of(more).0 as u8;
             }
+            // It no longer fits, or has a second author.
             Text::Short { .. } => {
                 *self = Rope::from(self.clone()).into();
                 self.push_str(more, by);
@@ -154,6 +164,7 @@ impl Chunk {
     }
 
     /// The same text with U+FFFD for each U+0000, which Gobby cannot take.
+    // `infinote-server` needs it for what it sends to such clients.
     #[must_use]
     #[doc(hidden)]
     pub fn without_nul(&self) -> Self {
@@ -165,19 +176,22 @@ impl Chunk {
             return self.clone();
         }
         let mut masked = Self::default();
-        self.segments()
-            .for_each(|part| masked.push_str(&part.text.replace('\0', "\u{fffd}"), part.author));
+        for part in self.segments() {
+            masked.push_str(&part.text.replace('\0', "\u{fffd}"), part.author);
+        }
         masked
     }
 
     /// The CRC-32 of the UTF-8 text, by which peers compare their copies.
     pub fn checksum(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
-        self.segments().for_each(|segment| hasher.update(segment.text.as_bytes()));
+        for segment in self.segments() {
+            hasher.update(segment.text.as_bytes());
+        }
         hasher.finalize()
     }
 
-    /// The same text, all by one author.
+    /// A copy of the text in which all is by `author`.
     #[must_use]
     pub fn by(&self, author: UserId) -> Self {
         if self.segments().all(|segment| segment.author == author) {
@@ -226,7 +240,9 @@ impl From<Chunk> for Rope {
 impl<'a> Extend<Segment<'a>> for Chunk {
     #[inline]
     fn extend<I: IntoIterator<Item = Segment<'a>>>(&mut self, segments: I) {
-        segments.into_iter().for_each(|segment| self.push_str(segment.text, segment.author));
+        for segment in segments {
+            self.push_str(segment.text, segment.author);
+        }
     }
 }
 
@@ -250,7 +266,10 @@ impl Eq for Chunk {}
 
 impl fmt::Display for Chunk {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.segments().try_for_each(|segment| f.write_str(segment.text))
+        for segment in self.segments() {
+            f.write_str(segment.text)?;
+        }
+        Ok(())
     }
 }
 

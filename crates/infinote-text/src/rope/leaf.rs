@@ -25,6 +25,7 @@ impl Summary {
         let mut summary = Self { bytes: text.len() as u32, ..Self::default() };
         let mut wide = 0;
         for byte in text.bytes() {
+            // Each byte but a continuation starts a character. One of four bytes is two in UTF-16.
             summary.chars += u32::from(byte & 0xc0 != 0x80);
             summary.line_ends += u32::from(byte == b'\n');
             wide += u32::from(byte >= 0xf0);
@@ -87,10 +88,13 @@ impl Leaf {
     /// The byte at which the character `at` starts, given that there are `chars` in all.
     #[inline]
     pub fn byte(&self, at: u32, chars: u32) -> usize {
-        match chars as usize == self.text.len() {
-            true => at as usize,
-            false if at == chars => self.text.len(),
-            false => Unit::Chars.to_byte(&self.text, at as usize),
+        let is_ascii = chars as usize == self.text.len();
+        if is_ascii {
+            at as usize
+        } else if at == chars {
+            self.text.len()
+        } else {
+            Unit::Chars.to_byte(&self.text, at as usize)
         }
     }
 
@@ -101,11 +105,14 @@ impl Leaf {
             self.text.reserve_exact(text.len().max(self.text.len().min(MAX_BYTES / 8)));
         }
         self.text.insert_str(byte, text);
+        // Typing mostly lengthens a run of the same author.
         let mut start = 0;
         for existing in &mut self.runs {
             if at <= start + existing.chars && existing.author == run.author {
-                return existing.chars += run.chars;
-            } else if at < start + existing.chars {
+                existing.chars += run.chars;
+                return;
+            }
+            if at < start + existing.chars {
                 break;
             }
             start += existing.chars;
@@ -118,11 +125,14 @@ impl Leaf {
         let bytes = self.byte(range.start, chars)..self.byte(range.end, chars);
         let removed = Summary::of(&self.text[bytes.clone()]);
         self.text.drain(bytes);
-        let (mut start, mut emptied) = (0, false);
+        let mut start = 0;
+        let mut emptied = false;
         for run in &mut self.runs {
             let end = start + run.chars;
-            run.chars -= end.min(range.end).saturating_sub(start.max(range.start));
-            (start, emptied) = (end, emptied || run.chars == 0);
+            let overlap = end.min(range.end).saturating_sub(start.max(range.start));
+            run.chars -= overlap;
+            emptied |= run.chars == 0;
+            start = end;
         }
         if emptied {
             self.tidy_runs();
@@ -159,11 +169,14 @@ impl Leaf {
         self.runs.len()
     }
 
+    /// Drops empty runs, and joins neighbours of one author.
     fn tidy_runs(&mut self) {
         self.runs.retain(|run| run.chars > 0);
         self.runs.dedup_by(|next, kept| {
             let same = next.author == kept.author;
-            kept.chars += if same { next.chars } else { 0 };
+            if same {
+                kept.chars += next.chars;
+            }
             same
         });
     }

@@ -45,9 +45,11 @@ impl Tree {
         (before, leaf)
     }
 
+    /// Like [`find`](Self::find), with the leaf's own size in the middle.
     #[inline]
     pub fn find_with_size(&self, reached: impl Fn(Summary) -> bool) -> (Summary, Summary, &Leaf) {
-        let (mut tree, mut before) = (self, Summary::default());
+        let mut tree = self;
+        let mut before = Summary::default();
         loop {
             let children = match &*tree.node {
                 Node::Leaf(leaf) => return (before, tree.summary, leaf),
@@ -76,6 +78,7 @@ impl Tree {
         }
     }
 
+    /// Inserts, and gives a new right sibling if this node had to split.
     fn insert_below(
         &mut self,
         mut at: u32,
@@ -90,8 +93,11 @@ impl Tree {
                 leaf.insert(at, byte, text, Run { author, chars: size.chars });
                 // Appending leaves full leaves behind.
                 let cut = if at == chars { byte } else { leaf.text.len() / 2 };
-                (leaf.text.len() > MAX_BYTES)
-                    .then(|| Node::Leaf(leaf.split_off(leaf.text.floor_char_boundary(cut))))
+                if leaf.text.len() > MAX_BYTES {
+                    Some(Node::Leaf(leaf.split_off(leaf.text.floor_char_boundary(cut))))
+                } else {
+                    None
+                }
             }
             Node::Branch(children) => {
                 let mut index = 0;
@@ -102,8 +108,11 @@ impl Tree {
                 if let Some(sibling) = children[index].insert_below(at, text, size, author) {
                     children.insert(index + 1, sibling);
                 }
-                (children.len() > MAX_CHILDREN)
-                    .then(|| Node::Branch(children.split_off(children.len() / 2)))
+                if children.len() > MAX_CHILDREN {
+                    Some(Node::Branch(children.split_off(children.len() / 2)))
+                } else {
+                    None
+                }
             }
         };
         self.summary = self.summary + size;
@@ -145,7 +154,9 @@ impl Tree {
 }
 
 fn remove_from(children: &mut Vec<Tree>, range: Range<u32>) -> Summary {
-    let (mut index, mut start, mut removed) = (0, 0, Summary::default());
+    let mut index = 0;
+    let mut start = 0;
+    let mut removed = Summary::default();
     while start + children[index].summary.chars <= range.start {
         start += children[index].summary.chars;
         index += 1;
@@ -171,7 +182,8 @@ fn remove_from(children: &mut Vec<Tree>, range: Range<u32>) -> Summary {
 /// Joins two neighbours that fit well into one node, so that the tree shrinks with its text.
 fn merge_if_sparse(children: &mut Vec<Tree>, left: usize) {
     let Some(right) = children.get(left + 1) else { return };
-    let ((first, most), (second, _)) = (children[left].fill(), right.fill());
+    let (first, most) = children[left].fill();
+    let (second, _) = right.fill();
     if first + second > most * 3 / 4 {
         return;
     }
@@ -182,6 +194,7 @@ fn merge_if_sparse(children: &mut Vec<Tree>, left: usize) {
         (Node::Leaf(kept), Node::Leaf(right)) => kept.append(right),
         (Node::Branch(kept), Node::Branch(right)) => {
             kept.extend_from_slice(right);
+            // The children at the seam have become neighbours.
             merge_if_sparse(kept, first - 1);
         }
         _ => unreachable!("siblings are equally deep"),

@@ -41,14 +41,9 @@ impl<'a> Segments<'a> {
 
     #[inline]
     pub(crate) fn of_str(text: &'a str, author: UserId, offset: Chars, len: Chars) -> Self {
-        Self {
-            source: Source::One((!text.is_empty()).then_some(Segment {
-                author,
-                offset,
-                len,
-                text,
-            })),
-        }
+        let segment =
+            if text.is_empty() { None } else { Some(Segment { author, offset, len, text }) };
+        Self { source: Source::One(segment) }
     }
 
     /// Joins neighbours of one author.
@@ -68,19 +63,24 @@ impl<'a> Segments<'a> {
 /// The part within `range` of the run that holds the character `at`.
 fn segment_at<'a>(tree: &'a Tree, at: u32, range: &Range<u32>) -> Option<Segment<'a>> {
     let (before, size, leaf) = tree.find_with_size(|through| at < through.chars);
-    let mut end = before.chars;
-    let run = leaf.runs.iter().find(|run| {
-        end += run.chars;
-        at < end
-    })?;
-    let (start, end) = (range.start.max(end - run.chars), range.end.min(end));
-    let [from, to] = [start, end].map(|at| leaf.byte(at - before.chars, size.chars));
-    Some(Segment {
-        author: run.author,
-        offset: Chars(start),
-        len: Chars(end - start),
-        text: &leaf.text[from..to],
-    })
+    let mut run_start = before.chars;
+    for run in &leaf.runs {
+        let run_end = run_start + run.chars;
+        if at < run_end {
+            let start = range.start.max(run_start);
+            let end = range.end.min(run_end);
+            let from = leaf.byte(start - before.chars, size.chars);
+            let to = leaf.byte(end - before.chars, size.chars);
+            return Some(Segment {
+                author: run.author,
+                offset: Chars(start),
+                len: Chars(end - start),
+                text: &leaf.text[from..to],
+            });
+        }
+        run_start = run_end;
+    }
+    None
 }
 
 impl<'a> Iterator for Segments<'a> {
@@ -92,7 +92,9 @@ impl<'a> Iterator for Segments<'a> {
             Source::One(segment) => segment.take(),
             Source::Tree(_, range) if Range::is_empty(range) => None,
             Source::Tree(tree, range) => {
-                segment_at(tree, range.start, range).inspect(|found| range.start += found.len.0)
+                let segment = segment_at(tree, range.start, range)?;
+                range.start += segment.len.0;
+                Some(segment)
             }
         }
     }
@@ -104,7 +106,9 @@ impl<'a> DoubleEndedIterator for Segments<'a> {
             Source::One(segment) => segment.take(),
             Source::Tree(_, range) if Range::is_empty(range) => None,
             Source::Tree(tree, range) => {
-                segment_at(tree, range.end - 1, range).inspect(|found| range.end -= found.len.0)
+                let segment = segment_at(tree, range.end - 1, range)?;
+                range.end -= segment.len.0;
+                Some(segment)
             }
         }
     }
@@ -157,6 +161,8 @@ pub struct AuthorRuns<'a> {
     back: Option<AuthorRun>,
 }
 
+/// Joins `held` and what `next` gives while the author stays. The first of another author is left
+/// in `held`.
 fn gather(
     held: &mut Option<AuthorRun>,
     mut next: impl FnMut() -> Option<AuthorRun>,

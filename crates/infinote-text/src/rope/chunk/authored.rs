@@ -13,11 +13,10 @@ impl Chunk {
         let Some(runs) = element.attr("authors") else { return Ok(Self::new(text, user)) };
         let mut chunk = Self::default();
         for run in runs.split_terminator(';') {
-            let numbers = run
-                .split_once(':')
-                .and_then(|(author, len)| author.parse().ok().zip(len.parse().ok()));
-            let (author, len) =
-                numbers.ok_or_else(|| Error::new(ErrorCode::BAD_ATTRIBUTE, "malformed authors"))?;
+            let malformed = || Error::new(ErrorCode::BAD_ATTRIBUTE, "malformed authors");
+            let (author, len) = run.split_once(':').ok_or_else(malformed)?;
+            let author = author.parse().map_err(|_| malformed())?;
+            let len = len.parse().map_err(|_| malformed())?;
             let (run, rest) = text.split_at(Unit::Chars.to_byte(text, len));
             chunk.push_str(run, UserId(author));
             text = rest;
@@ -32,6 +31,8 @@ impl Chunk {
             let runs = self.segments().into_runs().map(|run| format!("{}:{}", run.author, run.len));
             out.attr("authors", runs.collect::<Vec<_>>().join(";"));
         }
-        self.segments().for_each(|segment| _ = out.text(segment.text));
+        for segment in self.segments() {
+            out.text(segment.text);
+        }
     }
 }
