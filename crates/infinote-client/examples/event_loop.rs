@@ -81,7 +81,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     other.insert(Chars(0), "Hello, ")?;
 
     let (post, events) = mpsc::channel();
-    "world".chars().try_for_each(|key| post.send(EditorEvent::Key(key)))?;
+    for key in "world".chars() {
+        post.send(EditorEvent::Key(key))?;
+    }
     let waker = Waker::from(Arc::new(PostToEditor(post)));
     waker.wake_by_ref();
     for event in events {
@@ -96,7 +98,9 @@ fn main() -> Result<(), Box<dyn Error>> {
                 while let Poll::Ready(Some(events)) =
                     document.poll_events(&mut Context::from_waker(&waker))
                 {
-                    events.into_iter().for_each(show);
+                    for event in events {
+                        show(event);
+                    }
                 }
             }
         }
@@ -105,9 +109,12 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
     }
     // Before the editor exits. If it fails, the events have what to save.
-    runtime
-        .block_on(document.flush())
-        .inspect_err(|_| document.take_events().into_iter().for_each(show))?;
+    if let Err(error) = runtime.block_on(document.flush()) {
+        for event in document.take_events() {
+            show(event);
+        }
+        return Err(error.into());
+    }
 
     runtime.block_on(async {
         while other.buffer().len() < Chars(12) {

@@ -20,7 +20,9 @@ fn exchange(host: &mut SessionProxy, editors: &mut [Replica]) -> Result<(), Box<
     loop {
         for (peer, editor) in (1..).map(PeerId).zip(editors.iter_mut()) {
             let sent: String = editor.poll_transmit().unwrap_or_default().into_string();
-            xml::parse(&sent)?.iter().for_each(|message| host.receive(peer, message, NOW));
+            for message in xml::parse(&sent)? {
+                host.receive(peer, &message, NOW);
+            }
         }
 
         // A host with a disk appends the records here, and syncs it between the two calls.
@@ -34,9 +36,12 @@ fn exchange(host: &mut SessionProxy, editors: &mut [Replica]) -> Result<(), Box<
             return Ok(());
         }
         for (peer, output) in outputs {
-            let (editor, mut sent) = (&mut editors[peer.0 as usize - 1], Writer::new());
+            let editor = &mut editors[peer.0 as usize - 1];
+            let mut sent = Writer::new();
             output.write(&mut sent);
-            xml::parse(sent.as_str())?.iter().for_each(|message| editor.receive(message, NOW));
+            for message in xml::parse(sent.as_str())? {
+                editor.receive(&message, NOW);
+            }
         }
     }
 }
