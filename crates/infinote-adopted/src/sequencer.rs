@@ -326,7 +326,7 @@ impl<O: Operation> Sequencer<O> {
         mut send: impl FnMut(ViewId, &StateVector),
     ) {
         let Some(base) = self.bases.get_mut(&user) else { return };
-        // A `time` is what the user has seen since their last request. For most views it is the same.
+        // A `time` is what the user has seen since their last request. Most views get the same.
         let shared = self.counts.since(&base.counts);
         for (key, subscriber) in &mut self.subscribers {
             if base.owner == Some(ViewId(key)) {

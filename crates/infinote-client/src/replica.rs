@@ -218,7 +218,7 @@ impl<B: TextBuffer> Replica<B> {
         self.collect_output();
     }
 
-    /// Collects what the sessions have to send and to tell. Each call that changes one ends with this.
+    /// Collects what the sessions have to send and to tell. It follows each change to them.
     fn collect_output(&mut self) {
         let requests = self.requests();
         let Some(session) = self.session.as_deref_mut() else { return };

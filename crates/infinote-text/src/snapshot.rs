@@ -16,8 +16,8 @@ impl Chunk {
         });
     }
 
-    /// Adds the text to a snapshot with U+FFFD for each U+0000, which Gobby cannot take. The text is
-    /// not copied.
+    /// Adds the text to a snapshot with U+FFFD for each U+0000, which Gobby cannot take. The text
+    /// is not copied.
     // `infinote-server` needs it for what it sends to such clients.
     #[doc(hidden)]
     pub fn write_snapshot_without_nul(self, snapshot: &mut Snapshot) {

@@ -243,7 +243,7 @@ impl<O: Operation> Translator<O> {
                     let Some(against) =
                         result.as_ref().or_else(|| known(logs, step.slot, original, key))
                     else {
-                        // The other request has to reach this state first. Then this step comes again.
+                        // The other request has to reach this state first. This step comes again.
                         self.states.extend_from_within(top..);
                         self.push_logged(logs, step.slot, original, key, None)?;
                         continue;

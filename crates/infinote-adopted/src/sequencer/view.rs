@@ -21,15 +21,15 @@
 //!         the client's text
 //! ```
 //!
-//! A [`Cell`] is one square. Its left edge, `own`, is the request as it meets the piece. Its top edge
-//! is the piece as it meets the request. Transforming each past the other gives the right edge and
-//! the bottom edge, the piece's new *form*. TP1 says that both ways round a square give one text.
+//! A [`Cell`] is one square. Its left edge, `own`, is the request as it meets the piece. Its top
+//! edge is the piece as it meets the request. Transforming each past the other gives the right edge
+//! and the bottom edge, the piece's new *form*. By TP1, both ways round a square give one text.
 //!
 //! The server goes along the top and then down the right side, applying each row's *effect*. The
 //! client goes down the left side and then along the bottom. Both compute the same squares, so they
 //! end with the same text.
 //!
-//! A [`Row`] has cells only for the pieces that its request had not seen; the `time` of the request
+//! The [`Row`] of a do has cells only for the pieces that it had not seen; the request's `time`
 //! says where those begin. The rows must be kept, as recomputing one needs all the rows before it.
 //!
 //! # An undo
@@ -128,7 +128,7 @@ struct Row<O> {
 }
 
 impl<O> Row<O> {
-    /// The cell for the foreign piece `number`; `None` unless the request was concurrent with it.
+    /// The cell for the foreign piece `number`; `None` if the row does not span that piece.
     fn cell(&self, number: u64) -> Option<&Cell<O>> {
         // The last cell is for the piece just before `at`.
         let index = (number + self.cells.len() as u64).checked_sub(self.at.foreign)?;
@@ -433,7 +433,8 @@ impl<O: Operation> View<O> {
             if let Some(cell) = row.cell(number) {
                 break &cell.form;
             }
-            // The client had seen the piece by this row. Only an undo or redo reaches behind that.
+            // The client had seen the piece by this row, so an undo or redo is asking. Between that
+            // and what it reverts lie only pairs, and each pair ends in a row that reverts.
             let reverted = row.reverts.ok_or(RequestError::Unreachable)?;
             if self.cancels(reverted, number) {
                 count = reverted;

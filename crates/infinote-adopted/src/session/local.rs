@@ -94,7 +94,7 @@ impl<M: Model> AdoptedSession<M> {
         Ok(result?)
     }
 
-    /// Tells the peers, if there are any, that `user` has made the action in `message` `count` times.
+    /// Tells any peers that `user` has made the action in `message` `count` times.
     #[inline]
     fn send_executed(&mut self, user: UserId, message: Option<Writer>, count: u32) {
         let Some(base) = self.bases.get_mut(&user) else { return };

@@ -120,7 +120,7 @@ async fn stay_connected(
             state.set_status(BrowserStatus::Opening);
             state.disconnect(&lost(&cause));
         }
-        // Only a connection that lasted resets the pause, so a server that drops each one is spared.
+        // Only a connection that lasted resets the pause, to spare a server that drops them all.
         if shared.runtime.now().since(opened_at) > shared.settings.longest_pause {
             pause = SHORTEST_PAUSE;
         }

@@ -142,7 +142,7 @@ impl DocumentDriver {
                     self.subscription = Some(subscription);
                 }
                 Some(Err(error)) if error.is(ErrorCode::DISCONNECTED) => {}
-                // Whoever is still waiting for the text had better hear of the failure.
+                // Before the text has arrived, the caller who waits for it gets the failure.
                 Some(Err(error)) if is_temporary(&error) && replica.is_synchronized() => {}
                 Some(Err(error)) => replica.close(error),
             }

@@ -41,8 +41,8 @@ impl LocalUser {
         let answer = session.core_mut().take_join_answer()?;
         let Ok(user) = answer else { return Some(answer) };
 
-        // Somebody else has used the name while the request was on its way. infinoted would abort on an
-        // edit that counts from before theirs.
+        // Somebody else has used the name while the request was on its way. infinoted would abort
+        // on an edit that counts from before theirs.
         let mut probe = Element::new("user-join");
         session.complete_join(&mut probe);
         let own_count =

@@ -148,7 +148,7 @@ impl<B: TextBuffer> Replica<B> {
         } else {
             self.own_edits_from(self.delivery.executed)
         };
-        // Without an ancestor all our text counts as added, which doubles some rather than losing any.
+        // Without an ancestor all our text counts as added, which doubles some but loses none.
         unsure.and_then(|edits| applied(ours, &inverted(&edits))).unwrap_or_default()
     }
 
@@ -201,7 +201,7 @@ impl<B: TextBuffer> Replica<B> {
         same_text(&merged_here, &merged_there).then_some(plan)
     }
 
-    /// Reads `history` from the revision `seen` on, and then the edits that came after the snapshot.
+    /// Reads `history` from the revision `seen` on, and then the edits since the snapshot.
     fn missed<'a>(
         &self,
         history: &'a History,
