@@ -262,12 +262,13 @@ impl<B: TextBuffer> Document<B> {
         self.replica.buffer_mut()
     }
 
-    /// Sends an edit that the editor has just made in the buffer; report each before making the
-    /// next. If it cannot be sent, as before the user has joined, it is taken back there.
+    /// Sends an edit that the editor has just made in the buffer. Report each before making the
+    /// next.
     ///
     /// # Errors
     ///
-    /// As for [`insert`](Self::insert).
+    /// If no user has joined, the document has closed, or an observer vetoes the edit; it is then
+    /// taken back in the buffer. It also fails if the edit does not fit the buffer.
     pub fn edited(&mut self, edit: Edit) -> Result<(), Error> {
         self.change(|replica, now| replica.edited(edit, now))
     }

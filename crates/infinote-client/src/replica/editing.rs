@@ -77,12 +77,12 @@ impl<B: TextBuffer> Replica<B> {
         self.session_mut().buffer_mut()
     }
 
-    /// Sends an edit that the editor has just made in the buffer. If it cannot be sent, it is
-    /// taken back there.
+    /// Sends an edit that the editor has just made in the buffer.
     ///
     /// # Errors
     ///
-    /// As for [`insert`](Self::insert).
+    /// If no user has joined, the replica has closed, or an observer vetoes the edit; it is then
+    /// taken back in the buffer. It also fails if the edit does not fit the buffer.
     pub fn edited(&mut self, edit: Edit, now: Timestamp) -> Result<(), Error> {
         if let Err(error) = self.editing_user() {
             edit.inverse().apply(self.buffer_mut(), UserId::NOBODY)?;
