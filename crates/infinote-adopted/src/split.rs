@@ -109,10 +109,35 @@ impl<P: Part> Operation for Split<P> {
         self.parts().iter().all(P::is_reversible)
     }
 
+    #[inline]
+    fn part_count(&self) -> usize {
+        self.parts().len()
+    }
+
     fn needs_concurrency_id(&self, against: &Self) -> bool {
         match (self.parts(), against.parts()) {
             ([own], [other]) => own.needs_concurrency_id(other),
             (own, other) => !own.is_empty() && !other.is_empty(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    impl Part for () {
+        fn transform(&self, _: &Self, _: ConcurrencyId) -> Split<Self> {
+            ().into()
+        }
+
+        fn inverse(&self) -> Option<Self> {
+            Some(())
+        }
+    }
+
+    #[test]
+    fn each_part_counts_against_the_limits() {
+        assert_eq!(Split::from_iter([(); 3]).part_count(), 3);
     }
 }

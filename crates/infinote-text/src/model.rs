@@ -67,6 +67,10 @@ impl<B: TextBuffer> TextModel<B> {
         self.max_len = max_len.min(Self::MAX_LEN);
     }
 
+    pub(crate) fn is_too_long(&self) -> bool {
+        self.buffer.len() > self.max_len
+    }
+
     /// The text.
     pub fn buffer(&self) -> &B {
         &self.buffer

@@ -11,7 +11,7 @@ use infinote_common::{Error, NodeType, Origin, PeerId, Timestamp, User, UserId, 
 
 use crate::error::check_range;
 use crate::{
-    ByWord, Chars, Chunk, Edit, Hue, Rope, Selection, TextBuffer, TextEvent, TextModel,
+    ByWord, Chars, Chunk, Edit, Hue, Rope, Selection, TextBuffer, TextError, TextEvent, TextModel,
     TextOperation,
 };
 
@@ -158,14 +158,20 @@ impl<B: TextBuffer> TextSession<B> {
     ///
     /// # Errors
     ///
-    /// If the edit does not fit the buffer, which then stays as it is. It also fails if the session
-    /// is not running, `user` is not a joined local user, or an observer vetoes the edit.
+    /// If the edit does not fit the buffer, which then stays as it is. It also fails if the text
+    /// has grown too long, the session is not running, `user` is not a joined local user, or an
+    /// observer vetoes the edit.
     pub fn edited(&mut self, user: UserId, edit: Edit, now: Timestamp) -> Result<(), Error> {
         check_range(&edit.inverse().replaced(), self.buffer().len())?;
         if edit.text().is_empty() {
             return Ok(());
         }
-        if let Err(error) = self.inner.submit_applied(user, edit.clone().into(), now) {
+        let sent = if matches!(edit, Edit::Insert { .. }) && self.model().is_too_long() {
+            Err(TextError::TooLong.into())
+        } else {
+            self.inner.submit_applied(user, edit.clone().into(), now)
+        };
+        if let Err(error) = sent {
             edit.inverse().apply(self.buffer_mut(), user)?;
             return Err(error);
         }

@@ -99,3 +99,16 @@ fn a_session_keeps_its_users_and_undo_history_on_another_buffer() {
     model.set_selection(user, Selection::at(Chars(9)));
     assert_eq!(model.selection(user), Some(Selection::at(Chars(2))));
 }
+
+#[test]
+fn an_editors_own_insertion_is_held_to_the_greatest_length_too() {
+    let now = Timestamp::default();
+    let mut model = TextModel::new(Rope::from("ab"));
+    model.set_max_len(Chars(3));
+    let mut session = TextSession::with_limits(SessionCore::running(), model, Default::default());
+    let user = session.join_local("user-a", now).unwrap();
+    let edit = Edit::Insert { at: Chars(0), text: Chunk::new("xy", user) };
+    edit.apply(session.buffer_mut(), user).unwrap();
+    assert_eq!(session.edited(user, edit, now), Err(TextError::TooLong.into()));
+    assert_eq!(session.buffer().to_string(), "ab");
+}

@@ -93,6 +93,7 @@ fn install_slice(
         let node = Node::new(id, folder, entry.name, entry.node_type).with_acl(acl);
         if let Err(error) = directory.tree.insert(&node) {
             tracing::warn!(%error, "skipping a stored node");
+            continue;
         }
         directory.emit(BrowserEvent::NodeAdded(node));
     }
