@@ -91,8 +91,19 @@ fn needed_libraries(program: &Path, work: &Path) -> Result<String> {
     Ok(libraries.with_context(|| format!("dpkg-shlibdeps says {line:?}"))?.into())
 }
 
+/// With the time and the name of the commit, so that dpkg tells builds apart and orders them.
+fn version() -> String {
+    let released = env!("CARGO_PKG_VERSION");
+    let mut git = Command::new("git");
+    git.args(["log", "-1", "--format=%cd.%h", "--date=format-local:%Y%m%d%H%M%S"]);
+    match output(git.env("TZ", "UTC").current_dir(workspace_root())) {
+        Ok(commit) => format!("{released}+git{}", commit.trim()),
+        Err(_outside_a_clone) => released.into(),
+    }
+}
+
 fn control(libraries: &str) -> Result<String> {
-    let version = env!("CARGO_PKG_VERSION");
+    let version = version();
     let architecture = output(Command::new("dpkg").arg("--print-architecture"))?;
     let architecture = architecture.trim();
     // Debian's own tools name a package's builder by these.

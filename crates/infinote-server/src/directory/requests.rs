@@ -4,7 +4,9 @@
 //!
 //! - One that needs only what is in memory is a single job. It checks the permission with
 //!   `Directory::check`, and answers with `Clients::answer`. See `sheets::query_acl`.
-//! - One that needs the storage begins with `prepare`, and holds the claim that this returns until
+//! - One that reads a folder's children has to load them first, as they may not be in memory. See
+//!   `listing::explore`.
+//! - One that changes the storage begins with `prepare`, and holds the claim that this returns until
 //!   it has changed the tree. See `sheets::set_acl`.
 //!
 //! A function answers only a success. [`serve`] sends its error to the client.

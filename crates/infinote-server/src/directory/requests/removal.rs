@@ -49,10 +49,10 @@ impl RemovalRequirements {
         required.permissions.insert((parent, Permission::ExploreNode));
         // Each node with its level, and with the nearest folder above it that has sheets.
         let mut waiting = vec![(top, 1, parent)];
-        while let Some((node, level, folder)) = waiting.pop() {
+        while let Some((node, level, decider_above)) = waiting.pop() {
             // The node whose sheets decide for this one.
-            let decider = if node.acl().is_empty() { folder } else { node.id() };
-            required.permissions.insert((folder, Permission::RemoveNode));
+            let decider = if node.acl().is_empty() { decider_above } else { node.id() };
+            required.permissions.insert((decider_above, Permission::RemoveNode));
             // What is closed to somebody is not theirs to remove.
             required.permissions.insert((decider, permission_to_open(node.node_type())));
             required.height = required.height.max(level);
