@@ -1,5 +1,5 @@
 //! Session messages. The first character of a line says whom it is for: `1` or `2` for the server from
-//! that peer, `u` for an upload, `c` for a client; `C` gives that client a new subscription.
+//! that peer, `3` for it from a compact one, `u` for an upload, `c` for a client; `C` gives that client a new subscription.
 
 use infinote_client::replica::Replica;
 use infinote_common::directory::Token;
@@ -11,49 +11,54 @@ use infinote_server::{HostedType, Limits};
 use infinote_text::{Chars, Rope};
 
 const NOW: Timestamp = Timestamp::from_secs(1);
-const HONEST: PeerId = PeerId(9);
+/// The first gets requests, and the second compact edits.
+const HONEST: [PeerId; 2] = [PeerId(8), PeerId(9)];
 
 /// An honest reader must be able to follow whatever the server makes of the other peers' messages.
 struct Watched {
     server: SessionProxy,
-    reader: Replica,
+    readers: [Replica; 2],
     stored: StoredNote,
 }
 
 impl Watched {
     fn new(mut server: SessionProxy) -> Self {
         let stored = server.image().encode();
-        let mut reader = Replica::new(Rope::new(), Token(1));
-        reader.attach(HONEST);
-        let mut subscription = SubscribeOptions::default();
-        subscription.source = Some(Token(1));
-        server.subscribe(HONEST, subscription, NOW);
-        Self { server, reader, stored }
+        let readers = HONEST.map(|peer| {
+            let token = Token(peer.0.into());
+            let mut reader = Replica::new(Rope::new(), token);
+            reader.attach(peer);
+            let mut subscription = SubscribeOptions::default();
+            subscription.source = Some(token);
+            subscription.compact = peer == HONEST[1];
+            server.subscribe(peer, subscription, NOW);
+            reader
+        });
+        Self { server, readers, stored }
     }
 
     fn check(mut self) {
         while let Some((peer, output)) = self.server.poll_output() {
             let mut all = Writer::new();
-            assert!(peer != HONEST || !matches!(output, Output::Close));
+            let reader = HONEST.iter().position(|honest| *honest == peer);
+            assert!(reader.is_none() || !matches!(output, Output::Close));
             output.write(&mut all);
-            all.parse()
-                .unwrap()
-                .iter()
-                .filter(|_| peer == HONEST)
-                .for_each(|message| self.reader.receive(message, NOW));
+            for message in all.parse().unwrap() {
+                if let Some(index) = reader {
+                    self.readers[index].receive(&message, NOW);
+                }
+            }
         }
         self.stored.journal = self.server.take_records();
         let reloaded =
             SessionProxy::load(&HostedType::text(), &self.stored, Limits::default()).unwrap();
-        assert!(
-            !self.reader.is_detached() && self.reader.closed_by().is_none(),
-            "{:?}",
-            self.reader.take_events()
-        );
-        assert_eq!(
-            [self.reader.buffer(), reloaded.text().unwrap().buffer()],
-            [self.server.text().unwrap().buffer(); 2]
-        );
+        let text = self.server.text().unwrap().buffer();
+        assert_eq!(reloaded.text().unwrap().buffer(), text);
+        for reader in &mut self.readers {
+            let is_following = !reader.is_detached() && reader.closed_by().is_none();
+            assert!(is_following, "{:?}", reader.take_events());
+            assert_eq!(reader.buffer(), text);
+        }
     }
 }
 
@@ -81,10 +86,18 @@ pub fn run(input: &[u8]) {
                 }
             }
             first => {
-                let peer = PeerId(if first == Some('1') { 1 } else { 2 });
+                let peer = PeerId(match first {
+                    Some('1') => 1,
+                    Some('3') => 3,
+                    _ => 2,
+                });
                 if watched.server.subscribers().all(|subscriber| subscriber != peer) {
                     let mut subscription = SubscribeOptions::default();
-                    subscription.synchronize = false;
+                    subscription.synchronize = first == Some('3');
+                    if first == Some('3') {
+                        subscription.source = Some(Token(3));
+                        subscription.compact = true;
+                    }
                     watched.server.subscribe(peer, subscription, NOW);
                 }
                 messages.iter().for_each(|message| watched.server.receive(peer, message, NOW));

@@ -39,6 +39,8 @@ pub struct Outages {
     deletes: bool,
     undoes: bool,
     restarts: bool,
+    /// Otherwise half of the subscriptions are as a client without that extension makes them.
+    is_all_compact: bool,
     /// A kill while an undo crossed others' edits makes the replica compare texts.
     has_compared: bool,
     /// Every typed character is another. The final text must hold, once each, exactly those that
@@ -73,6 +75,7 @@ impl Outages {
             deletes,
             undoes,
             restarts: seed % 2 == 1,
+            is_all_compact: seed % 5 < 2,
             has_compared: false,
             expected,
             typed: 0,
@@ -206,6 +209,10 @@ impl Outages {
             self.storage.history(&self.key, &mut |record| query.visit(record)).unwrap();
             subscription.changes = query.finish();
         }
+        if self.is_all_compact || self.random.bool() {
+            subscription.compact = resume.compact;
+            subscription.known = resume.epoch.zip(self.clients[client].revision());
+        }
         self.server.subscribe(peer, subscription, self.now);
         self.clients[client].attach(peer);
         self.links.push(Link {
@@ -225,7 +232,12 @@ impl Outages {
             self.server.receive(link.peer, &message, self.now);
         } else if let Some(client) = link.client {
             match link.down.pop_front() {
-                Some(message) => self.clients[client].receive(&message, self.now),
+                Some(message) => {
+                    self.clients[client].receive(&message, self.now);
+                    let needs_text =
+                        message.name() == "sync-end" && self.clients[client].is_detached();
+                    assert!(!(needs_text && self.is_all_compact), "the changes were not enough");
+                }
                 None if link.is_dead_at_server => self.cut(client),
                 None => {}
             }

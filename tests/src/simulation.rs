@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use infinote_adopted::Direction;
+use infinote_common::directory::Token;
 use infinote_common::session::{Session, SessionCore, SessionEvent, SessionStatus, SessionType};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, PeerId, Timestamp, UserId, UserStatus};
@@ -50,6 +51,8 @@ pub struct Workload {
     pub churn_percent: u32,
     /// The higher, the longer messages stay on their way.
     pub lag: u32,
+    /// Of a hundred subscriptions, how many use the extension `compact`.
+    pub compact_percent: u32,
 }
 
 impl Workload {
@@ -61,6 +64,7 @@ impl Workload {
             undo_percent: random.u32(25..=60),
             churn_percent: random.choice([0, 3, 10]).unwrap(),
             lag: random.u32(1..=12),
+            compact_percent: random.choice([0, 50, 50, 100]).unwrap(),
         }
     }
 }
@@ -142,7 +146,12 @@ impl Simulation {
         self.peers += 1;
         let (peer, mut core) = (PeerId(self.peers), SessionCore::synchronizing_from(PeerId::HOST));
         core.set_sequence_id(peer);
-        self.server.subscribe(peer, SubscribeOptions::default(), self.now);
+        let mut subscription = SubscribeOptions::default();
+        if self.random.u32(..100) < self.workload.compact_percent {
+            subscription.source = Some(Token(self.peers.into()));
+            subscription.compact = true;
+        }
+        self.server.subscribe(peer, subscription, self.now);
         // Few names, so that they pass from one subscription to another.
         let name = format!("user-{}", self.random.usize(..self.workload.clients + 1));
         let name = if self.workload.churn_percent == 0 { peer.to_string() } else { name };

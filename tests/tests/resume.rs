@@ -1,5 +1,6 @@
 //! Nothing typed is lost to a link that breaks.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -10,8 +11,8 @@ use infinote_client::{
 use infinote_common::browser::BrowserStatus;
 use infinote_common::directory::Credentials;
 use infinote_net::memory_pair;
-use infinote_server::Server;
 use infinote_server::storage::{FileStorage, MemoryStorage};
+use infinote_server::{Hooks, Peer, Server, Traffic};
 use infinote_tests::embedded::{client, joined, run_until, run_until_text, server};
 use infinote_tests::outages::Outages;
 use infinote_tests::raw::Raw;
@@ -236,4 +237,75 @@ async fn only_the_same_account_can_resume() {
     assert!(!is_marked(&thief) && owner.ask(&format!("<save-session id='{id}'/>")).await.is_ok());
     assert!(is_marked(&subscribe("token='3' former='1'", true).await));
     owner.expect("session-close").await;
+}
+
+/// Counts the bytes that the server sends.
+#[derive(Clone, Default)]
+struct SentBytes(Arc<AtomicUsize>);
+
+impl Hooks for SentBytes {
+    fn tap(&self, _: &Peer, direction: Traffic) -> Option<infinote_net::Tap> {
+        let count = self.0.clone();
+        let tap = move |bytes: &[u8]| _ = count.fetch_add(bytes.len(), Ordering::Relaxed);
+        if direction == Traffic::Sent { Some(Arc::new(tap)) } else { None }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn catching_up_takes_what_was_missed_and_not_the_text() {
+    let sent = SentBytes::default();
+    let server =
+        Server::builder(MemoryStorage::default()).hooks(sent.clone()).start().await.unwrap();
+    let route = Route::default();
+    let long = "0123456789".repeat(100_000);
+    let mut other = joined(&client(&server).await, "/n", "b").await;
+    other.insert(Chars(0), &long).unwrap();
+    other.flush().await.unwrap();
+    let mut document = joined(&route.client(&server).await, "/n", "a").await;
+
+    route.die_silently();
+    document.delete(Chars(0)..Chars(5)).unwrap();
+    document.insert(Chars(0), "offline ").unwrap();
+    other.insert(Chars(1_000_000), " missed").unwrap();
+    other.flush().await.unwrap();
+    let before = sent.0.load(Ordering::Relaxed);
+    route.lead_to(Some(&server));
+    document.flush().await.unwrap();
+
+    let expected = format!("offline {} missed", &long[5..]);
+    assert!(document.buffer() == expected.as_str());
+    run_until(&mut other, "merge", |other| other.buffer() == expected.as_str()).await;
+    assert!(document.buffer().segments().into_runs().eq(other.buffer().segments().into_runs()));
+    let bytes = sent.0.load(Ordering::Relaxed) - before;
+    assert!(bytes < 5000, "{bytes} bytes");
+}
+
+#[tokio::test]
+async fn a_server_that_has_gone_back_and_on_again_is_asked_for_its_text() {
+    let (root, backup) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let route = Route::default();
+    let start = async |root: &std::path::Path| {
+        Server::builder(FileStorage::open(root).unwrap()).start().await.unwrap()
+    };
+    let server = start(root.path()).await;
+    let mut document = joined(&route.client(&server).await, "/n", "a").await;
+    document.insert(Chars(0), "one\ntwo\n").unwrap();
+    document.flush().await.unwrap();
+    for file in std::fs::read_dir(root.path()).unwrap().map(Result::unwrap) {
+        std::fs::copy(file.path(), backup.path().join(file.file_name())).unwrap();
+    }
+    document.insert(Chars(0), "not in the backup\n").unwrap();
+    document.flush().await.unwrap();
+    server.shutdown().await.unwrap();
+    document.insert(document.buffer().len(), "offline\n").unwrap();
+
+    // The same epoch reaches the same revision, with another text.
+    let server = start(backup.path()).await;
+    let mut other = joined(&client(&server).await, "/n", "b").await;
+    other.insert(Chars(0), "after the backup\n").unwrap();
+    other.flush().await.unwrap();
+    route.lead_to(Some(&server));
+    document.flush().await.unwrap();
+    assert_eq!(document.buffer().to_string(), "after the backup\none\ntwo\noffline\n");
+    run_until_text(&mut other, &document.buffer().to_string()).await;
 }

@@ -13,7 +13,8 @@ mod blocks;
 mod history;
 mod view;
 
-use std::collections::BTreeMap;
+use std::cell::LazyCell;
+use std::collections::{BTreeMap, BTreeSet};
 
 use infinote_common::UserId;
 use slab::Slab;
@@ -65,6 +66,8 @@ impl ViewId {
 struct Subscriber<O> {
     view: View<O>,
     opened_at: u64,
+    /// For a client that counts in revisions: the earliest one that its next request may name.
+    reported: Option<u64>,
     /// The pieces before the view was opened, which it does not count.
     origin: StateVector,
     /// What the client counted before that, if it uploaded the document.
@@ -116,6 +119,8 @@ pub struct Sequencer<O> {
     counts: StateVector,
     bases: BTreeMap<UserId, Base>,
     subscribers: Slab<Subscriber<O>>,
+    /// The views whose clients count in states, and so need a `time` with each piece.
+    stamped: BTreeSet<usize>,
     maintained_at: u64,
 }
 
@@ -138,13 +143,29 @@ impl<O: Operation> Sequencer<O> {
             counts: StateVector::new(),
             bases: BTreeMap::new(),
             subscribers: Slab::new(),
+            stamped: BTreeSet::new(),
             maintained_at: 0,
         }
     }
 
     /// Opens a view on the document as it is now. It counts from zero.
     pub fn open_view(&mut self) -> ViewId {
+        let view = self.insert_view(None);
+        self.stamped.insert(view.0);
+        view
+    }
+
+    /// Opens a view whose client reads the history itself, with its own requests in it.
+    ///
+    /// [`publish`](Self::publish) passes such a view over, and its requests go to
+    /// [`acknowledge_all_but`](Self::acknowledge_all_but).
+    pub fn open_linear_view(&mut self) -> ViewId {
+        self.insert_view(Some(self.history.end()))
+    }
+
+    fn insert_view(&mut self, reported: Option<u64>) -> ViewId {
         ViewId(self.subscribers.insert(Subscriber {
+            reported,
             view: View::new(self.history.end()),
             opened_at: self.history.end(),
             origin: self.counts.clone(),
@@ -190,6 +211,7 @@ impl<O: Operation> Sequencer<O> {
     /// Closes a view. Its user must have left.
     pub fn close_view(&mut self, view: ViewId) {
         self.subscribers.try_remove(view.0);
+        self.stamped.remove(&view.0);
         if self.subscribers.is_empty() {
             self.history.remove_before(self.history.end());
         }
@@ -210,14 +232,29 @@ impl<O: Operation> Sequencer<O> {
         state
     }
 
+    /// The component of `user` in the [`state`](Self::state) of `view`.
+    pub fn count(&self, view: ViewId, user: UserId) -> u32 {
+        let Some(subscriber) = self.subscribers.get(view.0) else { return 0 };
+        let pieces = self.counts.get(user).saturating_sub(subscriber.origin.get(user));
+        let mut count =
+            StateVector::from_iter([(user, pieces), (user, subscriber.offset.get(user))]);
+        subscriber.adjust(&mut count, subscriber.surplus);
+        count.get(user)
+    }
+
     /// Joins `user` from a view, or from the server itself. Every view must be told so, with its
     /// [`state`](Self::state) as the user's `time`.
     pub fn join(&mut self, user: UserId, owner: Option<ViewId>) {
         let base = Base { revision: self.history.end(), counts: self.counts.clone(), owner };
         self.bases.insert(user, base);
         for (key, subscriber) in &mut self.subscribers {
-            subscriber.take_surplus_change(user);
+            if subscriber.reported.is_none() {
+                subscriber.take_surplus_change(user);
+            }
             if owner == Some(ViewId(key)) {
+                if let Some(reported) = &mut subscriber.reported {
+                    *reported = self.history.end();
+                }
                 subscriber.unreported = StateVector::new();
                 subscriber.view.join(user, &self.history);
             }
@@ -243,6 +280,24 @@ impl<O: Operation> Sequencer<O> {
         let unreported = std::mem::take(&mut subscriber.unreported);
         let diff = diff.since(&unreported);
         subscriber.view.acknowledge(&diff, &self.history)
+    }
+
+    /// Takes a request from a linear view, whose client had seen all but the last `unseen` pieces.
+    ///
+    /// # Errors
+    ///
+    /// [`RequestError::NotReady`] if that is less than it had seen at its last request or its
+    /// join, and [`RequestError::Unreachable`] if the view is closed or not linear.
+    pub fn acknowledge_all_but(&mut self, view: ViewId, unseen: u64) -> Result<(), RequestError> {
+        let subscriber = self.subscribers.get_mut(view.0).ok_or(RequestError::Unreachable)?;
+        let reported = subscriber.reported.as_mut().ok_or(RequestError::Unreachable)?;
+        let seen = self.history.end().checked_sub(unseen).ok_or(RequestError::NotReady)?;
+        if seen < *reported {
+            return Err(RequestError::NotReady);
+        }
+        *reported = seen;
+        subscriber.view.acknowledge_up_to(seen, &self.history);
+        Ok(())
     }
 
     /// How many pieces the client of `view` had not seen at its last request.
@@ -318,7 +373,8 @@ impl<O: Operation> Sequencer<O> {
     }
 
     /// Appends a reversible `piece` of the joined `user` to the history; with none, it stamps an
-    /// uncounted request. `send` gets each view but the user's own, with the `time` for it.
+    /// uncounted request. `send` gets each view but the user's own and the linear ones, with the
+    /// `time` for it.
     pub fn publish(
         &mut self,
         user: UserId,
@@ -327,12 +383,15 @@ impl<O: Operation> Sequencer<O> {
     ) {
         let Some(base) = self.bases.get_mut(&user) else { return };
         // A `time` is what the user has seen since their last request. Most views get the same.
-        let shared = self.counts.since(&base.counts);
-        for (key, subscriber) in &mut self.subscribers {
+        let shared = LazyCell::new(|| self.counts.since(&base.counts));
+        if let Some(owner) = base.owner.and_then(|view| self.subscribers.get_mut(view.0)) {
+            owner.surplus -= i64::from(piece.is_some());
+        }
+        for &key in &self.stamped {
             if base.owner == Some(ViewId(key)) {
-                subscriber.surplus -= i64::from(piece.is_some());
                 continue;
             }
+            let subscriber = &mut self.subscribers[key];
             let surplus = subscriber.take_surplus_change(user);
             // A view that was opened since that request counts from its snapshot.
             let is_new = subscriber.opened_at > base.revision;

@@ -1,5 +1,6 @@
 //! The algorithm as a session of the protocol.
 
+mod linear;
 mod local;
 mod model;
 mod protocol;
@@ -12,6 +13,7 @@ use std::time::Duration;
 use infinote_common::session::{Session, SessionCore};
 use infinote_common::{Error, Timestamp, UserId};
 
+use self::linear::Position;
 pub use self::model::{Model, Observer};
 use crate::recorder::Recorder;
 use crate::{Action, Algorithm, AlgorithmLimits, Direction, Request, RequestError, StateVector};
@@ -62,6 +64,8 @@ pub struct AdoptedSession<M: Model> {
     recorder: Option<Recorder>,
     /// The requests of a user that stay in the log whatever their age.
     held: Option<(UserId, u32)>,
+    /// `None` unless the session follows a server's revisions.
+    position: Option<Position>,
     until_cleanup: u32,
     executed: u64,
 }
@@ -80,6 +84,7 @@ impl<M: Model> AdoptedSession<M> {
             observer: None,
             recorder: None,
             held: None,
+            position: None,
             until_cleanup: 0,
             executed: 0,
         }
@@ -118,6 +123,7 @@ impl<M: Model> AdoptedSession<M> {
             observer: self.observer,
             recorder: self.recorder,
             held: self.held,
+            position: self.position,
             until_cleanup: self.until_cleanup,
             executed: self.executed,
         }
@@ -287,6 +293,11 @@ impl<M: Model> AdoptedSession<M> {
             state.set(user, index);
             state
         });
+        if let Some(position) = &self.position {
+            let servers = position.servers_state(self.algorithm.current());
+            self.algorithm.cleanup(held.iter().chain([&servers]));
+            return;
+        }
         let known = remote.filter_map(|user| self.bases.get(&user.id()));
         self.algorithm.cleanup(known.chain(waiting).chain(&held));
     }

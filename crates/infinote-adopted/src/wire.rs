@@ -1,7 +1,7 @@
 //! Requests as XML.
 
 use infinote_common::xml::{Element, ToAttribute, Writer};
-use infinote_common::{Error, ErrorCode, UserId};
+use infinote_common::{Error, ErrorCode, Revision, UserId};
 
 use crate::{Action, Operation, Request, StateVector};
 
@@ -75,6 +75,8 @@ pub struct LiveRequest<O> {
     pub user: UserId,
     /// What the user has seen of others since their last request.
     pub diff: StateVector,
+    /// With the extension `compact`, in place of `diff`: the revision that the user has reached.
+    pub seen: Option<Revision>,
     /// How many times in a row the action is made.
     pub repeat: u32,
     /// What it does.
@@ -84,8 +86,20 @@ pub struct LiveRequest<O> {
 impl<O: OperationCodec> LiveRequest<O> {
     /// Reads a `<request>`.
     pub fn read(element: &Element) -> Result<Self, Error> {
+        Self::read_with(element, element.get("time")?, None)
+    }
+
+    /// Reads a `<request>` of the extension `compact`.
+    pub fn read_compact(element: &Element) -> Result<Self, Error> {
+        Self::read_with(element, StateVector::new(), Some(element.get("seen")?))
+    }
+
+    fn read_with(
+        element: &Element,
+        diff: StateVector,
+        seen: Option<Revision>,
+    ) -> Result<Self, Error> {
         let user: UserId = element.get("user")?;
-        let diff: StateVector = element.get("time")?;
         let repeat = element.optional("num")?.unwrap_or(1);
         if diff.get(user) != 0 {
             let message = "the time of a request counts requests of its own user";
@@ -95,7 +109,7 @@ impl<O: OperationCodec> LiveRequest<O> {
             let message = format!("num=\"{repeat}\" is above the limit of {MAX_REPEAT}");
             return Err(Error::new(ErrorCode::LIMIT_EXCEEDED, message));
         }
-        Ok(Self { user, diff, repeat, action: Action::read(element, user, Form::Live)? })
+        Ok(Self { user, diff, seen, repeat, action: Action::read(element, user, Form::Live)? })
     }
 }
 

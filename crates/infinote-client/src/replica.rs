@@ -6,6 +6,7 @@
 //! `examples/own_transport.rs` does that.
 
 mod batch;
+mod catch_up;
 mod delivery;
 pub(crate) mod draft;
 mod editing;

@@ -1,5 +1,6 @@
 //! What is waiting to be sent on one connection.
 
+mod heartbeat;
 mod queue;
 
 use std::collections::VecDeque;
@@ -183,7 +184,7 @@ impl Outbox {
                     return Poll::Ready(Err(NetError::OutboxFull(state.limit)));
                 }
                 match written {
-                    Poll::Ready(_) => state.backlog -= chunk.size(),
+                    Poll::Ready(_) => state.backlog -= chunk.size,
                     Poll::Pending => state.writer = Some(context.waker().clone()),
                 }
                 state.report();
@@ -204,8 +205,8 @@ impl Outbox {
             }
             if let Some(interval) = state.heartbeat {
                 // Made only here, so that a busy connection sets no timers.
-                let timer =
-                    heartbeat_timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(interval)));
+                let timer = heartbeat_timer
+                    .get_or_insert_with(|| Box::pin(heartbeat::timer(interval, state.role)));
                 if timer.as_mut().poll(context).is_ready() {
                     let space = state.ready.push(b" ");
                     state.backlog += space;

@@ -10,6 +10,7 @@
 mod borrowed;
 pub(crate) mod chat;
 mod command;
+mod gathering;
 mod handle;
 mod history;
 mod hooks;

@@ -13,6 +13,7 @@ mod local;
 mod output;
 pub(crate) mod plugin;
 mod relayed;
+mod stream;
 mod text;
 mod upload;
 
@@ -21,7 +22,9 @@ use std::fmt;
 
 use infinote_common::directory::Token;
 use infinote_common::xml::Element;
-use infinote_common::{Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserTable};
+use infinote_common::{
+    Error, ErrorCode, Origin, PeerId, Revision, Seq, Timestamp, User, UserId, UserTable,
+};
 use infinote_text::Change;
 
 pub use self::gate::Gate;
@@ -53,11 +56,32 @@ pub struct SubscribeOptions {
     pub former: Option<Token>,
     /// The latest changes to send with the snapshot, from a [`HistoryQuery`].
     pub changes: Vec<Change>,
+    /// Whether it gets the edits of a text in the form of the extension `compact`. That needs a
+    /// `source` and a snapshot.
+    pub compact: bool,
+    /// The epoch and revision at which it has the text. If `changes` reach back to that, the
+    /// snapshot leaves the text out.
+    pub known: Option<(Token, Revision)>,
+}
+
+impl SubscribeOptions {
+    /// Only the snapshot's history tells a client that its edits will be compact.
+    fn is_compact(&self) -> bool {
+        self.compact && self.source.is_some() && self.synchronize
+    }
 }
 
 impl Default for SubscribeOptions {
     fn default() -> Self {
-        Self { synchronize: true, may_join: true, source: None, former: None, changes: Vec::new() }
+        Self {
+            synchronize: true,
+            may_join: true,
+            source: None,
+            former: None,
+            changes: Vec::new(),
+            compact: false,
+            known: None,
+        }
     }
 }
 
@@ -194,6 +218,9 @@ impl SessionProxy {
             Subscriber { awaits_ack: synchronize, may_join, source, reports_left: 10 },
         );
         self.context.outputs.add(peer);
+        if subscription.is_compact() {
+            self.context.outputs.follow_stream(peer);
+        }
         self.context.events.push_back(NoteEvent::Subscribed(peer));
     }
 

@@ -82,12 +82,20 @@ pub struct History {
     pub revision: Revision,
     /// The changes that lead up to it, oldest first, as far as they were asked for and are kept.
     pub changes: Vec<Change>,
+    /// Whether edits follow as `<edits>`.
+    // `infinote-server` sets it.
+    #[doc(hidden)]
+    pub is_compact: bool,
+    /// The checksum of the text, if the snapshot has left that out.
+    // `infinote-client` rebuilds the text.
+    #[doc(hidden)]
+    pub omitted_text: Option<u32>,
 }
 
 impl History {
     /// A history without changes.
     pub fn new(epoch: Token, revision: Revision) -> Self {
-        Self { epoch, revision, changes: Vec::new() }
+        Self { epoch, revision, changes: Vec::new(), is_compact: false, omitted_text: None }
     }
 
     /// The earliest revision that the changes reach back to.

@@ -1,6 +1,9 @@
 #![doc = include_str!("../README.md")]
 
 mod buffer;
+// `infinote-server` writes with it.
+#[doc(hidden)]
+pub mod compact;
 mod edit;
 mod error;
 mod fixline;

@@ -117,6 +117,10 @@ impl<B: TextBuffer> TextModel<B> {
         self.history.take()
     }
 
+    pub(crate) fn history(&self) -> Option<&History> {
+        self.history.as_ref()
+    }
+
     /// Takes the next thing that happened; `None` if there is nothing more.
     pub fn poll_event(&mut self) -> Option<TextEvent> {
         self.events.as_mut()?.pop_front()
@@ -255,8 +259,11 @@ impl<B: TextBuffer> Model for TextModel<B> {
         match (element.name(), &mut self.history) {
             ("sync-segment", _) => self.read_segment(element, users)?,
             ("history", history) => {
-                *history = Some(History::new(element.get("epoch")?, element.get("rev")?))
+                let mut read = History::new(element.get("epoch")?, element.get("rev")?);
+                read.is_compact = element.optional("compact")?.unwrap_or(false);
+                *history = Some(read);
             }
+            ("text-omitted", Some(history)) => history.omitted_text = Some(element.get("crc32")?),
             ("change", Some(history)) => history.changes.push(Change::read(element)?),
             (other, _) => {
                 let message = format!("<{other}> does not belong in a synchronisation");

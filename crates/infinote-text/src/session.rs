@@ -7,8 +7,11 @@ use std::time::Duration;
 use infinote_adopted::{Action, AdoptedSession, AlgorithmLimits, Direction, UndoGrouping};
 use infinote_common::session::{SessionCore, SessionType, Snapshot};
 use infinote_common::xml::{Element, Writer};
-use infinote_common::{Error, NodeType, Origin, PeerId, Timestamp, User, UserId, UserStatus};
+use infinote_common::{
+    Error, ErrorCode, NodeType, Origin, PeerId, Revision, Timestamp, User, UserId, UserStatus,
+};
 
+use crate::compact::{EditsReader, Entry};
 use crate::error::check_range;
 use crate::{
     ByWord, Chars, Chunk, Edit, Hue, Rope, Selection, TextBuffer, TextError, TextEvent, TextModel,
@@ -286,6 +289,42 @@ impl<B: TextBuffer> TextSession<B> {
         Ok(count > 0)
     }
 
+    /// Takes an `<edits>`, which has to go on from the revision that has been `reached`.
+    fn receive_edits(
+        &mut self,
+        message: &Element,
+        reached: Revision,
+        now: Timestamp,
+    ) -> Result<(), Error> {
+        let from: Revision = message.get("from")?;
+        if from != reached {
+            let text = format!("the edits follow revision {from}, but the text is at {reached}");
+            return Err(Error::new(ErrorCode::BAD_REPLY, text));
+        }
+        let mut reader = EditsReader::new(message)?;
+        while let Some(entry) = reader.next_entry()? {
+            match entry {
+                Entry::Request(user, pieces) => {
+                    let is_own = self.inner.confirm(user, pieces.len() as u64);
+                    if is_own {
+                        continue;
+                    }
+                    for piece in pieces {
+                        self.inner.receive_in_order(user, piece, now)?;
+                    }
+                }
+                Entry::Selection(user, selection) => {
+                    // One's own comes back too, perhaps after one has left.
+                    let host = Origin::Peer(PeerId::HOST);
+                    if self.core().users().joined_from(user, host).is_ok() {
+                        self.inner.receive_in_order(user, selection.into(), now)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn local(&mut self, user: UserId) -> Result<&mut Local, Error> {
         self.core().users().joined_from(user, Origin::Local)?;
         Ok(self.locals.entry(user).or_insert_with(|| Local::new(user)))
@@ -336,7 +375,13 @@ impl<B: TextBuffer> SessionType for TextSession<B> {
     }
 
     fn finish_content(&mut self) -> Result<(), Error> {
-        self.inner.finish_content()
+        self.inner.finish_content()?;
+        if let Some(history) = self.model().history()
+            && history.is_compact
+        {
+            self.inner.follow_revisions(history.revision);
+        }
+        Ok(())
     }
 
     fn handle_message(
@@ -345,7 +390,16 @@ impl<B: TextBuffer> SessionType for TextSession<B> {
         message: &Element,
         now: Timestamp,
     ) -> Result<(), Error> {
-        self.inner.handle_message(from, message, now)
+        match (message.name(), self.inner.revision()) {
+            ("edits", Some(revision)) if from == PeerId::HOST => {
+                self.receive_edits(message, revision, now)
+            }
+            ("request", Some(_)) => {
+                let text = "a compact subscription is sent no <request>";
+                Err(Error::new(ErrorCode::UNEXPECTED_MESSAGE, text))
+            }
+            _ => self.inner.handle_message(from, message, now),
+        }
     }
 
     fn complete_join(&self, request: &mut Element) {

@@ -30,6 +30,16 @@ impl Chunk {
         });
     }
 
+    /// Puts the text's checksum behind the history of a snapshot, in place of any segments there.
+    // `infinote-server` needs it for a subscriber who can rebuild the text.
+    #[doc(hidden)]
+    pub fn omit_from_snapshot(&self, snapshot: &mut Snapshot) {
+        snapshot.cut_at_gap();
+        snapshot.push(|out| {
+            out.open("text-omitted").attr("crc32", self.checksum()).close();
+        });
+    }
+
     fn write_segments(self, snapshot: &mut Snapshot, write_text: fn(&str, &mut Writer)) {
         let mut done = Chars(0);
         snapshot.push_lazy(self.segments().count(), move |out| {
@@ -50,7 +60,11 @@ impl History {
     #[doc(hidden)]
     pub fn write_snapshot(self, snapshot: &mut Snapshot) {
         snapshot.push(|out| {
-            out.open("history").attr("epoch", self.epoch).attr("rev", self.revision).close();
+            out.open("history").attr("epoch", self.epoch).attr("rev", self.revision);
+            if self.is_compact {
+                out.attr("compact", true);
+            }
+            out.close();
         });
         let mut changes = self.changes.into_iter();
         snapshot.push_lazy(changes.len(), move |out| {

@@ -258,6 +258,20 @@ impl<O: Operation> View<O> {
         Ok(())
     }
 
+    /// Moves the mark to `seen`, and past the own pieces that follow there.
+    pub fn acknowledge_up_to(&mut self, seen: u64, history: &History<O>) {
+        for (revision, piece) in history.since(self.acknowledged.revision) {
+            if Some(piece.user) != self.user {
+                if revision >= seen {
+                    break;
+                }
+                self.acknowledged.foreign += 1;
+            }
+            self.acknowledged.revision = revision + 1;
+        }
+        self.trim();
+    }
+
     pub fn lag(&self, history: &History<O>) -> u64 {
         // Own pieces count too. They lie behind the mark only while a foreign one is unseen.
         if self.away_since.is_some() { 0 } else { history.end() - self.acknowledged.revision }

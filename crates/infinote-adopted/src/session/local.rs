@@ -78,6 +78,7 @@ impl<M: Model> AdoptedSession<M> {
             action.write(Form::Live, &mut out)?;
             message = Some(out);
         }
+        let is_counted = action.affects_buffer();
         let mut done = 0;
         let mut result = Ok(());
         for action in std::iter::repeat_n(action, count as usize) {
@@ -89,19 +90,32 @@ impl<M: Model> AdoptedSession<M> {
             done += 1;
         }
         if done > 0 {
-            self.send_executed(user, message, done);
+            self.send_executed(user, message, done, is_counted);
         }
         Ok(result?)
     }
 
     /// Tells any peers that `user` has made the action in `message` `count` times.
     #[inline]
-    fn send_executed(&mut self, user: UserId, message: Option<Writer>, count: u32) {
+    fn send_executed(
+        &mut self,
+        user: UserId,
+        message: Option<Writer>,
+        count: u32,
+        is_counted: bool,
+    ) {
         let Some(base) = self.bases.get_mut(&user) else { return };
+        let counted = if is_counted { count } else { 0 };
+        let seen = self.position.as_mut().map(|position| position.note_sent(user, counted));
         if let Some(message) = message {
-            let mut diff = self.algorithm.current().since(base);
-            diff.set(user, 0);
-            let out = wire::open_request(user, &diff, self.core.broadcast());
+            let out = self.core.broadcast();
+            if let Some(seen) = seen {
+                out.open("request").attr("user", user).attr("seen", seen);
+            } else {
+                let mut diff = self.algorithm.current().since(base);
+                diff.set(user, 0);
+                wire::open_request(user, &diff, out);
+            }
             if count > 1 {
                 out.attr("num", count);
             }

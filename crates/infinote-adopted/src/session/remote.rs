@@ -24,7 +24,7 @@ impl<M: Model> AdoptedSession<M> {
         message: &Element,
         now: Timestamp,
     ) -> Result<(), Error> {
-        let LiveRequest { user, diff, repeat, action } = LiveRequest::read(message)?;
+        let LiveRequest { user, diff, repeat, action, .. } = LiveRequest::read(message)?;
         self.core.users().joined_from(user, Origin::Peer(from))?;
         if self.waiting.values().map(VecDeque::len).sum::<usize>() > MAX_WAITING {
             return Err(RequestError::TooFarBehind("too many requests are waiting").into());

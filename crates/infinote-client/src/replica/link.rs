@@ -163,6 +163,7 @@ impl<B: TextBuffer> Replica<B> {
             return;
         }
         self.output.emit(DocumentEvent::Mismatch(cause));
+        self.resumption.needs_text = true;
         self.detach();
     }
 
@@ -174,6 +175,16 @@ impl<B: TextBuffer> Replica<B> {
                 self.resumption.note_revision(message.optional("rev")?);
             }
             "checksum" => self.compare_checksum(message)?,
+            "edits" => {
+                let received = self.session_mut().receive(PeerId::HOST, message, now);
+                // What came before a fault counts, or the next subscription would bring it again.
+                if let Some(revision) = self.session().adopted().revision() {
+                    let unconfirmed = self.session().adopted().unconfirmed_requests();
+                    self.note_executed(self.requests().saturating_sub(unconfirmed));
+                    self.resumption.note_revision(Some(revision));
+                }
+                received?;
+            }
             "request" => {
                 self.session_mut().receive(PeerId::HOST, message, now)?;
                 // What another user has seen of our requests, the server has executed.
@@ -206,7 +217,8 @@ impl<B: TextBuffer> Replica<B> {
 
     fn receive_while_arriving(&mut self, message: &Element, now: Timestamp) -> Result<(), Error> {
         let Link::Arriving(arrival) = &mut self.link else { return Ok(()) };
-        if arrival.session.status() == SessionStatus::Running && message.name() != "request" {
+        let is_edit = matches!(message.name(), "request" | "edits");
+        if arrival.session.status() == SessionStatus::Running && !is_edit {
             self.receive_user_message(message, now);
             return Ok(());
         }
@@ -222,12 +234,30 @@ impl<B: TextBuffer> Replica<B> {
             }
         }
         if message.name() == "sync-end" {
-            arrival.history = arrival.session.adopted_mut().model_mut().take_history();
-            if self.local.request.is_some() {
-                self.send_join(1);
-            } else {
-                self.adopt_arrival(None, now);
+            let history = arrival.session.adopted_mut().model_mut().take_history();
+            self.finish_snapshot(history, now)?;
+        }
+        Ok(())
+    }
+
+    fn finish_snapshot(&mut self, history: Option<History>, now: Timestamp) -> Result<(), Error> {
+        if let Some(history) = &history
+            && !self.complete_snapshot(history)
+        {
+            if self.resumption.request().epoch.is_none() {
+                return Err(Error::new(ErrorCode::BAD_REPLY, "the server has left out the text"));
             }
+            self.resumption.needs_text = true;
+            self.detach();
+            return Ok(());
+        }
+        if let Link::Arriving(arrival) = &mut self.link {
+            arrival.history = history;
+        }
+        if self.local.request.is_some() {
+            self.send_join(1);
+        } else {
+            self.adopt_arrival(None, now);
         }
         Ok(())
     }

@@ -10,11 +10,13 @@ pub(super) struct Resumption {
     next: Token,
     /// The epoch of the server's history, if it has one, and how far the session has followed it.
     pub position: Option<(Token, Revision)>,
+    /// Whether the server's text cannot be rebuilt from ours, so that it has to be sent.
+    pub needs_text: bool,
 }
 
 impl Resumption {
     pub fn new(token: Token) -> Self {
-        Self { current: None, next: token, position: None }
+        Self { current: None, next: token, position: None, needs_text: false }
     }
 
     pub fn revision(&self) -> Option<Revision> {
@@ -26,6 +28,10 @@ impl Resumption {
         let mut resume = Resume::new(self.next);
         resume.former = self.current;
         resume.since = self.revision().map(Since::Revision);
+        resume.compact = true;
+        if !self.needs_text {
+            resume.epoch = self.position.map(|(epoch, _)| epoch);
+        }
         resume
     }
 
@@ -34,6 +40,7 @@ impl Resumption {
         self.current = Some(self.next);
         self.next = Token(self.next.0.wrapping_add(1));
         self.position = position;
+        self.needs_text = false;
     }
 
     /// Takes the revision that a message names, if it names one.

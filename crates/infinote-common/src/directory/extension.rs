@@ -21,16 +21,19 @@ pub enum Extension {
     Trash,
     /// `mirror`: texts can be followed without opening them, and changed in one step.
     Mirror,
+    /// `compact`: edits come as one short stream for all, and resuming spares the whole text.
+    Compact,
 }
 
 impl Extension {
-    const NAMES: [(Self, &'static str); 6] = [
+    const NAMES: [(Self, &'static str); 7] = [
         (Self::Move, "move"),
         (Self::Passwords, "passwords"),
         (Self::Heartbeat, "heartbeat"),
         (Self::History, "history"),
         (Self::Trash, "trash"),
         (Self::Mirror, "mirror"),
+        (Self::Compact, "compact"),
     ];
 
     /// With [`Heartbeat`](Self::Heartbeat), the longest pause in sending.
@@ -131,19 +134,29 @@ pub struct Resume {
     pub former: Option<Token>,
     /// Asks for the changes after this point, along with the snapshot.
     pub since: Option<Since>,
+    /// With [`Extension::Compact`]: asks for the edits in that form. The snapshot says if they come so.
+    pub compact: bool,
+    /// With [`Extension::Compact`]: says that the subscriber has the text at the revision `since` of
+    /// this epoch. The snapshot then leaves the text out, if its changes reach back that far.
+    pub epoch: Option<Token>,
 }
 
 impl Resume {
     /// A fresh subscription.
     pub fn new(token: Token) -> Self {
-        Self { token, former: None, since: None }
+        Self { token, former: None, since: None, compact: false, epoch: None }
     }
 
     pub(super) fn read(element: &Element) -> Result<Self, Error> {
         let revision = element.optional("since-revision")?.map(Since::Revision);
         let time = element.optional("since-time")?.map(Since::Time);
-        let since = revision.or(time);
-        Ok(Self { token: element.get("token")?, former: element.optional("former")?, since })
+        Ok(Self {
+            token: element.get("token")?,
+            former: element.optional("former")?,
+            since: revision.or(time),
+            compact: element.optional("compact")?.unwrap_or(false),
+            epoch: element.optional("epoch")?,
+        })
     }
 
     pub(super) fn write(&self, out: &mut Writer) {
@@ -157,6 +170,9 @@ impl Resume {
             }
             None => {}
         }
-        out.close();
+        if self.compact {
+            out.attr("compact", true);
+        }
+        out.attr_if_some("epoch", self.epoch).close();
     }
 }

@@ -73,6 +73,17 @@ impl Snapshot {
         self.sources.push_back(Source::Gap);
     }
 
+    /// Drops all that comes behind the gap. Nothing may have been written yet.
+    // For infinote-text, which leaves out a text that the history makes needless.
+    #[doc(hidden)]
+    pub fn cut_at_gap(&mut self) {
+        while let Some(source) = self.sources.pop_back_if(|last| !matches!(last, Source::Gap)) {
+            if let Source::Written(_, count) | Source::Lazy(_, count) = source {
+                self.progress.total -= count;
+            }
+        }
+    }
+
     /// Writes all that comes before the gap. The caller then sends `count` elements of its own.
     // For infinote-server, which fills in a history.
     #[doc(hidden)]

@@ -6,6 +6,8 @@ use std::ops::{AddAssign, SubAssign};
 use bytes::Bytes;
 
 const CHUNK_BYTES: usize = 64 << 10;
+/// Chunks are copied together up to this size as they leave, since that costs less than a write each.
+const JOINED_BYTES: usize = 16 << 10;
 
 /// How much waits in an outbox.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -50,17 +52,8 @@ impl SharedText {
 #[derive(Debug)]
 pub(super) struct Chunk {
     pub bytes: Bytes,
-    is_shared: bool,
-}
-
-impl Chunk {
-    pub fn size(&self) -> Backlog {
-        if self.is_shared {
-            Backlog { own: 0, shared: self.bytes.len() }
-        } else {
-            Backlog { own: self.bytes.len(), shared: 0 }
-        }
-    }
+    /// What it counts for in the backlog.
+    pub size: Backlog,
 }
 
 #[derive(Debug, Default)]
@@ -74,7 +67,7 @@ impl Queue {
     pub fn size(&self) -> Backlog {
         let mut size = Backlog { own: self.tail.len(), shared: 0 };
         for chunk in &self.chunks {
-            size += chunk.size();
+            size += chunk.size;
         }
         size
     }
@@ -100,9 +93,9 @@ impl Queue {
         let mut added = self.push(envelope.as_bytes());
         for text in shared {
             self.seal();
-            let chunk = Chunk { bytes: text.0.clone(), is_shared: true };
-            added += chunk.size();
-            self.chunks.push_back(chunk);
+            let size = Backlog { own: 0, shared: text.0.len() };
+            added += size;
+            self.chunks.push_back(Chunk { bytes: text.0.clone(), size });
         }
         added += self.push(rest.as_bytes());
         added += self.push(END);
@@ -118,14 +111,33 @@ impl Queue {
     }
 
     pub fn pop(&mut self) -> Option<Chunk> {
-        self.chunks.pop_front().or_else(|| self.take_tail())
+        let first = self.pop_up_to(usize::MAX)?;
+        let room = |used: usize| JOINED_BYTES.saturating_sub(used);
+        let Some(second) = self.pop_up_to(room(first.bytes.len())) else { return Some(first) };
+        let mut bytes = [&first.bytes[..], &second.bytes[..]].concat();
+        let mut size = first.size;
+        size += second.size;
+        while let Some(next) = self.pop_up_to(room(bytes.len())) {
+            bytes.extend_from_slice(&next.bytes);
+            size += next.size;
+        }
+        Some(Chunk { bytes: bytes.into(), size })
+    }
+
+    /// The next chunk, unless it has more than `most` bytes.
+    fn pop_up_to(&mut self, most: usize) -> Option<Chunk> {
+        if !self.chunks.is_empty() {
+            return self.chunks.pop_front_if(|chunk| chunk.bytes.len() <= most);
+        }
+        if self.tail.len() <= most { self.take_tail() } else { None }
     }
 
     fn take_tail(&mut self) -> Option<Chunk> {
         if self.tail.is_empty() {
             return None;
         }
-        Some(Chunk { bytes: std::mem::take(&mut self.tail).into(), is_shared: false })
+        let size = Backlog { own: self.tail.len(), shared: 0 };
+        Some(Chunk { bytes: std::mem::take(&mut self.tail).into(), size })
     }
 
     /// Makes the tail a chunk.

@@ -12,6 +12,7 @@ use infinote_common::session::Snapshot;
 use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, PeerId, Revision, Timestamp};
 use infinote_net::Channel;
+use infinote_text::{Chunk, Rope};
 
 use super::Command;
 use crate::WeakNoteHandle;
@@ -23,13 +24,16 @@ use crate::storage::{NodeKey, RecordPosition, Storage, StorageError};
 const PAGE_BYTES: usize = 64 << 10;
 
 /// What a subscriber has asked for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct HistoryRequest {
     pub since: Since,
     /// The revision of its snapshot.
     pub latest: Revision,
     /// The subscription whose changes are marked.
     pub former: Option<Token>,
+    /// The revision at which it has the text, and the text that it can do without if the changes
+    /// reach back to that.
+    pub dispensable: Option<(Revision, Rope)>,
 }
 
 /// Changes that follow each other.
@@ -148,7 +152,17 @@ impl Transfer {
     }
 
     async fn send(&self, mut snapshot: Snapshot) -> Result<(), Error> {
-        let pages = self.find_pages().await?;
+        let PageIndex { pages, reached, .. } = self.find_pages().await?;
+        if let Some((known, text)) = self.history_request.dispensable.clone()
+            && reached <= known
+        {
+            // Its checksum goes through the whole text.
+            let omit = self.read(move |_, _| {
+                Chunk::from(text).omit_from_snapshot(&mut snapshot);
+                Ok(snapshot)
+            });
+            snapshot = omit.await?;
+        }
         let mut start = Writer::new();
         snapshot.write_up_to_gap(pages.iter().map(|page| page.changes).sum(), &mut start);
         self.feed(start.into_string()).await?;
@@ -161,9 +175,9 @@ impl Transfer {
         Ok(())
     }
 
-    async fn find_pages(&self) -> Result<Vec<Page>, Error> {
+    async fn find_pages(&self) -> Result<PageIndex, Error> {
         let mut index = PageIndex {
-            history_request: self.history_request,
+            history_request: self.history_request.clone(),
             oldest: self.shared.oldest_retained(),
             reached: self.history_request.latest,
             bytes_left: self.shared.limits.history_bytes,
@@ -176,7 +190,7 @@ impl Transfer {
                 self.read(move |storage, key| Ok((index.read_page(storage, key, from), index)));
             let (next, extended) = read.await?;
             if next.is_none() {
-                return Ok(extended.pages);
+                return Ok(extended);
             }
             from = next;
             index = extended;

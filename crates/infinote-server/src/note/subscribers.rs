@@ -130,12 +130,18 @@ impl Subscribers {
         });
     }
 
-    /// `content_bytes` is the size of the note now.
-    pub fn deliver(&self, outputs: impl Iterator<Item = (PeerId, Output)>, content_bytes: usize) {
+    /// Gives the number of outputs. `content_bytes` is the size of the note now.
+    pub fn deliver(
+        &self,
+        outputs: impl Iterator<Item = (PeerId, Output)>,
+        content_bytes: usize,
+    ) -> usize {
+        let mut count = 0;
         let links = &mut *self.links();
         let mut charged: HashMap<usize, SharedText> = HashMap::default();
         for (peer, output) in outputs {
             let Some(link) = links.by_peer.get_mut(&peer) else { continue };
+            count += 1;
             match output {
                 Output::Messages(messages) => {
                     let mut start = Vec::with_capacity(messages.shared.len());
@@ -159,6 +165,7 @@ impl Subscribers {
                 Output::Close => link.channel.close(),
             }
         }
+        count
     }
 
     fn charged_text(&self, text: Arc<String>) -> SharedText {

@@ -11,6 +11,7 @@ use infinote_net::EventHub;
 use infinote_text::TextEvent;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 
+use super::gathering::pause_after;
 use super::history::HistoryRequest;
 use super::inbox::Inbox;
 use super::store::NoteStore;
@@ -27,6 +28,8 @@ use crate::{HostedType, NoteEvent, NoteHandle, ServerEvent, WeakNoteHandle};
 /// waiting, or with either of these.
 const BATCH_TIME: Duration = Duration::from_millis(5);
 const BATCH_BYTES: usize = 1 << 20;
+/// Gathering ends early with so many messages for single peers, which each take memory.
+const MOST_GATHERED: usize = 8192;
 /// Within a batch, the task lets others run this often.
 const SLICE_TIME: Duration = Duration::from_micros(500);
 /// The task itself, and an empty note.
@@ -59,6 +62,8 @@ pub(super) struct Task {
     senders: Vec<PeerId>,
     /// Whether the directory may take a state of the text for current.
     is_watched: bool,
+    /// Until then commands are handled, but their outputs are held back.
+    gather_until: Timestamp,
 }
 
 impl Task {
@@ -96,14 +101,20 @@ impl Task {
             events,
             batch_bytes: 0,
             is_watched: true,
+            gather_until: Timestamp::default(),
         }
     }
 
     pub async fn run(mut self) {
         let done = loop {
-            self.commit().await;
-            self.handle_timers().await;
-            if self.wait().await.is_break() {
+            let deadline = if self.is_gathering() {
+                Some(self.gather_until)
+            } else {
+                self.commit().await;
+                self.handle_timers().await;
+                self.next_timer()
+            };
+            if self.wait(deadline).await.is_break() {
                 break None;
             }
             if let ControlFlow::Break(done) = self.handle_batch().await {
@@ -133,10 +144,19 @@ impl Task {
         }
     }
 
-    /// Waits until there may be something to do. It breaks when nobody holds the note any more.
-    async fn wait(&mut self) -> ControlFlow<()> {
+    fn is_gathering(&self) -> bool {
+        self.shared.clock.now() < self.gather_until
+            && self.batch_bytes <= BATCH_BYTES
+            && self.proxy.waiting_deliveries() < MOST_GATHERED
+    }
+
+    fn next_timer(&self) -> Option<Timestamp> {
         let deadlines = [self.proxy.deadline(), self.store.deadline(), self.release_at];
-        let deadline = deadlines.into_iter().flatten().min();
+        deadlines.into_iter().flatten().min()
+    }
+
+    /// Waits until there may be something to do. It breaks when nobody holds the note any more.
+    async fn wait(&mut self, deadline: Option<Timestamp>) -> ControlFlow<()> {
         let could_leave = self.keep_alive.is_some() && self.proxy.is_idle();
         tokio::select! {
             biased;
@@ -305,7 +325,16 @@ impl Task {
         if let Some(since) = since
             && let Some(latest) = self.proxy.revision()
         {
-            history_request = Some(HistoryRequest { since, latest, former });
+            let mut dispensable = None;
+            // If nothing was missed, the proxy leaves the text out by itself.
+            if let Some((epoch, known)) = subscription.known
+                && self.proxy.epoch() == Some(epoch)
+                && known < latest
+                && let Ok(text) = self.proxy.text()
+            {
+                dispensable = Some((known, text.buffer().clone()));
+            }
+            history_request = Some(HistoryRequest { since, latest, former, dispensable });
         }
         self.subscribers.add(peer, channel, share, history_request);
         self.keep_alive = Some(keep_alive);
@@ -323,13 +352,16 @@ impl Task {
 
     /// Journals what has changed, and only then sends the outputs and emits the events.
     async fn commit(&mut self) {
+        let start = self.shared.clock.now();
         if let Err(error) = self.store.append(&mut self.proxy).await {
             self.withhold_outputs(&error);
         }
         self.store.start_sync_if_due(&mut self.proxy);
         self.update_charges();
         let content_bytes = self.proxy.content_bytes();
-        self.subscribers.deliver(std::iter::from_fn(|| self.proxy.poll_output()), content_bytes);
+        let outputs = std::iter::from_fn(|| self.proxy.poll_output());
+        let writes = self.subscribers.deliver(outputs, content_bytes);
+        self.gather_until = self.gather_until.max(start + pause_after(writes));
         while let Some(event) = self.proxy.poll_event() {
             self.observe(&event);
             self.events.emit(|| event.clone());

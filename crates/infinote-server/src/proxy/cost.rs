@@ -18,6 +18,11 @@ impl SessionProxy {
         self.hosted.estimate(peer, message)
     }
 
+    /// How many messages for single peers have been written since the outputs were last polled.
+    pub(crate) fn waiting_deliveries(&self) -> usize {
+        self.context.outputs.deliveries()
+    }
+
     /// Roughly the size of the note's content as XML.
     pub(crate) fn content_bytes(&self) -> usize {
         self.hosted.content_bytes()

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 
+use infinote_common::directory::Token;
 use infinote_common::session::{JoinRequest, SessionType};
 use infinote_common::{Error, ErrorCode, Origin, Revision, Timestamp, UserId, UserStatus};
 use infinote_text::{Edit, TextModel};
@@ -73,6 +74,10 @@ impl SessionProxy {
     /// How many edits the text has had. `None` if the note is no text.
     pub fn revision(&self) -> Option<Revision> {
         self.sequenced().map(Sequenced::revision)
+    }
+
+    pub(crate) fn epoch(&self) -> Option<Token> {
+        self.sequenced().map(Sequenced::epoch)
     }
 
     /// Changes a text as the local `user`.

@@ -7,6 +7,9 @@ use foldhash::HashMap;
 use infinote_common::PeerId;
 use infinote_common::session::Snapshot;
 use infinote_common::xml::Writer;
+use infinote_text::compact::EditsWriter;
+
+use super::stream::{Place, Stream};
 
 /// A paste longer than this is shared by the subscribers instead of copied for each.
 pub(super) const SHARE_BYTES: usize = 2 << 10;
@@ -53,6 +56,8 @@ pub(crate) struct Pending {
     pub rest: Writer,
     listed: bool,
     has_overflowed: bool,
+    /// For a follower of the stream: how much of that it has been given.
+    place: Option<Place>,
 }
 
 impl Pending {
@@ -82,7 +87,8 @@ impl Pending {
     }
 
     fn take(&mut self) -> Option<Output> {
-        let Self { shared, rest, .. } = std::mem::take(self);
+        let Self { shared, rest, place, .. } = std::mem::take(self);
+        self.place = place;
         if shared.is_empty() && rest.is_empty() {
             return None;
         }
@@ -97,6 +103,9 @@ pub(crate) struct Outputs {
     pending: HashMap<PeerId, Pending>,
     /// The peers who have something pending.
     listed: VecDeque<PeerId>,
+    /// Comes behind what its followers have pending.
+    stream: Stream,
+    deliveries: usize,
 }
 
 impl Outputs {
@@ -106,11 +115,35 @@ impl Outputs {
 
     pub fn remove(&mut self, peer: PeerId) {
         self.pending.remove(&peer);
+        self.stream.followers.remove(&peer);
     }
 
+    /// Sends the peer what is added to the stream from now on.
+    pub fn follow_stream(&mut self, peer: PeerId) {
+        self.pending.entry(peer).or_default().place = Some(self.stream.end());
+        self.stream.followers.insert(peer);
+    }
+
+    /// Where to add an entry for all compact subscribers; `None` if there are none.
+    pub fn stream(&mut self) -> Option<&mut EditsWriter> {
+        self.stream.writer()
+    }
+
+    pub fn deliveries(&self) -> usize {
+        self.deliveries
+    }
+
+    /// Where to add a message for one peer, behind all that it has been sent.
     #[inline]
     pub fn of(&mut self, peer: PeerId) -> Option<&mut Pending> {
         let pending = self.pending.get_mut(&peer)?;
+        self.deliveries += 1;
+        if let Some(mut place) = pending.place {
+            for element in self.stream.read_from(&mut place) {
+                pending.push_common(element);
+            }
+            pending.place = Some(place);
+        }
         if !pending.listed {
             pending.listed = true;
             self.listed.push_back(peer);
@@ -143,7 +176,7 @@ impl Outputs {
 
     /// Queues an output behind the messages that are pending for the peer.
     pub fn push(&mut self, peer: PeerId, output: Output) {
-        if let Some(pending) = self.pending.get_mut(&peer)
+        if let Some(pending) = self.of(peer)
             && let Some(earlier) = pending.take()
         {
             self.ready.push_back((peer, earlier));
@@ -155,6 +188,13 @@ impl Outputs {
         if let Some(ready) = self.ready.pop_front() {
             return Some(ready);
         }
+        if !self.stream.is_empty() {
+            for follower in Vec::from_iter(self.stream.followers.iter().copied()) {
+                self.of(follower);
+            }
+            self.stream.clear();
+        }
+        self.deliveries = 0;
         while let Some(peer) = self.listed.pop_front() {
             if let Some(pending) = self.pending.get_mut(&peer)
                 && let Some(output) = pending.take()

@@ -1,6 +1,7 @@
 //! A sequenced text: its subscriptions and users. Its edits are in `requests`.
 
 mod batch;
+mod carets;
 mod cost;
 mod drawable;
 mod factory;
@@ -12,8 +13,8 @@ mod sample;
 mod shown;
 
 use foldhash::HashMap;
-use infinote_adopted::Model;
 use infinote_adopted::sequencer::{Sequencer, ViewId};
+use infinote_adopted::{Model, StateVector};
 use infinote_common::directory::Token;
 use infinote_common::session::{JoinRequest, Snapshot, write_status_change};
 use infinote_common::xml::{Element, Writer};
@@ -22,6 +23,7 @@ use infinote_common::{
 };
 use infinote_text::{Chars, History, Revision, Selection, TextBuffer, TextModel, TextOperation};
 
+use self::carets::CaretLine;
 pub(crate) use self::factory::TextFactory;
 pub use self::history_query::HistoryQuery;
 use self::journal_state::JournalState;
@@ -38,6 +40,8 @@ struct Viewer {
     view: ViewId,
     /// With the extension `history`.
     source: Option<Token>,
+    /// Whether it follows the stream of `<edits>`, and names revisions in its requests.
+    is_compact: bool,
     /// Its counted requests: all, and those that it has been told are durable or soon will be.
     requests: u32,
     acknowledged: u32,
@@ -48,6 +52,7 @@ struct Viewer {
 struct Views {
     by_peer: HashMap<PeerId, ViewId>,
     selections: ShownSelections,
+    carets: CaretLine,
 }
 
 pub(super) struct Sequenced {
@@ -74,10 +79,14 @@ impl Sequenced {
         self.journal.revision()
     }
 
-    fn add_viewer(&mut self, peer: PeerId, view: ViewId, source: Option<Token>) {
+    pub fn epoch(&self) -> Token {
+        self.journal.epoch()
+    }
+
+    fn add_viewer(&mut self, peer: PeerId, view: ViewId, source: Option<Token>, is_compact: bool) {
         self.viewers.resize(self.viewers.len().max(view.index() + 1), None);
         self.viewers[view.index()] =
-            Some(Viewer { peer, view, source, requests: 0, acknowledged: 0 });
+            Some(Viewer { peer, view, source, is_compact, requests: 0, acknowledged: 0 });
         self.views.by_peer.insert(peer, view);
     }
 
@@ -95,6 +104,10 @@ impl Sequenced {
         let own = self.peer_of(user);
         if !self.users.set_status(user, status) {
             return;
+        }
+        // A move that came later would make the user active again.
+        if self.views.carets.remove(user) {
+            self.stream_selection(user, context);
         }
         if status == UserStatus::Unavailable {
             self.sequencer.leave(user);
@@ -145,8 +158,10 @@ impl Hosted for Sequenced {
     }
 
     fn subscribe(&mut self, peer: PeerId, subscription: SubscribeOptions) -> Snapshot {
-        let view = self.sequencer.open_view();
-        self.add_viewer(peer, view, subscription.source);
+        let is_compact = subscription.is_compact();
+        let view =
+            if is_compact { self.sequencer.open_linear_view() } else { self.sequencer.open_view() };
+        self.add_viewer(peer, view, subscription.source, is_compact);
         let mut snapshot = Snapshot::default();
         for user in self.users.iter() {
             let mut selection = self.model.selection(user.id()).unwrap_or_default();
@@ -174,8 +189,16 @@ impl Hosted for Sequenced {
                 change.source = None;
             }
         }
+        history.is_compact = is_compact;
+        let can_rebuild = subscription.known.is_some_and(|(epoch, revision)| {
+            epoch == history.epoch && (history.oldest()..=history.revision).contains(&revision)
+        });
         history.write_snapshot(&mut snapshot);
-        text.write_snapshot(&mut snapshot);
+        if can_rebuild {
+            text.omit_from_snapshot(&mut snapshot);
+        } else {
+            text.write_snapshot(&mut snapshot);
+        }
         snapshot
     }
 
@@ -230,7 +253,7 @@ impl Hosted for Sequenced {
             && let Some(viewer) = &mut self.viewers[view.index()]
         {
             // Its count goes on from the edits that it has seen others make under this name.
-            viewer.requests = self.sequencer.state(viewer.view).get(id);
+            viewer.requests = self.sequencer.count(viewer.view, id);
         }
 
         let actual = Selection::default();
@@ -238,9 +261,14 @@ impl Hosted for Sequenced {
         for viewer in self.viewers.iter().flatten() {
             let is_own = Some(viewer.view) == view;
             let selection = if is_own || viewer.source.is_some() { actual } else { shown };
+            let time = if viewer.is_compact {
+                StateVector::from_iter([(id, self.sequencer.count(viewer.view, id))])
+            } else {
+                self.sequencer.state(viewer.view)
+            };
             context.outputs.write(viewer.peer, |out| {
                 user.write(out.open(if known { "user-rejoin" } else { "user-join" }));
-                out.attr("time", self.sequencer.state(viewer.view));
+                out.attr("time", time);
                 selection.write(out);
                 out.attr("hue", self.model.hue(id).unwrap_or_default());
                 out.attr_if_some("seq", seq).close();
@@ -277,10 +305,11 @@ impl Hosted for Sequenced {
     }
 
     fn deadline(&self) -> Option<Timestamp> {
-        self.checksum_at
+        self.checksum_at.into_iter().chain(self.views.carets.deadline()).min()
     }
 
     fn handle_timeout(&mut self, context: &mut Context) {
+        self.stream_due_selections(context);
         let is_due = self.checksum_at.is_some_and(|at| at <= context.now);
         if !is_due {
             return;

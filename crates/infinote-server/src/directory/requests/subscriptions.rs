@@ -1,7 +1,7 @@
 //! The handshake by which a client subscribes: request, offer, acceptance.
 
 use infinote_common::acl::Permission;
-use infinote_common::directory::{Extension, Node, Notice, Resume, Token};
+use infinote_common::directory::{Extension, Node, Notice, Resume, Since, Token};
 use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, NodeId};
 use infinote_net::{Channel, sha256};
@@ -300,6 +300,12 @@ fn take_up_offer(
     if is_upload || !client.extensions.contains(Extension::History) {
         resume = None;
     }
+    if let Some(resume) = &mut resume
+        && !client.extensions.contains(Extension::Compact)
+    {
+        resume.compact = false;
+        resume.epoch = None;
+    }
     let accepted = Accepted { asker, note, group, channel, resume };
     let route = match offer {
         Offer::New(node, Creation::Subscribe) => return Ok(Acceptance::Create(accepted, node)),
@@ -367,7 +373,15 @@ fn subscribe(
         let digest = sha256(&[&token.0.to_le_bytes(), peer.account.id().as_str().as_bytes()]);
         Token(u64::from_le_bytes(std::array::from_fn(|index| digest[index])).into())
     };
+    let known = match resume {
+        Some(Resume { epoch: Some(epoch), since: Some(Since::Revision(revision)), .. }) => {
+            Some((epoch, revision))
+        }
+        _ => None,
+    };
     let subscription = SubscribeOptions {
+        compact: resume.is_some_and(|resume| resume.compact),
+        known,
         synchronize,
         may_join,
         source: resume.map(|resume| source(resume.token)),

@@ -52,7 +52,7 @@ impl Sequenced {
         let mut inserted = 0;
         let mut delivered = 0;
         for element in message.children() {
-            let request = LiveRequest::<TextOperation>::read(element)?;
+            let request = self.read_request(view, element)?;
             let operation = match request.action.operation() {
                 Some(operation) if request.repeat == 1 && operation.extent().is_some() => operation,
                 _ => {

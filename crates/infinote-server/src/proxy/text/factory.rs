@@ -88,7 +88,7 @@ impl Incoming for TextSession {
 
         let algorithm = self.adopted().algorithm();
         let view = hosted.sequencer.open_uploader_view(algorithm.current().clone());
-        hosted.add_viewer(uploader, view, None);
+        hosted.add_viewer(uploader, view, None, false);
         let mut joined = self.users().iter().filter(|user| user.is_available());
         let Some(user) = joined.next() else { return Ok(hosted) };
         if joined.next().is_some() {

@@ -84,12 +84,23 @@ impl Sequenced {
         message: &Element,
         context: &mut Context,
     ) -> Result<(), Error> {
-        let request = LiveRequest::read(message)?;
+        let request = self.read_request(view, message)?;
         let asks_for_something = self.admit(peer, view, &request, context)?;
         if asks_for_something {
             self.carry_out(view, request, context)?;
         }
         Ok(())
+    }
+
+    pub(super) fn read_request(
+        &self,
+        view: ViewId,
+        message: &Element,
+    ) -> Result<LiveRequest<TextOperation>, Error> {
+        match &self.viewers[view.index()] {
+            Some(viewer) if viewer.is_compact => LiveRequest::read_compact(message),
+            _ => LiveRequest::read(message),
+        }
     }
 
     /// Checks the sender's right to a request, and tells whether it asks for anything.
@@ -102,7 +113,12 @@ impl Sequenced {
     ) -> Result<bool, Error> {
         let sender = self.users.joined_from(request.user, Origin::Peer(peer))?;
         check_limit("num of a request", request.repeat as usize, context.limits.repeat as usize)?;
-        self.sequencer.acknowledge(view, &request.diff)?;
+        if let Some(seen) = request.seen {
+            let unseen = self.revision().0.checked_sub(seen.0).ok_or(RequestError::NotReady)?;
+            self.sequencer.acknowledge_all_but(view, unseen)?;
+        } else {
+            self.sequencer.acknowledge(view, &request.diff)?;
+        }
         if request.repeat == 0 || request.action == Action::NoOp {
             return Ok(false);
         }
@@ -230,6 +246,9 @@ impl Sequenced {
             }
         }
         let mut revision = self.revision();
+        if let Some(stream) = context.outputs.stream() {
+            stream.add_request(revision, user, &edits);
+        }
         for edit in &edits {
             revision = Revision(revision.0.saturating_add(1));
             self.count_edit(edit);
@@ -290,8 +309,27 @@ impl Sequenced {
         self.publish_uncounted(user, context, |viewer| {
             if viewer.source.is_some() { &actual } else { &shown }
         });
+        if context.outputs.stream().is_some() {
+            self.views.carets.add(user);
+            self.stream_due_selections(context);
+        }
         self.activate(user, context);
         context.events.extend(self.model.poll_event().map(NoteEvent::Text));
+    }
+
+    pub(super) fn stream_due_selections(&mut self, context: &mut Context) {
+        while let Some(user) = self.views.carets.next_due(context.now) {
+            self.stream_selection(user, context);
+        }
+    }
+
+    /// Tells the compact subscribers where a user's caret is now.
+    pub(super) fn stream_selection(&self, user: UserId, context: &mut Context) {
+        if let Some(selection) = self.model.selection(user)
+            && let Some(stream) = context.outputs.stream()
+        {
+            stream.add_selection(self.revision(), user, selection);
+        }
     }
 
     /// Shows the clients without `history` another selection, though its user has done nothing.
