@@ -4,7 +4,7 @@ use crate::replay::{both, simulated};
 
 const LINES: [(&str, &str); 2] = [("libinfinity", "#c2571a"), ("infinote", "#1f66b3")];
 
-fn text(x: f64, y: f64, anchor: &str, color: &str, text: &str) -> String {
+pub fn text(x: f64, y: f64, anchor: &str, color: &str, text: &str) -> String {
     format!("<text x='{x:.0}' y='{y:.0}' text-anchor='{anchor}' fill='{color}'>{text}</text>\n")
 }
 
@@ -50,9 +50,14 @@ pub fn draw() {
     let by_users =
         panel(370.0, "Users, at a lag of 8", &[2, 3, 4, 5, 6].map(|users| (users, cost(users, 8))));
     let title = text(370.0, 18.0, "middle", "#222", "Time to replay one request, with 5% undo");
+    save("cost.svg", &format!("{title}{by_lag}{by_users}"));
+}
+
+/// Writes a chart into docs/images.
+pub fn save(name: &str, content: &str) {
     let svg = format!(
         "<svg xmlns='http://www.w3.org/2000/svg' width='740' height='325' font-family='sans-serif' font-size='13'>\n\
-         <rect width='740' height='325' fill='#fff'/>\n{title}{by_lag}{by_users}</svg>\n"
+         <rect width='740' height='325' fill='#fff'/>\n{content}</svg>\n"
     );
-    std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/images/cost.svg"), svg).unwrap();
+    std::fs::write(format!("{}/../docs/images/{name}", env!("CARGO_MANIFEST_DIR")), svg).unwrap();
 }

@@ -95,7 +95,7 @@ pub fn soak() {
         let (mut resident, mut sizes) = (joined(&client, "/note", "resident").await, Vec::new());
         let start = Instant::now();
         for visitor in 1..=500 {
-            let name = format!("user-{}", visitor % 50);
+            let name = format!("user-{visitor}");
             tokio::select! { () = visit(server.port, &name, 2000) => {}, _ = idle(&mut resident, Duration::MAX) => {} }
             resident.insert(Chars(0), "r").unwrap();
             resident.flush().await.unwrap();

@@ -3,7 +3,9 @@
 mod chart;
 mod crowd;
 mod growth;
+mod idle;
 mod measure;
+mod neighbours;
 mod replay;
 mod serving;
 mod siege;
@@ -12,17 +14,21 @@ mod typing;
 
 use std::process::Command;
 
-const PARTS: [(&str, fn()); 14] = [
+const PARTS: [(&str, fn()); 18] = [
     ("records", replay::records),
     ("concurrent", replay::concurrent),
     ("traces", typing::traces),
     ("merge", typing::merge),
     ("fan-out", serving::fan_out),
-    ("crowd", crowd::crowd),
-    ("connections", serving::connections),
+    ("crowd", crowd::hundred),
+    ("big-crowd", crowd::five_hundred),
+    ("audience", crowd::audience),
+    ("infinoted-crowd", crowd::infinoted),
+    ("crowd-chart", crowd::sweep),
+    ("connections", idle::connections),
     ("open", serving::open),
     ("growth", growth::tenfold),
-    ("neighbours", crowd::neighbours),
+    ("neighbours", neighbours::run),
     ("soak", growth::soak),
     ("sync", sync::run),
     ("siege", siege::run),
@@ -31,6 +37,9 @@ const PARTS: [(&str, fn()); 14] = [
 
 fn main() {
     infinote_tests::process::allow_many_files();
+    if let Ok(words) = std::env::var("INFINOTE_CROWD") {
+        return crowd::single(&words);
+    }
     let mut names: Vec<String> = std::env::args().skip(1).collect();
     if let [only] = &names[..] {
         let part = PARTS.iter().find(|(name, _)| name == only);

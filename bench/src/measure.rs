@@ -8,6 +8,8 @@ use infinote_tests::peers::infinoted;
 use infinote_tests::process::{Scratch, Served};
 
 pub const MIB: f64 = 1024.0 * 1024.0;
+/// All clients come from the loopback.
+const ONE_ADDRESS: &str = "--limit=connections-per-address=20000";
 
 pub fn program() -> PathBuf {
     std::env::current_exe().unwrap().with_file_name("infinote")
@@ -23,10 +25,27 @@ impl Server {
     pub const BOTH: [Self; 2] = [Self::Infinoted, Self::Infinote];
 
     pub fn start(self, scratch: &Scratch) -> Served {
-        let flags = ["--security-policy=no-tls", "--limit=connections-per-address=20000"];
+        let flags = ["--security-policy=no-tls", ONE_ADDRESS];
         match self {
             Self::Infinoted => infinoted(scratch, &[]),
             Self::Infinote => scratch.serve(program().to_str().unwrap(), &flags),
+        }
+    }
+
+    /// As it runs by default.
+    pub fn start_with_tls(self, scratch: &Scratch) -> Served {
+        let flags = [
+            "--security-policy=require-tls",
+            "--create-key",
+            "--create-certificate",
+            "-k",
+            "key.pem",
+            "-c",
+            "certificate.pem",
+        ];
+        match self {
+            Self::Infinoted => infinoted(scratch, &flags),
+            Self::Infinote => scratch.serve(program().to_str().unwrap(), &[ONE_ADDRESS]),
         }
     }
 }
@@ -50,18 +69,15 @@ pub fn block_on<T>(work: impl Future<Output = T>) -> T {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
 }
 
-/// The CPU time of a process's living threads.
+/// The CPU time of a process, with its threads that have ended.
 pub fn cpu(process: u32) -> Duration {
-    let threads = fs::read_dir(format!("/proc/{process}/task")).unwrap();
-    let nanos = threads.filter_map(|thread| {
-        fs::read_to_string(thread.ok()?.path().join("schedstat"))
-            .ok()?
-            .split(' ')
-            .next()?
-            .parse::<u64>()
-            .ok()
-    });
-    Duration::from_nanos(nanos.sum())
+    let clock = nix::time::clock_getcpuclockid(nix::unistd::Pid::from_raw(process as i32));
+    clock.unwrap().now().unwrap().into()
+}
+
+pub fn median_by<T: Copy, const N: usize>(mut runs: [T; N], figure: impl Fn(&T) -> f64) -> T {
+    runs.sort_by(|a, b| figure(a).total_cmp(&figure(b)));
+    runs[N / 2]
 }
 
 /// In bytes: `VmRSS` for now, `VmHWM` for the peak.

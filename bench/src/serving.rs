@@ -1,11 +1,11 @@
-//! What a server spends on deliveries, connections and large texts.
+//! What a server spends on deliveries and large texts.
 
 use std::time::{Duration, Instant};
 
 use infinote_tests::process::Scratch;
 use infinote_tests::raw::Raw;
 
-use crate::measure::{MIB, Server, block_on, compare, cpu, memory, store_note};
+use crate::measure::{MIB, Server, block_on, compare, cpu, median_by, memory, store_note};
 
 pub fn key_request(user: &str, at: usize) -> String {
     format!("<request user='{user}' time=''><insert-caret pos='{at}'>x</insert-caret></request>")
@@ -50,58 +50,12 @@ pub fn fan_out() {
         ("a key every 4 ms", 1000, Some(Duration::from_millis(4))),
         ("a burst of 5,000 keys", 5000, None),
     ] {
-        let [peer, ours] =
-            Server::BOTH.map(|server| block_on(cpu_per_delivery(server, keys, pause)));
+        let [peer, ours] = Server::BOTH.map(|server| {
+            let runs = [(); 3].map(|()| block_on(cpu_per_delivery(server, keys, pause)));
+            median_by(runs, Duration::as_secs_f64)
+        });
         compare(&format!("Server CPU for a delivery to one of 100 readers, {work}"), peer, ours);
     }
-}
-
-/// KiB for each connection, with its share of the documents, and the CPU time of ten idle seconds.
-async fn hold_connections(server: Server, count: usize) -> (f64, Duration) {
-    let (scratch, place) = (Scratch::default(), |index: usize| {
-        (format!("f{}", index / 400), format!("n{}", index / 10))
-    });
-    (0..count).step_by(10).map(place).for_each(|(folder, name)| {
-        store_note(&scratch, &format!("{folder}/{name}"), 1, std::iter::once("text".into()))
-    });
-    let (server, mut clients) = (server.start(&scratch), Vec::new());
-    let before = memory(server.process.id(), "VmRSS");
-    for (folder, name) in (0..count).map(place) {
-        let mut client = Raw::connect_to(server.port).await;
-        let folder = client.find(&folder).await;
-        client.ask(&format!("<explore-node id='{folder}'/>")).await.unwrap();
-        let id: String = client
-            .skipped
-            .iter()
-            .find(|node| node.attr("name") == Some(&name))
-            .unwrap()
-            .get("id")
-            .unwrap();
-        assert_eq!(client.subscribe(&id).await.text, "text");
-        client.skipped = Default::default();
-        clients.push(client);
-    }
-    tokio::time::sleep(Duration::from_secs(11)).await;
-    let start = cpu(server.process.id());
-    tokio::time::sleep(Duration::from_secs(10)).await;
-    (
-        (memory(server.process.id(), "VmRSS") - before) / count as f64 / 1024.0,
-        cpu(server.process.id()).saturating_sub(start),
-    )
-}
-
-pub fn connections() {
-    // Setting one up on infinoted takes a sixth of a second, nearly all of it waiting.
-    let ((peer, _), (ours, idle)) = block_on(async {
-        tokio::join!(
-            hold_connections(Server::Infinoted, 1000),
-            hold_connections(Server::Infinote, 10_000)
-        )
-    });
-    println!(
-        "| Memory for each of 10,000 connections over 1,000 documents | {peer:.1} KiB, at 1,000 | {ours:.1} KiB; {idle:.2?} of CPU in 10 idle s | {:.2} |",
-        peer / ours
-    );
 }
 
 /// The time to open `note` on a server that has just started, and that server's peak in MiB.

@@ -82,6 +82,11 @@ impl Raw {
         Self::log_in(socket).await
     }
 
+    /// The socket. What has been read from it and not been asked for is lost.
+    pub fn into_stream(self) -> Box<dyn Transport> {
+        self.stream
+    }
+
     /// Tells whether the server took all of it.
     pub async fn write(&mut self, text: &str) -> bool {
         self.stream.write_all(text.as_bytes()).await.is_ok()

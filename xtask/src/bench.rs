@@ -1,9 +1,27 @@
 //! Builds the program and the benchmarks for release, and runs them.
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 
 use crate::interop::{build_reference, corpus};
-use crate::{cargo, workspace_root};
+use crate::{cargo, node, workspace_root};
+
+const PEERS: [&str; 6] = [
+    "@hocuspocus/server@4.8.0",
+    "yjs@13",
+    "sharedb@7.0.0",
+    "@teamwork/websocket-json-stream@2.0.0",
+    "ot-text-unicode@4.0.0",
+    "ws@8",
+];
+
+/// Installs Hocuspocus and ShareDB with the script that starts them, and gives the folder.
+fn peers() -> Result<PathBuf> {
+    let folder = node::install("crowd", &PEERS, |_| Ok(()))?;
+    std::fs::copy(workspace_root().join("bench/peer.mjs"), folder.join("peer.mjs"))?;
+    Ok(folder)
+}
 
 pub fn run(parts: &[String]) -> Result<()> {
     let target = workspace_root().join("target");
@@ -17,6 +35,7 @@ pub fn run(parts: &[String]) -> Result<()> {
             .arg("--")
             .args(parts)
             .env("INFINOTE_REFERENCE", build_reference()?)
+            .env("INFINOTE_PEERS", peers()?)
             .env("INFINOTE_CORPUS", corpus()?),
     )
 }

@@ -5,9 +5,9 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
+use crate::node::{self, npm};
 use crate::program::Profile;
-use crate::vsix::{self, npm};
-use crate::{cargo, deb, workspace_root};
+use crate::{cargo, deb, vsix, workspace_root};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -52,28 +52,15 @@ fn current_neovim() -> Result<PathBuf> {
 /// Installs VS Code from npm's `code-server`, unless that has been done, and gives the folder.
 fn vscode() -> Result<PathBuf> {
     const PACKAGES: [&str; 2] = ["code-server@4.139.1", "playwright-core@1.66.1"];
-    let folder = workspace_root().join("target/tools/vscode");
-    let stamp = folder.join("installed");
-    if std::fs::read_to_string(&stamp).is_ok_and(|installed| installed == PACKAGES.join(" ")) {
-        return Ok(folder);
-    }
-    std::fs::create_dir_all(&folder)?;
-    std::fs::write(folder.join("package.json"), "{}")?;
-    // It needs a newer Node than Debian's, and runs without its native modules.
-    let processor = if cfg!(target_arch = "aarch64") { "arm64" } else { "x64" };
-    let node = format!("node@npm:node-linux-{processor}@24");
-    crate::run(npm(&folder).args(["install", "--ignore-scripts", &node]).args(PACKAGES))?;
-    let inner = folder.join("node_modules/code-server/lib/vscode");
-    for part in [inner.join("extensions"), inner] {
-        crate::run(npm(&part).args([
-            "install",
-            "--ignore-scripts",
-            "--omit=dev",
-            "--omit=optional",
-        ]))?;
-    }
-    std::fs::write(stamp, PACKAGES.join(" "))?;
-    Ok(folder)
+    node::install("vscode", &PACKAGES, |folder| {
+        // It runs without its native modules.
+        let inner = folder.join("node_modules/code-server/lib/vscode");
+        for part in [inner.join("extensions"), inner] {
+            let flags = ["--ignore-scripts", "--omit=dev", "--omit=optional"];
+            crate::run(npm(&part).arg("install").args(flags))?;
+        }
+        Ok(())
+    })
 }
 
 pub fn run(options: &Options) -> Result<()> {

@@ -5,6 +5,7 @@ mod codegen;
 mod deb;
 mod fuzz;
 mod interop;
+mod node;
 mod package;
 mod program;
 mod release;
@@ -39,7 +40,7 @@ enum Task {
     Tidy,
     /// Test against libinfinity, infinoted, Gobby, the public corpus and each release
     Interop(interop::Options),
-    /// Measure speed and memory beside libinfinity, infinoted and diamond-types
+    /// Measure speed and memory beside libinfinity, infinoted, Hocuspocus, ShareDB and diamond-types
     Bench {
         /// The parts to run [default: all]
         parts: Vec<String>,

@@ -2,19 +2,13 @@
 
 use std::env::consts::{ARCH, EXE_SUFFIX, OS};
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 
+use crate::node::npm;
 use crate::program::{self, Profile};
 use crate::workspace_root;
-
-pub fn npm(folder: &Path) -> Command {
-    let mut command = Command::new(if cfg!(windows) { "npm.cmd" } else { "npm" });
-    command.current_dir(folder);
-    command
-}
 
 /// What VS Code calls this system.
 fn platform() -> Result<String> {
