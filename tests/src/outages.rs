@@ -43,8 +43,8 @@ pub struct Outages {
     is_all_compact: bool,
     /// A kill while an undo crossed others' edits makes the replica compare texts.
     has_compared: bool,
-    /// Every typed character is another. The final text must hold, once each, exactly those that
-    /// have been inserted more often than deleted.
+    /// Every typed character is another. The final text must hold each as often as it has been
+    /// inserted and not deleted. That is twice if a user repeats a redo that their draft lacked.
     expected: BTreeMap<char, i32>,
     typed: u32,
 }
@@ -125,11 +125,16 @@ impl Outages {
             let mut present: Vec<char> = text.chars().collect();
             present.sort_unstable();
             self.expected.retain(|_, balance| *balance > 0);
+            let mut expected = Vec::new();
+            for (typed, balance) in &self.expected {
+                expected.extend(std::iter::repeat_n(*typed, *balance as usize));
+            }
             if self.has_compared {
+                expected.dedup();
                 present.dedup();
                 present.retain(|typed| self.expected.contains_key(typed));
             }
-            assert_eq!(present, Vec::from_iter(self.expected.into_keys()));
+            assert_eq!(present, expected);
         }
     }
 

@@ -76,18 +76,21 @@ async fn all_get_the_same_edits_with_their_own_among_them() {
     }
     assert_eq!(xml(&ann.expect("ack").await), r#"<ack count="1" rev="2"/>"#);
     assert_eq!(without.expect("request").await.attr("rev"), Some("1"));
+    without.send(GROUP, "<user-join name='cy' time='' caret='0'/>").await;
+    insert(&mut without, 3, 2, 0, "?").await;
+    assert!(xml(&without.expect("invalid-request").await).contains("needs the extension"));
     assert_eq!(text(&server).await, "Oh Hello!");
 }
 
 #[tokio::test]
 async fn a_revision_from_the_future_or_before_the_last_one_is_refused() {
-    for seen in [0, 3, u64::MAX] {
+    for (seen, cause) in [(0, "before"), (3, "beyond"), (u64::MAX, "beyond")] {
         let server = server_with_text().await;
         let mut ann = joined(&server, "ann").await;
         insert(&mut ann, 1, 0, 0, "a").await;
         insert(&mut ann, 1, 1, 1, "b").await;
         insert(&mut ann, 1, seen, 2, "c").await;
-        ann.expect("invalid-request").await;
+        assert!(xml(&ann.expect("invalid-request").await).contains(cause));
         ann.expect("session-close").await;
         assert_eq!(text(&server).await, "abHello");
     }

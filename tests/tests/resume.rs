@@ -309,3 +309,27 @@ async fn a_server_that_has_gone_back_and_on_again_is_asked_for_its_text() {
     assert_eq!(document.buffer().to_string(), "after the backup\none\ntwo\noffline\n");
     run_until_text(&mut other, &document.buffer().to_string()).await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn offline_edits_stay_out_of_another_note_that_has_taken_the_name() {
+    for other_text in ["", "a wholly other note\n"] {
+        let (server, route) = (server().await, Route::default());
+        let mut document = joined(&route.client(&server).await, "/n", "a").await;
+        document.insert(Chars(0), "title\nBuy milk\n").unwrap();
+        document.flush().await.unwrap();
+        route.die_silently();
+        document.insert(Chars(14), " and eggs").unwrap();
+
+        let old = server.find("/n").await.unwrap().id();
+        server.rename(old, NodeId::ROOT, "archived").await.unwrap();
+        let mut other = joined(&client(&server).await, "/n", "b").await;
+        other.insert(Chars(0), other_text).unwrap();
+        other.flush().await.unwrap();
+        route.lead_to(Some(&server));
+
+        assert!(document.flush().await.unwrap_err().to_string().contains("another text"));
+        let whole = Chunk::new("title\nBuy milk and eggs\n", UserId(1));
+        assert!(document.take_events().contains(&DocumentEvent::Unplaced(whole.into())));
+        assert_eq!(client(&server).await.open("/n").await.unwrap().buffer(), other_text);
+    }
+}

@@ -13,6 +13,7 @@ mod editing;
 pub(crate) mod events;
 mod hooks;
 mod join;
+mod likeness;
 mod link;
 mod output;
 mod plan;

@@ -2,12 +2,13 @@
 
 use infinote_adopted::Action;
 use infinote_common::session::Session;
-use infinote_common::{Timestamp, UserId, UserStatus};
+use infinote_common::{Error, ErrorCode, Timestamp, UserId, UserStatus};
 use infinote_text::{Edit, Revision, Rope, TextBuffer, TextEvent, TextSession};
 
 use super::delivery::Delivery;
 use super::editing::split_into_requests;
 use super::events::DocumentEvent;
+use super::likeness::resembles;
 use super::link::{Arrival, Link};
 use super::plan::{Plan, plan_by_comparing};
 use super::{Replica, Source, requests_of};
@@ -18,7 +19,13 @@ impl<B: TextBuffer> Replica<B> {
         let Link::Arriving(arrival) = std::mem::replace(&mut self.link, Link::Online) else {
             return;
         };
-        let plan = self.plan(&arrival, user);
+        let plan = match self.plan(&arrival, user) {
+            Ok(plan) => plan,
+            Err(error) => {
+                self.close(error);
+                return;
+            }
+        };
         let is_exact = plan.is_exact || !self.is_synchronized();
         let was_active = self.user().is_none_or(|own| own.status() == UserStatus::Active);
         let mut selection = self.local.id.and_then(|own| self.selection(own));
@@ -68,14 +75,24 @@ impl<B: TextBuffer> Replica<B> {
         }
     }
 
-    fn plan(&mut self, arrival: &Arrival, user: Option<UserId>) -> Plan {
+    fn plan(&mut self, arrival: &Arrival, user: Option<UserId>) -> Result<Plan, Error> {
         let ours = Rope::from(self.buffer().read_all());
         // Before the exact way, which adds to the logs.
         let ancestor = self.guess_ancestor(arrival, &ours);
-        match self.plan_by_history(arrival, &ours) {
-            Some(plan) => plan,
-            None => plan_by_comparing(ancestor, &ours, arrival.session.buffer(), user),
+        if let Some(plan) = self.plan_by_history(arrival, &ours) {
+            return Ok(plan);
         }
+        let theirs = arrival.session.buffer();
+        // infinoted renames nothing, and after a crash it can lack most of a text.
+        let can_be_replaced = arrival.history.is_some();
+        if can_be_replaced
+            && self.has_unsaved_edits()
+            && !resembles(&ancestor.to_string(), &theirs.to_string())
+        {
+            let message = "the note has another text now; it may have been renamed or replaced";
+            return Err(Error::new(ErrorCode::SESSION_CLOSED, message));
+        }
+        Ok(plan_by_comparing(ancestor, &ours, theirs, user))
     }
 }
 

@@ -4,13 +4,13 @@ use std::cell::LazyCell;
 use std::sync::Arc;
 use std::time::Duration;
 
-use infinote_adopted::sequencer::ViewId;
+use infinote_adopted::sequencer::{Sequencer, ViewId};
 use infinote_adopted::wire::{self, Form, LiveRequest};
 use infinote_adopted::{Action, Buffer, Operation, RequestError, StateVector};
 use infinote_common::directory::Token;
 use infinote_common::session::write_status_change;
 use infinote_common::xml::{Element, ToAttribute, Writer};
-use infinote_common::{Error, Origin, PeerId, UserId, UserStatus};
+use infinote_common::{Error, ErrorCode, Origin, PeerId, UserId, UserStatus};
 use infinote_text::{
     Change, Chars, Edit, Revision, Selection, TextError, TextEvent, TextModel, TextOperation,
 };
@@ -58,6 +58,22 @@ impl ToAttribute for TimeText {
     }
 }
 
+/// Takes the `seen` of a compact request, in a text that is at the revision `latest`.
+fn acknowledge_revision(
+    sequencer: &mut Sequencer<TextOperation>,
+    view: ViewId,
+    seen: Revision,
+    latest: Revision,
+) -> Result<(), Error> {
+    let refusal =
+        |why: &str| Error::new(ErrorCode::INVALID_REQUEST, format!("seen=\"{seen}\" is {why}"));
+    let Some(unseen) = latest.0.checked_sub(seen.0) else {
+        return Err(refusal(&format!("beyond the text's revision, {latest}")));
+    };
+    let taken = sequencer.acknowledge_all_but(view, unseen);
+    taken.map_err(|_| refusal("before that of the last request, or before the answer to the join"))
+}
+
 impl Sequenced {
     pub(super) fn request(
         &mut self,
@@ -99,6 +115,10 @@ impl Sequenced {
     ) -> Result<LiveRequest<TextOperation>, Error> {
         match &self.viewers[view.index()] {
             Some(viewer) if viewer.is_compact => LiveRequest::read_compact(message),
+            _ if message.attr("seen").is_some() && message.attr("time").is_none() => {
+                let text = "`seen` needs the extension `compact`: enable it and `history`, and subscribe with compact=\"yes\"";
+                Err(Error::new(ErrorCode::MISSING_TIME, text))
+            }
             _ => LiveRequest::read(message),
         }
     }
@@ -114,8 +134,7 @@ impl Sequenced {
         let sender = self.users.joined_from(request.user, Origin::Peer(peer))?;
         check_limit("num of a request", request.repeat as usize, context.limits.repeat as usize)?;
         if let Some(seen) = request.seen {
-            let unseen = self.revision().0.checked_sub(seen.0).ok_or(RequestError::NotReady)?;
-            self.sequencer.acknowledge_all_but(view, unseen)?;
+            acknowledge_revision(&mut self.sequencer, view, seen, self.journal.revision())?;
         } else {
             self.sequencer.acknowledge(view, &request.diff)?;
         }
