@@ -138,7 +138,7 @@ async fn a_busy_note_gathers_its_deliveries_and_a_calm_one_does_not() {
         insert(&mut ann, 1, 0, at, key).await;
     }
     assert_eq!(reader.expect("edits").await.text(), Ok("bcd"));
-    assert!((20..=22).contains(&start.elapsed().as_millis()), "{:?}", start.elapsed());
+    assert!((24..=26).contains(&start.elapsed().as_millis()), "{:?}", start.elapsed());
 
     tokio::time::sleep(Duration::from_millis(100)).await;
     let start = Instant::now();

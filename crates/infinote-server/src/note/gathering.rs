@@ -6,10 +6,10 @@
 
 use std::time::Duration;
 
-/// The pause for each write, up to [`USUAL_PAUSE`]: 5,000 writes a second.
-const SMALL_CROWD_COST: Duration = Duration::from_micros(200);
-/// About a frame, so nobody sees it.
-const USUAL_PAUSE: Duration = Duration::from_millis(20);
+/// The pause for each write, up to [`USUAL_PAUSE`]: 4,000 writes a second.
+const SMALL_CROWD_COST: Duration = Duration::from_micros(250);
+/// Less than two frames, so nobody sees it.
+const USUAL_PAUSE: Duration = Duration::from_millis(24);
 /// The pause for each write where that gives a longer one: 20,000 writes a second.
 const LARGE_CROWD_COST: Duration = Duration::from_micros(50);
 const LONGEST_PAUSE: Duration = Duration::from_millis(250);
@@ -33,7 +33,7 @@ mod tests {
 
     #[test]
     fn the_pauses_are_the_documented_ones() {
-        let pauses = [8, 20, 100, 400, 500, 5000, usize::MAX].map(pause_after);
-        assert_eq!(pauses.map(|pause| pause.as_millis()), [0, 4, 20, 20, 25, 250, 250]);
+        let pauses = [8, 20, 100, 480, 1000, 5000, usize::MAX].map(pause_after);
+        assert_eq!(pauses.map(|pause| pause.as_millis()), [0, 5, 24, 24, 50, 250, 250]);
     }
 }
