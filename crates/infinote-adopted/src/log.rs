@@ -278,5 +278,43 @@ impl<O: Operation> RequestLog<O> {
         self.entries.drain(..(first - self.first) as usize);
         self.set_starts.drain(..self.set_starts.partition_point(|start| *start < first));
         self.first = first;
+        // Or else each user who has ever been there would keep the memory of their longest log.
+        if self.entries.len() < self.entries.capacity() / 16 {
+            self.entries.shrink_to_fit();
+            self.set_starts.shrink_to_fit();
+            self.stacks.undo.shrink_to_fit();
+            self.stacks.redo.shrink_to_fit();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Action, StateVector, Tie};
+
+    #[derive(Clone, Debug)]
+    struct Nothing;
+
+    impl Operation for Nothing {
+        fn transform(&self, _: &Self, _: Tie<'_, Self>) -> Self {
+            Self
+        }
+
+        fn inverse(&self) -> Option<Self> {
+            Some(Self)
+        }
+    }
+
+    #[test]
+    fn an_emptied_log_gives_its_memory_back() {
+        let user = UserId(1);
+        let mut log = RequestLog::new(user, 0);
+        for index in 0..1000 {
+            let state = StateVector::from_iter([(user, index)]);
+            log.add(Request::new(user, state, Action::Do(Nothing))).unwrap();
+        }
+        log.remove_before(1000);
+        assert_eq!(log.entries.capacity() + log.stacks.undo.capacity(), 0);
     }
 }

@@ -1,6 +1,5 @@
 //! What is waiting to be sent on one connection.
 
-mod heartbeat;
 mod queue;
 
 use std::collections::VecDeque;
@@ -205,8 +204,8 @@ impl Outbox {
             }
             if let Some(interval) = state.heartbeat {
                 // Made only here, so that a busy connection sets no timers.
-                let timer = heartbeat_timer
-                    .get_or_insert_with(|| Box::pin(heartbeat::timer(interval, state.role)));
+                let timer =
+                    heartbeat_timer.get_or_insert_with(|| Box::pin(tokio::time::sleep(interval)));
                 if timer.as_mut().poll(context).is_ready() {
                     let space = state.ready.push(b" ");
                     state.backlog += space;
