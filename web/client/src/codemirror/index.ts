@@ -1,0 +1,2 @@
+export { collaborate, redo, undo } from "./binding.ts";
+export { showAuthors, userColor } from "./presence.ts";

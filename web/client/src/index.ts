@@ -1,0 +1,15 @@
+export type { Chat, ChatLine } from "./chat.ts";
+export { Client, type ClientEvents, type ClientOptions, type ClientState } from "./client.ts";
+export type { Credentials, WebSocketClass } from "./connection.ts";
+export type { Directory, ShareLink, TrashEntry } from "./directory.ts";
+export type { Draft, DraftStore } from "./drafts.ts";
+export { type ErrorCode, InfinoteError } from "./errors.ts";
+export type { History, Version } from "./history.ts";
+export { IndexedDbDrafts } from "./indexed-db.ts";
+export { type TextChange, diff } from "./merge.ts";
+export type { User } from "./messages.ts";
+export type { Note, NoteEvents, NoteStatus } from "./note.ts";
+export type { Selection } from "./operation.ts";
+export type { Run } from "./rope.ts";
+export type { Account, Permission, TreeNode } from "./tree.ts";
+export type { Grouping } from "./undo.ts";

@@ -1,0 +1,5 @@
+export { launchChromium, onPath } from "./browser.mjs";
+export { connect, openNote } from "./client.mjs";
+export { startRelay } from "./relay.mjs";
+export { startServer } from "./server.mjs";
+export { waitFor, waitForEqual } from "./wait.mjs";
