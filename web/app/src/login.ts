@@ -1,0 +1,50 @@
+// Asking for a name and password. Only the server's token is kept.
+
+import { client } from "./connection";
+import { showGate } from "./gate";
+import { recall, remember } from "./preferences";
+import { button, field } from "./ui/controls";
+import { form, formDialog, submitButton } from "./ui/dialog";
+import { element, type Child } from "./ui/dom";
+import { toast } from "./ui/toasts";
+
+function loginFields(): { fields: Child[]; submit: () => Promise<void> } {
+  const name = element("input", { value: recall("account"), required: true, autofocus: true, autocomplete: "username", autocapitalize: "off", spellcheck: "false" });
+  const password = element("input", { type: "password", required: true, autocomplete: "current-password" });
+  async function submit(): Promise<void> {
+    const user = name.value.trim();
+    const token = (await client.login(user, password.value))?.token;
+    remember("token", token);
+    remember("account", user);
+    remember("name", user);
+    client.setIdentity(user);
+    if (token === undefined) toast(`This server has no account “${user}”, so you are here as a guest.`);
+  }
+  return { fields: [field("Name", name), field("Password", password)], submit };
+}
+
+export function showLoginDialog(): void {
+  const { fields, submit } = loginFields();
+  formDialog("Log in", fields, submitButton("Log in"), submit);
+}
+
+/** `rescue` offers the text of a note that is open behind the gate. */
+export function showLoginGate(rescue: Child): void {
+  const { fields, submit } = loginFields();
+  const hadToken = recall("token") !== undefined;
+  const reason = hadToken ? "Your login has ended. What you typed is kept, and is sent once you are back in." : "This server is not open to everybody.";
+  async function continueAsGuest(): Promise<void> {
+    remember("token", undefined);
+    // There is no token left to revoke, but the client forgets it all the same.
+    await client.logout().catch(() => undefined);
+  }
+  const guest = client.logins.guest && button("Continue as a guest", continueAsGuest);
+  showGate("Log in", element("p", { class: "hint" }, reason), client.logins.password && form(submit, fields, submitButton("Log in")), guest, rescue);
+}
+
+export async function logOut(): Promise<void> {
+  await client.logout();
+  for (const key of ["token", "account", "name"] as const) remember(key, undefined);
+  // A fresh page holds nothing that the account could see.
+  location.reload();
+}
