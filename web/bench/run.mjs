@@ -1,0 +1,73 @@
+// Measures the page: INFINOTE_BIN=PROGRAM npm run bench
+
+import { connect, launchChromium, openNote, startServer } from "../tests/support/index.mjs";
+
+const server = await startServer();
+const browser = await launchChromium();
+const clients = [connect(server.url)];
+
+async function open(path, network) {
+  const page = await browser.newPage();
+  const devtools = await page.context().newCDPSession(page);
+  let bytes = 0;
+  devtools.on("Network.loadingFinished", (event) => (bytes += event.encodedDataLength));
+  if (network) {
+    await devtools.send("Network.enable");
+    await devtools.send("Network.emulateNetworkConditions", network);
+  }
+  await page.goto(`${server.url}notes${path}`, { waitUntil: "commit" });
+  const isEditable = () => document.querySelector(".cm-content") && document.querySelector("#status[data-state=saved]") && performance.now();
+  const time = await (await page.waitForFunction(isEditable)).jsonValue();
+  return { page, bytes, time: Math.round(time) };
+}
+
+/** From the key's event to the end of the frame that shows it. */
+async function keyToDraw(page) {
+  await page.focus(".cm-content");
+  await page.evaluate(() => {
+    window.delays = [];
+    const afterFrame = (action) => requestAnimationFrame(() => scheduler.postTask(action, { priority: "user-blocking" }));
+    let pressed = 0;
+    addEventListener("keydown", (event) => (pressed = event.timeStamp), true);
+    addEventListener("input", () => afterFrame(() => window.delays.push(performance.now() - pressed)), true);
+  });
+  await page.keyboard.type("some words ".repeat(6), { delay: 70 });
+  const delays = (await page.evaluate(() => window.delays)).sort((a, b) => a - b);
+  const at = (share) => delays[Math.floor(share * delays.length)].toFixed(1);
+  return `key to draw ${at(0.5)} ms (median), ${at(0.95)} ms (95th percentile)`;
+}
+
+const timers = [];
+try {
+  const line = "A line of a note, with an emoji 😀 and some more words in it.\n";
+  await clients[0].directory.createNote("/small.txt", line.repeat(1000));
+  await clients[0].directory.createNote("/large.txt", line.repeat(10_000_000 / Buffer.byteLength(line)));
+
+  const small = await open("/small.txt", { offline: false, latency: 50, downloadThroughput: 1_250_000, uploadThroughput: 1_250_000 });
+  console.log(`first load: ${small.bytes} bytes, editable after ${small.time} ms at 10 Mbit/s and 50 ms`);
+  await small.page.close();
+
+  const large = await open("/large.txt");
+  console.log(`10 MB: open after ${large.time} ms, ${await keyToDraw(large.page)}`);
+  await large.page.close();
+
+  const crowded = await open("/small.txt");
+  const notes = [];
+  for (let index = 0; index < 100; index++) {
+    clients.push(connect(server.url, { name: `typist ${index}` }));
+    const note = await openNote(clients.at(-1), "/small.txt");
+    note.select((index + 1) * line.length * 5);
+    notes.push(note);
+  }
+  for (const note of notes) {
+    const type = () => {
+      const { caret } = note.selectionOf(note.self.id);
+      note.edit([{ from: caret, to: caret, insert: "x" }], { grouping: "word" });
+    };
+    timers.push(setInterval(type, 300 + Math.random() * 60));
+  }
+  console.log(`100 typists at 3 keys a second: ${await keyToDraw(crowded.page)}`);
+} finally {
+  for (const timer of timers) clearInterval(timer);
+  await Promise.all([...clients, browser, server].map((part) => part.close()));
+}
