@@ -87,6 +87,7 @@ export class Note extends Emitter<NoteEvents> {
     this.#replica = draft ? Replica.restore(draft.state, draft.steps) : new Replica();
     const report = (error: unknown): void => this.emit("warning", `offline edits cannot be kept: ${String(error)}`);
     if (host.drafts && !watchOnly) this.#draft = new DraftWriter(host.drafts, draft?.id ?? randomToken(), report);
+    if (draft) this.#step({ kind: "restored" });
     this.loaded = new Promise((resolve, reject) => {
       if (draft) resolve();
       this.on("status", () => {

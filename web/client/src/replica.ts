@@ -10,7 +10,8 @@ export type Step =
   | { kind: "edit"; piece: Piece }
   | { kind: "confirm"; pieces: Operation }
   | { kind: "remote"; user: number; pieces: Operation }
-  | { kind: "ack"; count: number };
+  | { kind: "ack"; count: number }
+  | { kind: "restored" };
 
 export interface ReplicaState {
   confirmed: Run[];
@@ -22,6 +23,7 @@ export interface ReplicaState {
   token: string | undefined;
   user: number;
   executed: number;
+  sentEnd: number;
 }
 
 /** The server's text, the user's text, and the requests between them. It does no input or output. */
@@ -39,6 +41,8 @@ export class Replica {
   user = 0;
   /** The server's index for the first pending request. */
   executed = 0;
+  /** From this index on the server's requests are not ours: their tab closed before it could write its draft. */
+  sentEnd = Number.MAX_SAFE_INTEGER;
   /** The text before each own request that is executed but not on the disk, by its index. */
   #unstored: { index: number; before: Rope }[] = [];
 
@@ -56,9 +60,9 @@ export class Replica {
   }
 
   state(): ReplicaState {
-    const { epoch, revision, token, user, executed } = this;
+    const { epoch, revision, token, user, executed, sentEnd } = this;
     const ancestor = this.#unstored[0]?.before.slice();
-    return { confirmed: this.confirmed.runs(), pending: [...this.pending], ancestor, epoch, revision, token, user, executed };
+    return { confirmed: this.confirmed.runs(), pending: [...this.pending], ancestor, epoch, revision, token, user, executed, sentEnd };
   }
 
   get isSaved(): boolean {
@@ -77,6 +81,9 @@ export class Replica {
         this.text = applyPiece(this.text, step.piece);
         this.pending.push([step.piece]);
         return [step.piece];
+      case "restored":
+        this.sentEnd = Math.min(this.sentEnd, this.executed + this.pending.length);
+        return [];
       case "ack":
         this.#unstored = this.#unstored.filter(({ index }) => index >= step.count);
         return [];
@@ -126,7 +133,7 @@ export class Replica {
   /** Makes each pending piece a request of a new subscription. */
   join(token: string, user: number, firstIndex: number): void {
     const pieces = this.pending.flat().flatMap((piece) => requestsFor(piece, user));
-    Object.assign(this, { token, user, executed: firstIndex });
+    Object.assign(this, { token, user, executed: firstIndex, sentEnd: Number.MAX_SAFE_INTEGER });
     this.pending = pieces.map((piece) => [piece]);
     // Anew, since what was typed before the first join had no author.
     this.text = pieces.reduce(applyPiece, this.confirmed);

@@ -13,12 +13,11 @@ export function missedSteps(replica: Replica, snapshot: Snapshot): Step[] | unde
   if (snapshot.epoch !== replica.epoch) return undefined;
   const steps: Step[] = [];
   let { revision, executed, confirmed } = replica;
-  const end = executed + replica.pending.length;
+  const end = Math.min(executed + replica.pending.length, replica.sentEnd);
   for (const { index, user, ...change } of snapshot.changes) {
     const known = revision - (change.revision - change.pieces.length);
     if (known < 0) return undefined;
     const pieces = change.pieces.slice(known);
-    // An own request past `end` was sent by a tab that closed before it could write its draft.
     if (index !== undefined && index >= executed && index < end) {
       for (; executed < index; executed++) steps.push({ kind: "confirm", pieces: [] });
       steps.push({ kind: "confirm", pieces });
