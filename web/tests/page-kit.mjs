@@ -12,7 +12,7 @@ export const PASSWORD = "correct horse";
 const PATIENCE_MS = Number(process.env.INFINOTE_PATIENCE_MS ?? 30_000);
 
 async function addNotes(server, notes, password) {
-  const client = await connect(server, password && { credentials: { name: "setup", password } });
+  const client = connect(server.url, password && { credentials: { name: "setup", password } });
   try {
     const folders = new Set(Object.keys(notes).flatMap((path) => path.split("/").slice(0, -1)));
     for (const folder of folders) await client.directory.createFolder(folder);

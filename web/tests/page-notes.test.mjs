@@ -88,7 +88,7 @@ test("dropped files give the same text however they were saved, or the cause", a
     assert.deepEqual(await downloaded(page, () => rowAction(page, name, "Download")), [name, text]);
   }
 
-  const [chooser] = await Promise.all([page.waitForEvent("filechooser"), click(page, "Upload files")]);
+  const [chooser] = await Promise.all([page.waitForEvent("filechooser"), rowAction(page, "dropped", "Upload files")]);
   await chooser.setFiles(join(folder, "bom.txt"));
   await page.getByText("added as “bom 2.txt”").waitFor();
   await hasText(page, text);

@@ -8,7 +8,7 @@ import { linkSecret } from "./routes";
 import { iconButton } from "./ui/controls";
 
 const panel = new ChatPanel((text) => client.chat.say(text), () => show(false));
-const toggle = iconButton("chat", "Chat", () => show(Boolean(panel.element.hidden)));
+const toggle = iconButton("chat", "Chat", () => show(panel.element.hidden));
 
 function markUnread(isUnread: boolean): void {
   toggle.classList.toggle("unread", isUnread);

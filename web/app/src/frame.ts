@@ -16,7 +16,7 @@ const crumbs = element("div", { class: "crumbs" });
 const status = element("div", { id: "status", class: "status" });
 /** Saving starts and ends with each key, which is too often to be read out. */
 const announcement = element("div", { class: "unseen", role: "status" });
-const sidebarSwitch = iconButton("sidebar", "Show the notes", () => showSidebar(Boolean(sidebar.hidden)));
+const sidebarSwitch = iconButton("sidebar", "Show the notes", () => showSidebar(sidebar.hidden));
 const scrim = element("div", { class: "scrim" });
 const topbar = element("div", { class: "topbar" }, sidebarSwitch, crumbs, status, announcement, element("div", { class: "spacer" }), topActions, chatSwitch, topMenu);
 

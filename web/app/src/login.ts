@@ -43,6 +43,7 @@ export function showLoginGate(rescue: Child): void {
 }
 
 export async function logOut(): Promise<void> {
+  if (client.state !== "online") throw new Error("logging out has to reach the server, which revokes the login");
   await client.logout();
   for (const key of ["token", "account", "name"] as const) remember(key, undefined);
   // A fresh page holds nothing that the account could see.

@@ -95,7 +95,10 @@ async function load(): Promise<void> {
     const node = client.state === "online" ? await lookUp(shown) : undefined;
     if (node && isFolder(node)) await explore(node);
     if (own !== turn) return;
-    if (node && isFolder(node)) return showFolder(node);
+    if (node && isFolder(node)) {
+      showFolder(node);
+      return;
+    }
     const screen = await noteOrMessage(shown, node);
     if (screen instanceof NoteScreen) {
       plain.replaceWith(screen.element);
@@ -129,6 +132,8 @@ export async function connectionChanged(): Promise<void> {
 
 /** Follows changes of the tree, such as a move of what is shown. */
 export function refreshScreen(): void {
+  const isGone = folder !== undefined && client.find(folder.path) !== folder;
+  if (isGone) attempt(load);
   const path = note?.path ?? (folder && pathTo(folder));
   if (path && path.join("/") !== shown.join("/")) {
     replaceAddress(path);

@@ -16,6 +16,7 @@ function copyBySelecting(text: string): void {
   const area = element("textarea", { class: "unseen" }, text);
   (document.querySelector("dialog[open]") ?? document.body).append(area);
   area.select();
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- There is no other way over plain HTTP.
   const copied = document.execCommand("copy");
   area.remove();
   if (focused instanceof HTMLElement) focused.focus();

@@ -26,7 +26,7 @@ export function field(label: string, input: HTMLElement): HTMLElement {
 export function avatar(name: string, hue: number): HTMLElement {
   // Generated names share their first word, so the last one counts too.
   const words = name.split(/[\s_-]+/).filter(Boolean);
-  const initials = (words.length > 1 ? [words[0], words.at(-1)] : words).map((word) => [...(word ?? "")][0]).join("");
+  const initials = (words.length > 1 ? [words[0], words.at(-1)] : words).map((word) => Array.from(word ?? "")[0]).join("");
   const result = element("span", { class: "avatar", "aria-hidden": "true", "data-initials": initials.toUpperCase() });
   return tinted(result, hue);
 }
