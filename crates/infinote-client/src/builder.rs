@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use infinote_common::directory::Secret;
 use infinote_common::xml::XmlLimits;
 use infinote_net::tls::{Identity, Trust};
 use infinote_net::{NetError, TlsMode, Transport};
@@ -82,6 +83,13 @@ impl ClientBuilder {
     pub fn password(mut self, name: &str, password: &str) -> Self {
         self.settings.options.name = name.into();
         self.settings.options.password = Some(password.into());
+        self
+    }
+
+    /// Logs in with the secret of a share link or with a login token. It is guarded like a password.
+    #[must_use]
+    pub fn token(mut self, secret: Secret) -> Self {
+        self.settings.options.token = Some(secret);
         self
     }
 

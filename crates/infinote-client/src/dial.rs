@@ -57,7 +57,7 @@ fn targets(url: &Url, mut services: Vec<(String, u16)>) -> io::Result<Vec<(Strin
 }
 
 /// Tries the host's addresses side by side, and takes the first that answers.
-async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
+pub(crate) async fn connect(host: &str, port: u16) -> io::Result<TcpStream> {
     let mut addresses = lookup_host((host, port)).await?;
     let mut attempts = JoinSet::new();
     let mut last_error = io::ErrorKind::NotFound.into();

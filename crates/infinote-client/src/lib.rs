@@ -11,6 +11,7 @@ mod history;
 mod job;
 mod joining;
 pub mod merge;
+mod proxy;
 pub mod replica;
 mod session;
 mod settings;
@@ -33,11 +34,13 @@ pub use {
     infinote_common::browser::{Browser, BrowserEvent, BrowserStatus, NewNode},
     infinote_common::chat::{ChatKind, ChatMessage},
     infinote_common::directory::{
-        Extension, Extensions, Node, RootInfo, Since, TextDigest, TextState, TrashEntry,
+        Extension, Extensions, Link, LinkAccess, Node, RootInfo, Secret, Since, TextDigest,
+        TextState, TrashEntry,
     },
     infinote_common::session::JoinRequest,
     infinote_common::{
-        Error, ErrorCode, NodeId, NodePath, NodeType, Progress, Revision, Timestamp, TrashId,
+        Error, ErrorCode, LinkId, NodeId, NodePath, NodeType, Progress, Revision, Timestamp,
+        TrashId,
     },
     infinote_common::{User, UserId, UserStatus, UserTable},
     infinote_net::tls::{Certificate, Fingerprint, Identity, Trust},

@@ -1,7 +1,7 @@
 //! Where a client connects to, and how.
 
 use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,6 +10,7 @@ use infinote_net::{ConnectOptions, DEFAULT_PORT, TlsMode, Transport};
 
 use crate::Url;
 use crate::dial::dial;
+use crate::proxy::HttpProxy;
 
 pub(crate) type Dialing = Pin<Box<dyn Future<Output = io::Result<Box<dyn Transport>>> + Send>>;
 
@@ -33,9 +34,10 @@ impl Settings {
         }
         // Another client's longest message has to fit, with what the server adds to it.
         options.limits.message_bytes *= 16;
-        let is_local =
-            url.host == "localhost" || url.host.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
-        options.tls = if is_local { TlsMode::Preferred } else { TlsMode::Required };
+        options.tls = if url.is_loopback() { TlsMode::Preferred } else { TlsMode::Required };
+        options.websocket = url.websocket.clone();
+        // There a server takes plain HTTP, and with it passwords, even if it requires TLS.
+        options.danger_password_in_clear = url.websocket.is_some() && url.is_loopback();
         Self {
             url,
             options,
@@ -49,8 +51,13 @@ impl Settings {
 
     /// Opens a byte stream to the server.
     pub async fn dial(&self) -> io::Result<Box<dyn Transport>> {
-        match &self.connector {
-            Some(connector) => connector().await,
+        if let Some(connector) = &self.connector {
+            return connector().await;
+        }
+        match HttpProxy::for_url(&self.url, |name| std::env::var(name).ok())? {
+            Some(proxy) => {
+                Ok(Box::new(proxy.connect(&self.options.host, self.options.port).await?))
+            }
             None => Ok(Box::new(dial(&self.url, self.name_server).await?)),
         }
     }

@@ -1,11 +1,15 @@
 //! One interface to a directory, whether it is across the network or in this process.
 
+use std::time::Duration;
+
 use futures_core::Stream;
 
 use crate::acl::{Account, AccountId, Acl, Permission};
-use crate::directory::{Credentials, Node, NodeTree, Request, RootInfo, TextState, TrashEntry};
+use crate::directory::{
+    Credentials, Link, LinkAccess, Node, NodeTree, Request, RootInfo, Secret, TextState, TrashEntry,
+};
 use crate::session::Snapshot;
-use crate::{Error, ErrorCode, NodeId, NodePath, NodeType, Progress, TrashId};
+use crate::{Error, ErrorCode, LinkId, NodeId, NodePath, NodeType, Progress, Timestamp, TrashId};
 
 /// Whether a browser can be used.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,6 +74,12 @@ pub enum Answer {
     Root(RootInfo),
     /// The states of texts.
     Texts(Vec<TextState>),
+    /// The share link that was made, with its secret.
+    Link(Link, Secret),
+    /// Share links.
+    Links(Vec<Link>),
+    /// A token to log in with, and when it expires.
+    LoginToken(Secret, Timestamp),
 }
 
 /// A node that is to be added.
@@ -390,6 +400,37 @@ pub trait Browser: Sync {
     /// Sets [`TextState::is_executable`]. It needs the right to write the note.
     fn set_executable(&self, note: NodeId, is_executable: bool) -> impl Pending<()> {
         async move { self.request(Request::SetExecutable(note, is_executable)).await.map(drop) }
+    }
+
+    /// Makes a share link, which needs `can-set-acl` on the node. The secret is given only now.
+    /// Whoever logs in with it sees this node alone, and may do no more there than this account.
+    fn create_link(
+        &self,
+        id: NodeId,
+        access: LinkAccess,
+        lifetime: Option<Duration>,
+    ) -> impl Pending<(Link, Secret)> {
+        async move {
+            match self.request(Request::CreateLink { id, access, lifetime }).await? {
+                Answer::Link(link, secret) => Ok((link, secret)),
+                _ => Err(ErrorCode::BAD_REPLY.into()),
+            }
+        }
+    }
+
+    /// The share links at or below a node that this account could revoke, oldest first.
+    fn links(&self, id: NodeId) -> impl Pending<Vec<Link>> {
+        async move {
+            match self.request(Request::ListLinks(id)).await? {
+                Answer::Links(links) => Ok(links),
+                _ => Err(ErrorCode::BAD_REPLY.into()),
+            }
+        }
+    }
+
+    /// Ends a share link. Those who are using it can do nothing more when this returns.
+    fn revoke_link(&self, link: LinkId) -> impl Pending<()> {
+        async move { self.request(Request::RevokeLink(link)).await.map(drop) }
     }
 
     /// Gives a node another parent or name. Open notes stay open. infinoted cannot do this.

@@ -4,6 +4,7 @@
 //! Each type has a `read` and a `write`, and a new message needs an arm in both.
 
 mod extension;
+mod link;
 mod mirror;
 mod node;
 mod notice;
@@ -13,6 +14,7 @@ mod tree;
 mod welcome;
 
 pub use extension::{Extension, Extensions, Resume, Since, Token};
+pub use link::{Link, LinkAccess, Secret};
 pub use mirror::{RootInfo, TextDigest, TextState};
 pub use node::Node;
 pub use notice::Notice;

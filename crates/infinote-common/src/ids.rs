@@ -56,6 +56,11 @@ numeric_id! {
     TrashId(u64)
 }
 
+numeric_id! {
+    /// A share link. It is no secret, and opens nothing.
+    LinkId(u64)
+}
+
 impl UserId {
     /// The author of text that nobody typed, such as an upload.
     pub const NOBODY: Self = Self(0);

@@ -16,7 +16,7 @@ mod user;
 pub mod xml;
 
 pub use error::{Error, ErrorCode};
-pub use ids::{NodeId, NodeType, PeerId, Revision, Seq, TrashId, UserId};
+pub use ids::{LinkId, NodeId, NodeType, PeerId, Revision, Seq, TrashId, UserId};
 pub use path::NodePath;
 // For infinote-server and the program, which turn names of nodes into names of files.
 #[doc(hidden)]

@@ -10,9 +10,10 @@ use std::fmt;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use infinote_common::Error;
+use infinote_common::directory::Secret;
 use infinote_common::xml::{Element, Writer, XmlLimits};
 
-use crate::opening::{Opening, TLS_NAMESPACE, open_sasl, unexpected};
+use crate::opening::{Opening, TLS_NAMESPACE, TOKEN_MECHANISM, open_sasl, unexpected};
 use crate::tls::{Certificate, ServerTls};
 use crate::{Connection, NetError, Role, Transport};
 
@@ -34,6 +35,8 @@ pub struct Login {
     pub name: String,
     /// The password, if it used SASL PLAIN.
     pub password: Option<String>,
+    /// The secret of a share link or a login token, if it gave one in place of a name.
+    pub token: Option<Secret>,
     /// Its certificate, which has been verified.
     pub certificate: Option<Certificate>,
     /// Whether the stream is encrypted.
@@ -56,6 +59,11 @@ pub trait Gatekeeper: Sync {
 
     /// Whether to offer SASL PLAIN. Gobby asks for a password whenever it is offered.
     fn offers_password(&self, client: &Login) -> bool;
+
+    /// Whether [`admit`](Self::admit) checks [`Login::token`]. If not, no client can give one.
+    fn takes_tokens(&self) -> bool {
+        false
+    }
 
     /// Called when the client has sent a stream header, and so is more than an idle socket.
     fn greeted(&self) {}
@@ -186,6 +194,7 @@ async fn authenticate<G: Gatekeeper>(
 ) -> Result<Result<G::Admitted, LoginFailure>, NetError> {
     let mechanism = match auth.attr("mechanism") {
         Some(mechanism) if offered.contains(&mechanism) => mechanism,
+        Some(TOKEN_MECHANISM) if gatekeeper.takes_tokens() => TOKEN_MECHANISM,
         _ => return Ok(Err(LoginFailure::InvalidMechanism)),
     };
     stream.send(open_sasl(&mut Writer::new(), "challenge").close()).await?;
@@ -231,6 +240,7 @@ fn read_login(response: &Element, mechanism: &str, client: &Login) -> Result<Log
             login.password = Some(password.into());
         }
         ("ANONYMOUS", &[name]) => login.name = name.into(),
+        (TOKEN_MECHANISM, &[secret]) => login.token = Some(Secret::new(secret)),
         _ => return Err(LoginFailure::InvalidMechanism),
     }
     Ok(login)

@@ -4,11 +4,13 @@ use std::fmt;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
+use infinote_common::directory::Secret;
 use infinote_common::xml::{Element, Writer, XmlLimits};
 use infinote_common::{Error, ErrorCode};
 
-use crate::opening::{Opening, TLS_NAMESPACE, open_sasl, unexpected};
+use crate::opening::{Opening, TLS_NAMESPACE, TOKEN_MECHANISM, open_sasl, unexpected};
 use crate::tls::{ClientTls, Identity, Trust};
+use crate::websocket::handshake;
 use crate::{Connection, Incompatibility, NetError, Role, Transport};
 
 /// Whether a client encrypts.
@@ -21,6 +23,23 @@ pub enum TlsMode {
     Preferred,
     /// Never.
     Off,
+}
+
+/// Where on a web server the stream is.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct WebSocketAddress {
+    /// The path of the request, percent-encoded, such as `/socket`.
+    pub path: String,
+    /// Whether it is `wss://`, and not `ws://`.
+    pub encrypted: bool,
+}
+
+impl WebSocketAddress {
+    /// A WebSocket at this path.
+    pub fn new(path: &str, encrypted: bool) -> Self {
+        Self { path: path.into(), encrypted }
+    }
 }
 
 /// How a client opens a stream.
@@ -39,6 +58,8 @@ pub struct ConnectOptions {
     pub host: String,
     /// Its port, which is part of the name under which a certificate is pinned.
     pub port: u16,
+    /// Carries the stream in a WebSocket. The default is `None`, the plain protocol.
+    pub websocket: Option<WebSocketAddress>,
     /// Whether to encrypt. The default is [`TlsMode::Preferred`].
     pub tls: TlsMode,
     /// Which servers to believe. The default is the system's roots.
@@ -49,7 +70,9 @@ pub struct ConnectOptions {
     pub name: String,
     /// The password to log in with, if the server takes one.
     pub password: Option<String>,
-    /// Sends the password even if the stream is not encrypted.
+    /// A share link or a login token to log in with, in place of the name and password.
+    pub token: Option<Secret>,
+    /// Sends the password, or the token, even if the stream is not encrypted.
     pub danger_password_in_clear: bool,
     /// What a message from the server may cost.
     pub limits: XmlLimits,
@@ -61,13 +84,24 @@ impl ConnectOptions {
         Self {
             host: host.into(),
             port,
+            websocket: None,
             tls: TlsMode::Preferred,
             trust: Trust::system_roots(),
             identity: None,
             name: "anonymous".into(),
             password: None,
+            token: None,
             danger_password_in_clear: false,
             limits: XmlLimits::default(),
+        }
+    }
+
+    fn client_tls(&self) -> ClientTls<'_> {
+        ClientTls {
+            host: &self.host,
+            port: self.port,
+            trust: &self.trust,
+            identity: self.identity.as_ref(),
         }
     }
 }
@@ -94,26 +128,53 @@ pub async fn connect(
     transport: impl Transport,
     options: &ConnectOptions,
 ) -> Result<Connection, NetError> {
-    let mut stream = Opening::new(transport);
-    let mut features = exchange_headers(&mut stream, options).await?;
-    let encrypt = should_encrypt(&features, options.tls)?;
-    if encrypt {
-        stream.send(Writer::new().open("starttls").attr("xmlns", TLS_NAMESPACE).close()).await?;
-        expect(stream.element().await?, "proceed")?;
-        stream.check_nothing_pending()?;
-        let tls = ClientTls {
-            host: &options.host,
-            port: options.port,
-            trust: &options.trust,
-            identity: options.identity.as_ref(),
-        };
-        stream = Opening::new(tls.connect(stream.into_transport()).await?);
-        features = exchange_headers(&mut stream, options).await?;
-    }
-    log_in(&mut stream, &features, options, encrypt).await?;
+    let Greeted { mut stream, features, encrypted } = match &options.websocket {
+        Some(address) => {
+            Box::pin(greet_in_websocket(Box::new(transport), address, options)).await?
+        }
+        None => greet(transport, options).await?,
+    };
+    log_in(&mut stream, &features, options, encrypted).await?;
     stream.restart();
     exchange_headers(&mut stream, options).await?;
     Ok(stream.finish(Role::Client, options.limits))
+}
+
+/// A stream that is ready for the login.
+struct Greeted {
+    stream: Opening,
+    features: Element,
+    encrypted: bool,
+}
+
+async fn greet(transport: impl Transport, options: &ConnectOptions) -> Result<Greeted, NetError> {
+    let mut stream = Opening::new(transport);
+    let mut features = exchange_headers(&mut stream, options).await?;
+    let encrypted = should_encrypt(&features, options.tls)?;
+    if encrypted {
+        stream.send(Writer::new().open("starttls").attr("xmlns", TLS_NAMESPACE).close()).await?;
+        expect(stream.element().await?, "proceed")?;
+        stream.check_nothing_pending()?;
+        stream = Opening::new(options.client_tls().connect(stream.into_transport()).await?);
+        features = exchange_headers(&mut stream, options).await?;
+    }
+    Ok(Greeted { stream, features, encrypted })
+}
+
+async fn greet_in_websocket(
+    mut transport: Box<dyn Transport>,
+    address: &WebSocketAddress,
+    options: &ConnectOptions,
+) -> Result<Greeted, NetError> {
+    if address.encrypted {
+        transport = Box::new(options.client_tls().connect(transport).await?);
+    } else if options.tls == TlsMode::Required {
+        return Err(Incompatibility::TlsNotOffered.into());
+    }
+    let socket = handshake::open(transport, &options.host, options.port, &address.path).await?;
+    let mut stream = Opening::new(socket);
+    let features = exchange_headers(&mut stream, options).await?;
+    Ok(Greeted { stream, features, encrypted: address.encrypted })
 }
 
 fn should_encrypt(features: &Element, mode: TlsMode) -> Result<bool, Incompatibility> {
@@ -178,10 +239,17 @@ fn choose_mechanism(
     let mechanisms = features.child("mechanisms").map(Element::children).unwrap_or_default();
     let offers = |name| mechanisms.iter().any(|mechanism| mechanism.text() == Ok(name));
     let name = if options.name.is_empty() { "anonymous" } else { &options.name };
+    let may_send_secrets = encrypted || options.danger_password_in_clear;
+    if let Some(token) = &options.token {
+        if !may_send_secrets {
+            return Err(Incompatibility::PasswordInClear.into());
+        }
+        return Ok((TOKEN_MECHANISM, token.expose().into()));
+    }
     if offers("PLAIN")
         && let Some(password) = &options.password
     {
-        if !encrypted && !options.danger_password_in_clear {
+        if !may_send_secrets {
             return Err(Incompatibility::PasswordInClear.into());
         }
         return Ok(("PLAIN", format!("\0{name}\0{password}")));

@@ -12,10 +12,13 @@ mod outbox;
 mod stream;
 pub mod tls;
 mod transport;
+// For infinote-web, which accepts WebSockets.
+#[doc(hidden)]
+pub mod websocket;
 
 pub use accept::{AcceptOptions, Anonymous, Gatekeeper, Login, accept};
 pub use clock::Clock;
-pub use connect::{ConnectOptions, TlsMode, connect};
+pub use connect::{ConnectOptions, TlsMode, WebSocketAddress, connect};
 pub use crypto::random_token;
 // For infinote-server, which digests names and files.
 #[doc(hidden)]
@@ -29,6 +32,9 @@ pub use messages::{Connection, MessageReader, MessageWriter, Role, Tap};
 pub use outbox::{Backlog, SharedText};
 pub use outbox::{Channel, Outbox};
 pub use transport::{Transport, memory_pair, tune_socket, tune_socket_with_patience};
+// For infinote-client, which goes through HTTP proxies.
+#[doc(hidden)]
+pub use websocket::handshake::tunnel;
 
 /// The port that servers listen on unless told otherwise.
 pub const DEFAULT_PORT: u16 = 6523;

@@ -7,6 +7,8 @@ use crate::stream::{check_stream_error, linger, read_some, stream_end};
 use crate::{Connection, NetError, Role, Transport};
 
 pub(crate) const TLS_NAMESPACE: &str = "urn:ietf:params:xml:ns:xmpp-tls";
+/// The mechanism for share links and login tokens. It is never listed, as Gobby knows none such.
+pub(crate) const TOKEN_MECHANISM: &str = "X-TOKEN";
 const SASL_NAMESPACE: &str = "urn:ietf:params:xml:ns:xmpp-sasl";
 
 /// Starts an element of the login.

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use infinote_common::Error;
 use infinote_common::acl::Account;
+use infinote_common::directory::Secret;
 use infinote_net::tls::{Certificate, Identity, ServerTls};
 
 /// What a client wants to log in with.
@@ -37,10 +38,31 @@ impl fmt::Debug for LoginAttempt {
 pub(crate) enum Proof {
     /// Nobody in particular. Its certificate decides, if it has one.
     None,
+    /// As `None`, but it knows the shared password.
+    SharedPassword,
     /// A stored account, by its password.
     Stored(Account),
-    /// An account that the authenticator has vouched for.
+    /// An account whose password the authenticator has checked. It may be the default one.
     External(Account),
+    /// An account that has logged in elsewhere, before its stream got here.
+    Vouched(Account),
+    /// A share link or a login token.
+    Token(Secret),
+}
+
+/// What is known of a stream that has been secured before it reaches the server, as by HTTPS.
+///
+/// See [`Server::serve_secured`](crate::Server::serve_secured).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Arrival {
+    /// Where it comes from, for limits and logs.
+    pub address: Option<SocketAddr>,
+    /// Its certificate, which has been verified.
+    pub certificate: Option<Certificate>,
+    /// The account that it has logged in to. It is then asked for no password. As with an
+    /// [`Authenticator`], the server need never have heard of the account.
+    pub account: Option<Account>,
 }
 
 /// The answer of an [`Authenticator`].

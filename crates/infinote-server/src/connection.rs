@@ -2,11 +2,13 @@
 //!
 //! `admission` counts it against the limits, `login` checks its password during the handshake, and
 //! the directory gives it its account. Then `input` reads its messages and `router` passes them on.
+//! On a port that is shared with HTTP, `sharing` comes between the first two.
 
-mod admission;
+pub(crate) mod admission;
 mod input;
 mod login;
 mod router;
+pub(crate) mod sharing;
 
 use std::net::SocketAddr;
 use std::pin::pin;
@@ -15,6 +17,7 @@ use std::time::Duration;
 
 use infinote_common::PeerId;
 use infinote_common::acl::Account;
+use infinote_net::tls::ServerTls;
 use infinote_net::{AcceptOptions, Connection, NetError, Outbox, Role, Transport, accept};
 use tokio::time::timeout;
 
@@ -27,7 +30,7 @@ use crate::budget::Usage;
 use crate::directory::task::DirectoryHandle;
 use crate::note::HookList;
 use crate::shared::{Shared, stopped};
-use crate::{Limits, Peer, ServerEvent, Traffic};
+use crate::{Arrival, Limits, Peer, ServerEvent, Traffic};
 
 /// How long a connection that is ending may take to finish its reading or writing.
 const GRACE: Duration = Duration::from_secs(2);
@@ -49,18 +52,39 @@ impl ConnectionContext {
     }
 }
 
+/// How a stream has come to the server.
+pub(crate) enum Entry {
+    /// As it is, so it is offered TLS.
+    Bare(Option<SocketAddr>),
+    Secured(Box<Arrival>),
+}
+
 /// Serves a connection to its end, unless there are `most` already.
 pub(crate) async fn serve(
     context: Arc<ConnectionContext>,
     transport: impl Transport,
-    address: Option<SocketAddr>,
+    entry: Entry,
     most: usize,
 ) {
+    let (address, arrival) = match entry {
+        Entry::Bare(address) => (address, None),
+        Entry::Secured(arrival) => (arrival.address, Some(arrival)),
+    };
+    let Some((peer, slot)) = admit(&context, address, most) else { return };
+    serve_admitted(&context, transport, arrival, peer, slot).await;
+}
+
+/// Counts a new connection against the limits. `None` if it is rejected.
+fn admit(
+    context: &ConnectionContext,
+    address: Option<SocketAddr>,
+    most: usize,
+) -> Option<(Peer, Slot<'_>)> {
     let shared = &context.shared;
     // Id 0 is the host's.
     let count = shared.counters.peers.increment();
     let id = PeerId((count % u64::from(u32::MAX)) as u32 + 1);
-    let mut peer = Peer {
+    let peer = Peer {
         id,
         address,
         login_name: String::new(),
@@ -68,16 +92,27 @@ pub(crate) async fn serve(
         account: Account::default(),
     };
     let limits = Limits { connections: most, ..shared.limits };
-    let slot = match context.admission.admit(id, address, &limits, &shared.budget) {
-        Ok(slot) => slot,
+    match context.admission.admit(id, address, &limits, &shared.budget) {
+        Ok(slot) => Some((peer, slot)),
         Err(error) => {
             reject(shared, &peer, &error.to_string());
-            return;
+            None
         }
-    };
+    }
+}
+
+async fn serve_admitted(
+    context: &ConnectionContext,
+    transport: impl Transport,
+    arrival: Option<Box<Arrival>>,
+    mut peer: Peer,
+    slot: Slot<'_>,
+) {
+    let shared = &context.shared;
     let mut base = slot.usage.charge(BASE_BYTES);
+
     // Boxed, so that the handshake's memory is freed when it is over.
-    let opening = Box::pin(log_in(&context, transport, &mut peer, &slot));
+    let opening = Box::pin(log_in(context, transport, arrival, &mut peer, &slot));
     let (connection, proof) = match opening.await {
         Ok(opened) => opened,
         Err(cause) => {
@@ -87,7 +122,7 @@ pub(crate) async fn serve(
     };
     slot.logged_in();
     base.set(BASE_BYTES + peer.login_name.len());
-    let conversation = Box::pin(converse(&context, peer, &slot.usage, connection, proof));
+    let conversation = Box::pin(converse(context, peer, &slot.usage, connection, proof));
     shared.lanes.busy.run(conversation).await;
 }
 
@@ -98,38 +133,60 @@ fn reject(shared: &Shared, peer: &Peer, cause: &str) {
     shared.events.emit(|| ServerEvent::Rejected { peer: peer.clone(), cause: cause.into() });
 }
 
-async fn log_in(
-    context: &ConnectionContext,
-    transport: impl Transport,
-    peer: &mut Peer,
+/// Runs a step of a connection that has not logged in, within the limits on those.
+async fn before_login<T>(
+    shared: &Shared,
     slot: &Slot<'_>,
-) -> Result<(Connection, Proof), String> {
-    let shared = &context.shared;
-    let check = LoginCheck {
-        shared,
-        directory: &context.directory,
-        access: shared.access.get(),
-        peer,
-        throttle: slot.throttle.clone(),
-        on_greeting: &|| slot.greeted(),
-    };
-    let mut options = AcceptOptions::default();
-    options.tls = check.access.tls.clone();
-    options.limits = shared.limits.xml;
-    let handshake = shared.lanes.handshakes.run(Box::pin(accept(transport, &options, &check)));
+    step: impl Future<Output = Result<T, NetError>>,
+) -> Result<T, String> {
     // One that is dropped gives back its descriptor without waiting for a turn.
-    let opened = tokio::select! {
+    let finished = tokio::select! {
         biased;
         () = shared.stopping() => return Err(stopped().to_string()),
         () = slot.usage.evicted() => {
             return Err("the server is full, and this connection had not logged in yet".into());
         }
-        opened = timeout(shared.limits.login_time, handshake) => opened,
+        finished = timeout(shared.limits.login_time, step) => finished,
     };
-    let Ok(opened) = opened else {
+    let Ok(result) = finished else {
         return Err(format!("no login within the limit of {:?}", shared.limits.login_time));
     };
-    let (mut connection, (login, proof)) = opened.map_err(|error| error.to_string())?;
+    result.map_err(|error| error.to_string())
+}
+
+async fn log_in(
+    context: &ConnectionContext,
+    transport: impl Transport,
+    arrival: Option<Box<Arrival>>,
+    peer: &mut Peer,
+    slot: &Slot<'_>,
+) -> Result<(Connection, Proof), String> {
+    let shared = &context.shared;
+    let access = shared.access.get();
+    let mut options = AcceptOptions::default();
+    options.limits = shared.limits.xml;
+    let mut vouched = None;
+    if let Some(arrival) = arrival {
+        peer.certificate = arrival.certificate;
+        vouched = arrival.account;
+        let needs_certificate = access.tls.as_ref().is_some_and(ServerTls::requires_certificates);
+        if needs_certificate && peer.certificate.is_none() && vouched.is_none() {
+            return Err("the server requires a client certificate".into());
+        }
+    } else {
+        options.tls.clone_from(&access.tls);
+    }
+    let check = LoginCheck {
+        shared,
+        directory: &context.directory,
+        access,
+        peer,
+        vouched,
+        throttle: slot.throttle.clone(),
+        on_greeting: &|| slot.greeted(),
+    };
+    let handshake = shared.lanes.handshakes.run(Box::pin(accept(transport, &options, &check)));
+    let (mut connection, (login, proof)) = before_login(shared, slot, handshake).await?;
     peer.login_name = login.name;
     peer.certificate = login.certificate;
     connection.writer.set_patience(shared.limits.stall_time);

@@ -11,6 +11,7 @@
 //! request, which uses those types; none of them knows of a request.
 
 mod accounts;
+mod actor;
 pub(crate) mod claims;
 pub(crate) mod client;
 mod label;
@@ -20,6 +21,7 @@ mod permissions;
 pub(crate) mod requests;
 pub(crate) mod task;
 mod texts;
+mod tokens;
 mod trail;
 mod tree;
 
@@ -31,12 +33,14 @@ use infinote_common::directory::{Node, Notice};
 use infinote_common::{Error, ErrorCode, NodeId, NodeType};
 
 use self::accounts::Accounts;
+use self::actor::Actor;
 use self::claims::Claims;
 use self::client::{Asker, Clients};
 use self::notes::OpenNotes;
-use self::permissions::{may, permission_to_open, require};
+use self::permissions::permission_to_open;
 use self::task::DirectoryHandle;
 use self::texts::TextStates;
+use self::tokens::{PasswordKind, Tokens};
 use self::trail::Trail;
 use self::tree::LoadedTree;
 use crate::identity::Identity;
@@ -56,6 +60,7 @@ pub(crate) struct Directory {
     pub notes: OpenNotes,
     claims: Claims,
     trail: Trail,
+    tokens: Tokens,
     texts: TextStates,
     pub identity: Option<Identity>,
     pub note_types: Vec<HostedType>,
@@ -78,7 +83,12 @@ impl Directory {
                 None
             }
         };
-        let accounts = Accounts::load(shared.clone())?;
+        let tokens = Tokens::load(&*shared.storage);
+        let mut accounts = Accounts::load(shared.clone())?;
+        // An authenticator's accounts are not stored, but those with a token have to be known.
+        for login in tokens.logins().filter(|login| login.kind == PasswordKind::External) {
+            accounts.adopt(&login.account);
+        }
 
         // Every check ends at the root's default sheet, so that has to decide every permission.
         let root_acl = accounts.usable_acl(shared.storage.root_acl());
@@ -93,6 +103,7 @@ impl Directory {
             notes: OpenNotes::new(handle.clone(), hooks),
             claims: Claims::default(),
             trail,
+            tokens,
             texts: TextStates::default(),
             identity,
             note_types,
@@ -107,11 +118,10 @@ impl Directory {
 
     /// Checks that the asker has `permission` on a node, and may explore all folders above it.
     fn check(&self, asker: Option<Asker>, id: NodeId, permission: Permission) -> Result<(), Error> {
-        self.tree.get(id)?;
-        match self.clients.account_of(asker)? {
-            Some(account) => require(&self.tree, account.id(), id, permission),
+        match self.clients.actor_of(asker)? {
+            Some(actor) => actor.require(&self.tree, id, permission),
             // The server itself may do anything.
-            None => Ok(()),
+            None => self.tree.get(id).map(drop),
         }
     }
 
@@ -121,6 +131,16 @@ impl Directory {
         self.check(asker, parent, Permission::ExploreNode)?;
         self.check(asker, parent, Permission::RemoveNode)?;
         self.check(asker, node.id(), permission_to_open(node.node_type()))
+    }
+
+    /// A node that the asker has named. To a link, those that it does not open do not exist.
+    fn node(&self, asker: Option<Asker>, id: NodeId) -> Result<&Node, Error> {
+        if let Some(scope) = self.clients.actor_of(asker)?.and_then(Actor::link)
+            && !scope.contains(&self.tree, id)
+        {
+            return Err(ErrorCode::NO_SUCH_NODE.into());
+        }
+        self.tree.get(id)
     }
 
     fn note_type(&self, name: &NodeType) -> Option<HostedType> {
@@ -185,7 +205,7 @@ impl Directory {
             if !client.watched.remove(&id) {
                 continue;
             }
-            if may(&self.tree, client.peer.account.id(), id, Permission::SubscribeSession) {
+            if client.actor.may(&self.tree, id, Permission::SubscribeSession) {
                 client.tell(None, &Notice::TextChanged(id));
             }
         }

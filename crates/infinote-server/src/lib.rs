@@ -24,7 +24,7 @@ mod shared;
 pub mod storage;
 mod system;
 
-pub use access::{Access, Authenticator, LoginAttempt, Verdict};
+pub use access::{Access, Arrival, Authenticator, LoginAttempt, Verdict};
 pub use builder::ServerBuilder;
 pub use events::{NoteEvent, ServerEvent, Stats};
 
@@ -36,6 +36,9 @@ pub use peer::Peer;
 pub use proxy::hosted_type::HostedType;
 pub use proxy::plugin::NotePlugin;
 pub use server::{Listening, Server};
+// For infinote-web.
+#[doc(hidden)]
+pub use server::front;
 // The program `infinote` needs it to set up its allocator.
 #[doc(hidden)]
 pub use system::memory_ceiling;

@@ -1,6 +1,7 @@
 //! A running server.
 
 mod browser;
+pub mod front;
 mod listening;
 
 use std::fmt;
@@ -18,14 +19,15 @@ use tokio::task::JoinHandle;
 
 pub use self::listening::Listening;
 use self::listening::Sockets;
-use crate::connection::{self, ConnectionContext};
+use crate::connection::sharing::HttpHandler;
+use crate::connection::{self, ConnectionContext, Entry};
 use crate::directory::claims;
-use crate::directory::requests::{accounts, trash};
+use crate::directory::requests::{accounts, tokens, trash};
 use crate::directory::task::DirectoryHandle;
 use crate::lanes::blocking;
 use crate::note::Command;
 use crate::shared::{Phase, Shared};
-use crate::{Access, Hooks, HostedType, NoteHandle, ServerEvent, Stats, budget};
+use crate::{Access, Arrival, Hooks, HostedType, NoteHandle, ServerEvent, Stats, budget};
 
 /// A running server, and the [`Browser`](infinote_common::browser::Browser) of its own directory.
 ///
@@ -107,8 +109,16 @@ impl Server {
     ///
     /// Outside a tokio runtime.
     pub fn listen(&self, listener: TcpListener) -> Listening {
+        self.start_listening(listener, None)
+    }
+
+    fn start_listening(
+        &self,
+        listener: TcpListener,
+        http: Option<Arc<dyn HttpHandler>>,
+    ) -> Listening {
         let sockets = self.0.sockets.get_or_init(|| Sockets::new(self.shared().limits.connections));
-        Listening::start(self.0.context.clone(), listener, sockets.clone())
+        Listening::start(self.0.context.clone(), listener, sockets.clone(), http)
     }
 
     /// Serves a stream that the caller has accepted. The address is for limits and logs.
@@ -118,7 +128,18 @@ impl Server {
     /// Outside a tokio runtime.
     pub fn serve(&self, stream: impl Transport, address: Option<SocketAddr>) {
         let most = self.shared().limits.connections;
-        tokio::spawn(connection::serve(self.0.context.clone(), Box::new(stream), address, most));
+        let entry = Entry::Bare(address);
+        tokio::spawn(connection::serve(self.0.context.clone(), Box::new(stream), entry, most));
+    }
+
+    /// Serves a stream that the caller has secured, such as a WebSocket behind HTTPS. It is not
+    /// offered TLS, and takes passwords even if the server requires that.
+    pub fn serve_secured(&self, stream: impl Transport, arrival: Arrival) {
+        let most =
+            self.0.sockets.get().map_or(self.shared().limits.connections, |sockets| sockets.most);
+        let entry = Entry::Secured(Box::new(arrival));
+        let serving = connection::serve(self.0.context.clone(), Box::new(stream), entry, most);
+        self.0.runtime.spawn(serving);
     }
 
     /// What happens to connections from now on.
@@ -235,6 +256,7 @@ async fn run_maintenance(directory: DirectoryHandle) {
             () = shared.stopping() => {}
             () = shared.quota.keep_measuring() => {}
             () = trash::keep_expiring(&directory) => {}
+            () = tokens::keep_expiring(&directory) => {}
         }
         _ = phase.wait_for(|phase| matches!(phase, Phase::Stopped(_))).await;
     };

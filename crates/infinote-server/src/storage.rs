@@ -288,6 +288,17 @@ pub trait Storage: Send + Sync + 'static {
         Ok(())
     }
 
+    /// What [`set_tokens`](Self::set_tokens) was last given. The default keeps nothing, so share
+    /// links and browsers' logins end with the process.
+    fn tokens(&self) -> Result<Option<String>, StorageError> {
+        Ok(None)
+    }
+
+    /// Replaces the text that lists the share links and login tokens, with digests of their secrets.
+    fn set_tokens(&self, _tokens: &str) -> Result<(), StorageError> {
+        Ok(())
+    }
+
     /// Whether the last server ended without [`close`](Self::close). The next one then takes a
     /// snapshot of each note that has records in its journal.
     fn was_interrupted(&self) -> bool {

@@ -5,6 +5,7 @@ pub mod acl;
 pub mod cat;
 pub mod history;
 pub mod nodes;
+pub mod share;
 pub mod transfer;
 pub mod trash;
 pub mod watch;

@@ -36,7 +36,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use crate::commands::{account, acl, cat, nodes, transfer, trash, watch};
+use crate::commands::{account, acl, cat, nodes, share, transfer, trash, watch};
 
 /// Real-time collaborative text editing, compatible with Gobby and infinoted
 #[derive(Parser)]
@@ -77,6 +77,8 @@ enum Command {
     Restore(commands::history::Restore),
     /// Drop a text's history for good, and with it what was deleted from the text
     Purge(commands::history::Purge),
+    /// Make, list or revoke links that open one note or folder in a browser
+    Share(share::Flags),
     /// Show or change who may do what
     #[command(subcommand)]
     Acl(acl::Command),
@@ -163,6 +165,7 @@ fn main() -> ExitCode {
         Command::Diff(flags) => run_client(flags.run()),
         Command::Restore(flags) => run_client(flags.run()),
         Command::Purge(flags) => run_client(flags.run()),
+        Command::Share(flags) => run_client(flags.run()),
         Command::Trash(command) => run_client(command.run()),
         Command::Acl(command) => run_client(command.run()),
         Command::Account(command) => run_client(command.run()),

@@ -134,6 +134,10 @@ impl Remote {
         self.name.clone().or(url.name.clone()).or_else(from_system).unwrap_or("anonymous".into())
     }
 
+    pub fn encrypts(&self) -> bool {
+        !self.no_tls
+    }
+
     fn password(&self) -> Result<Option<String>> {
         match &self.password_file {
             Some(file) => Ok(Some(read_password(file)?)),

@@ -4,7 +4,7 @@
 //!
 //! 1. This file starts the server, and reloads it.
 //! 2. [`config`] is a whole configuration that has been checked.
-//! 3. [`security`], [`plugins`] and [`limits`] each read their part of it.
+//! 3. [`security`], [`plugins`], [`web`] and [`limits`] each read their part of it.
 //! 4. [`settings`] has the keys and their values as text, from [`flags`] and [`key_file`].
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -28,6 +28,7 @@ mod purpose;
 mod security;
 mod settings;
 mod systemd;
+mod web;
 
 use std::net::SocketAddr;
 
@@ -90,7 +91,7 @@ async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
     if let Some(address) = config.metrics_address {
         metrics::serve(address, server.clone(), certificate_expiry.subscribe()).await?;
     }
-    let listeners = listen::accept(&server, listeners);
+    let listeners = listen::accept(&server, config.web.as_ref(), listeners);
     let announcement = announce::start(&config, address);
     print_banner(&config, address, flags);
     #[cfg(unix)]
@@ -147,7 +148,7 @@ impl Running {
         let must_announce = listeners.is_some() || new.mdns != old.mdns;
         if let Some(listeners) = listeners {
             self.address = listeners.first().context("no listener")?.local_addr()?;
-            let accepting = listen::accept(&self.server, listeners);
+            let accepting = listen::accept(&self.server, new.web.as_ref(), listeners);
             for former in std::mem::replace(&mut self.listeners, accepting) {
                 former.stop();
             }
@@ -191,6 +192,11 @@ fn print_banner(config: &Config, address: SocketAddr, flags: &Flags) {
         }
         None => "Connections are not encrypted.".into(),
     });
+    if config.web.is_some() {
+        let is_plain = address.ip().is_loopback() || config.security.identity.is_none();
+        let page = url.replacen("infinote", if is_plain { "http" } else { "https" }, 1);
+        lines.push(format!("In a browser:          {page}"));
+    }
     lines.push(format!("To connect:            gobby {url}"));
     if address.ip().is_loopback() {
         lines.push("To open it to others:  add --listen-address :: --password SECRET".into());

@@ -54,6 +54,15 @@ impl State {
             {
                 Err(unsupported("tell of texts that are not open"))
             }
+            Request::CreateLink { .. }
+            | Request::ListLinks(_)
+            | Request::RevokeLink(_)
+            | Request::CreateLoginToken
+            | Request::RevokeLoginToken
+                if !self.extensions.contains(Extension::Links) =>
+            {
+                Err(unsupported("make share links or login tokens"))
+            }
             Request::Remove(id) | Request::Purge(id) => match self.tree.get(*id)?.parent() {
                 Some(_) => Ok(Checked::Send),
                 None => Err(ErrorCode::ROOT_NOT_REMOVABLE.into()),

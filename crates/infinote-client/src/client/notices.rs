@@ -109,7 +109,12 @@ impl State {
                 self.tree.set_explored(folder)?;
                 Ok(None)
             }
-            (Notice::Saved(_) | Notice::Purged, ..) => answer(Answer::Done),
+            (Notice::Saved(_) | Notice::Purged | Notice::Revoked, ..) => answer(Answer::Done),
+            (Notice::LinkCreated(link, secret), ..) => answer(Answer::Link(link, secret)),
+            (Notice::Links(links), ..) => answer(Answer::Links(links)),
+            (Notice::LoginToken(secret, expires), ..) => {
+                answer(Answer::LoginToken(secret, expires))
+            }
             (Notice::InTrash(entry), Some(Request::ListTrash), Some(pending)) => {
                 pending.trash.push(entry);
                 Ok(None)

@@ -23,10 +23,12 @@ pub enum Extension {
     Mirror,
     /// `compact`: edits come as one short stream for all, and resuming spares the whole text.
     Compact,
+    /// `links`: nodes can be shared by secret links, and a login can be kept as a token.
+    Links,
 }
 
 impl Extension {
-    const NAMES: [(Self, &'static str); 7] = [
+    const NAMES: [(Self, &'static str); 8] = [
         (Self::Move, "move"),
         (Self::Passwords, "passwords"),
         (Self::Heartbeat, "heartbeat"),
@@ -34,6 +36,7 @@ impl Extension {
         (Self::Trash, "trash"),
         (Self::Mirror, "mirror"),
         (Self::Compact, "compact"),
+        (Self::Links, "links"),
     ];
 
     /// With [`Heartbeat`](Self::Heartbeat), the longest pause in sending.

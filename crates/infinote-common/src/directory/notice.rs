@@ -1,9 +1,9 @@
 //! What the directory tells a client, asked or unasked.
 
-use super::{Node, RootInfo, TextState, TrashEntry, Welcome};
+use super::{Link, Node, RootInfo, Secret, TextState, TrashEntry, Welcome};
 use crate::acl::{Account, AccountId, Acl, Sheet};
 use crate::xml::{Element, Writer};
-use crate::{Error, ErrorCode, NodeId, Seq};
+use crate::{Error, ErrorCode, NodeId, Seq, Timestamp};
 
 /// The only communication method: everything passes through the server.
 const METHOD: &str = "central";
@@ -76,6 +76,14 @@ pub enum Notice {
     Texts(Vec<TextState>),
     /// Under the extension `mirror`: a text has changed since its state was sent.
     TextChanged(NodeId),
+    /// Under the extension `links`: the link that was asked for. Its secret is told only this once.
+    LinkCreated(Link, Secret),
+    /// Under the extension `links`: the links that were asked for.
+    Links(Vec<Link>),
+    /// Under the extension `links`: the token that was asked for, and when it expires.
+    LoginToken(Secret, Timestamp),
+    /// Under the extension `links`: the link or the token has ended.
+    Revoked,
 }
 
 fn read_group(element: &Element) -> Result<String, Error> {
@@ -87,6 +95,10 @@ fn read_group(element: &Element) -> Result<String, Error> {
 
 fn write_group(group: &str, out: &mut Writer) {
     out.attr("group", group).attr("method", METHOD);
+}
+
+fn read_secret(element: &Element) -> Result<Secret, Error> {
+    element.get::<String>("secret").map(Secret::new)
 }
 
 /// Writes the child that offers a subscription to a new note.
@@ -144,6 +156,16 @@ impl Notice {
                 Self::Texts(states)
             }
             "text-changed" => Self::TextChanged(element.get("id")?),
+            "link" => Self::LinkCreated(Link::read(element)?, read_secret(element)?),
+            "links" => {
+                let mut links = Vec::new();
+                for link in element.children_named("link") {
+                    links.push(Link::read(link)?);
+                }
+                Self::Links(links)
+            }
+            "login-token" => Self::LoginToken(read_secret(element)?, element.get("expires")?),
+            "revoked" => Self::Revoked,
             "reveal-node" => Self::Revealed(element.get("id")?),
             "set-acl" => Self::AclChanged(element.get("id")?, Acl::read(element)?),
             "acl-account-list-begin" => Self::AccountListBegin(element.get("total")?),
@@ -217,6 +239,10 @@ impl Notice {
             Self::Root(_) => "root",
             Self::Texts(_) => "texts",
             Self::TextChanged(_) => "text-changed",
+            Self::LinkCreated(..) => "link",
+            Self::Links(_) => "links",
+            Self::LoginToken(..) => "login-token",
+            Self::Revoked => "revoked",
         }
     }
 
@@ -227,7 +253,8 @@ impl Notice {
             | Self::ExploreEnd
             | Self::AccountListEnd
             | Self::TrashEnd
-            | Self::Purged => {}
+            | Self::Purged
+            | Self::Revoked => {}
             Self::Welcome(welcome) => welcome.write(out),
             Self::ExploreBegin(total) => {
                 out.attr("total", total);
@@ -294,6 +321,19 @@ impl Notice {
             }
             Self::InTrash(entry) => entry.write(out),
             Self::Root(root) => root.write(out),
+            Self::LinkCreated(link, secret) => {
+                link.write(out);
+                out.attr("secret", secret.expose());
+            }
+            Self::Links(links) => {
+                for link in links {
+                    link.write(out.open("link"));
+                    out.close();
+                }
+            }
+            Self::LoginToken(secret, expires) => {
+                out.attr("expires", expires).attr("secret", secret.expose());
+            }
             Self::Texts(states) => {
                 for state in states {
                     state.write(out);

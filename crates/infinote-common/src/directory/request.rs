@@ -1,11 +1,12 @@
 //! What a client asks of the directory.
 
 use std::fmt;
+use std::time::Duration;
 
-use super::{Extensions, Resume};
+use super::{Extensions, LinkAccess, Resume};
 use crate::acl::{AccountId, Acl};
 use crate::xml::{Element, Writer};
-use crate::{Error, ErrorCode, NodeId, NodeType, TrashId};
+use crate::{Error, ErrorCode, LinkId, NodeId, NodeType, TrashId};
 
 /// What a new account logs in with.
 #[derive(Clone, PartialEq, Eq)]
@@ -151,6 +152,23 @@ pub enum Request {
     QueryTexts(Vec<NodeId>),
     /// Say whether files that hold a text should be executable. This needs the extension `mirror`.
     SetExecutable(NodeId, bool),
+    /// Make a share link. This needs the extension `links`.
+    CreateLink {
+        /// The note or folder.
+        id: NodeId,
+        /// What its holder may do.
+        access: LinkAccess,
+        /// How long it works, in whole seconds. `None` is until it is revoked.
+        lifetime: Option<Duration>,
+    },
+    /// List the share links at or below a node. This needs the extension `links`.
+    ListLinks(NodeId),
+    /// End a share link, and its connections. This needs the extension `links`.
+    RevokeLink(LinkId),
+    /// Ask for a token that stands for this connection's password. This needs the extension `links`.
+    CreateLoginToken,
+    /// End the token that this connection has made or logged in by. This needs the extension `links`.
+    RevokeLoginToken,
 }
 
 impl Request {
@@ -202,6 +220,15 @@ impl Request {
                 Self::QueryTexts(ids)
             }
             "set-executable" => Self::SetExecutable(element.get("id")?, element.get("value")?),
+            "create-link" => Self::CreateLink {
+                id: element.get("id")?,
+                access: element.get("access")?,
+                lifetime: element.optional("lifetime")?.map(Duration::from_secs),
+            },
+            "list-links" => Self::ListLinks(element.get("id")?),
+            "revoke-link" => Self::RevokeLink(element.get("id")?),
+            "create-login-token" => Self::CreateLoginToken,
+            "revoke-login-token" => Self::RevokeLoginToken,
             "subscribe-nack" => Self::Decline(element.optional("id")?),
             "save-session" => Self::Save(element.get("id")?),
             "query-acl" => Self::QueryAcl(element.get("id")?),
@@ -260,18 +287,28 @@ impl Request {
             Self::QueryRoot => "query-root",
             Self::QueryTexts(_) => "query-texts",
             Self::SetExecutable(..) => "set-executable",
+            Self::CreateLink { .. } => "create-link",
+            Self::ListLinks(_) => "list-links",
+            Self::RevokeLink(_) => "revoke-link",
+            Self::CreateLoginToken => "create-login-token",
+            Self::RevokeLoginToken => "revoke-login-token",
         }
     }
 
     /// Writes the attributes after the `seq`, and the children.
     fn write_content(&self, out: &mut Writer) {
         match self {
-            Self::ListAccounts | Self::ListTrash | Self::QueryRoot => {}
+            Self::ListAccounts
+            | Self::ListTrash
+            | Self::QueryRoot
+            | Self::CreateLoginToken
+            | Self::RevokeLoginToken => {}
             Self::Explore(id)
             | Self::Remove(id)
             | Self::Save(id)
             | Self::QueryAcl(id)
             | Self::Purge(id)
+            | Self::ListLinks(id)
             | Self::PurgeHistory(id) => {
                 out.attr("id", id);
             }
@@ -329,6 +366,13 @@ impl Request {
             }
             Self::SetExecutable(id, value) => {
                 out.attr("id", id).attr("value", value);
+            }
+            Self::CreateLink { id, access, lifetime } => {
+                out.attr("id", id).attr("access", access);
+                out.attr_if_some("lifetime", lifetime.map(|lifetime| lifetime.as_secs()));
+            }
+            Self::RevokeLink(id) => {
+                out.attr("id", id);
             }
         }
     }

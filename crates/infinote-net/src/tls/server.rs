@@ -13,7 +13,7 @@ use super::{
     Certificate, CertificateError, HandshakeError, Identity, PROVIDER, invalid,
     verify_handshake_signatures,
 };
-use crate::Transport;
+use crate::{NetError, Transport};
 
 /// Which client certificates a server takes.
 #[derive(Clone, Debug)]
@@ -78,10 +78,28 @@ impl ServerTls {
         self.required
     }
 
+    /// Whether a client must show a certificate.
+    // For infinote-server, which takes streams that were encrypted elsewhere.
+    #[doc(hidden)]
+    pub fn requires_certificates(&self) -> bool {
+        self.clients_required
+    }
+
+    /// Makes the handshake with a client that begins with it, and gives its verified certificate.
+    // For infinote-server, which shares its port with HTTPS.
+    #[doc(hidden)]
+    pub async fn accept_directly(
+        &self,
+        transport: Box<dyn Transport>,
+    ) -> Result<(Box<dyn Transport>, Option<Certificate>), NetError> {
+        let (stream, certificate) = self.accept(transport).await?;
+        Ok((Box::new(stream), certificate))
+    }
+
     pub(crate) async fn accept(
         &self,
         transport: Box<dyn Transport>,
-    ) -> Result<(impl Transport, Option<Certificate>), HandshakeError> {
+    ) -> Result<(impl Transport + use<>, Option<Certificate>), HandshakeError> {
         let acceptor = tokio_rustls::TlsAcceptor::from(self.config.clone());
         let stream = acceptor.accept(transport).await.map_err(handshake_error)?;
         let shown = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);

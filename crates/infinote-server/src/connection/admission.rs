@@ -14,7 +14,7 @@ use crate::limits::check_limit;
 use crate::locks::lock;
 use crate::pace::{Allowance, Pace};
 
-fn source(address: Option<SocketAddr>) -> Source {
+pub(crate) fn source(address: Option<SocketAddr>) -> Source {
     address.map(|address| match address.ip().to_canonical() {
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
         ip => ip,

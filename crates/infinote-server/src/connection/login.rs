@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use infinote_common::acl::Account;
+use infinote_common::directory::Secret;
 use infinote_common::{Error, ErrorCode};
 use infinote_net::{Gatekeeper, Login};
 
@@ -10,6 +12,7 @@ use crate::Peer;
 use crate::access::throttle::LoginThrottle;
 use crate::access::{Access, LoginAttempt, Proof, password};
 use crate::directory::Directory;
+use crate::directory::requests::logins;
 use crate::directory::task::DirectoryHandle;
 use crate::log_limiter::cut;
 use crate::shared::Shared;
@@ -21,6 +24,8 @@ pub(super) struct LoginCheck<'a> {
     pub directory: &'a DirectoryHandle,
     pub access: Arc<Access>,
     pub peer: &'a Peer,
+    /// The account that it has logged in to elsewhere.
+    pub vouched: Option<Account>,
     pub throttle: LoginThrottle,
     pub on_greeting: &'a (dyn Fn() + Sync),
 }
@@ -54,16 +59,24 @@ impl LoginCheck<'_> {
         if let Some(shared_password) = &self.access.password
             && password::equal(&attempt.password, shared_password)
         {
-            return Ok(Proof::None);
+            return Ok(Proof::SharedPassword);
         }
         let Some(authenticator) = &self.access.authenticator else {
             return Err(ErrorCode::WRONG_CREDENTIALS.into());
         };
-        let account = authenticator.authenticate(attempt).await?;
-        if account.id().is_default() {
-            return Ok(Proof::None);
+        Ok(Proof::External(authenticator.authenticate(attempt).await?))
+    }
+
+    /// Nobody can guess a secret, so a stale one does not slow down its address's other logins.
+    async fn check_secret(&self, secret: Secret) -> Result<Proof, Error> {
+        if let Err(error) = logins::check_secret(self.directory, secret.clone()).await {
+            if self.shared.login_log.allows() {
+                tracing::warn!(peer = %self.peer, %error, "login failed");
+            }
+            self.shared.counters.failed_logins.increment();
+            return Err(error);
         }
-        Ok(Proof::External(account))
+        Ok(Proof::Token(secret))
     }
 
     async fn verify(&self, given: &str, account: Option<StoredAccount>) -> Result<bool, Error> {
@@ -76,11 +89,19 @@ impl Gatekeeper for LoginCheck<'_> {
     type Admitted = (Login, Proof);
 
     fn offers_anonymous(&self, _: &Login) -> bool {
-        self.access.is_open()
+        self.vouched.is_some() || self.access.is_open()
     }
 
     fn offers_password(&self, client: &Login) -> bool {
-        !self.access.is_open() || (self.has_password_accounts() && client.certificate.is_none())
+        if self.vouched.is_some() {
+            return false;
+        }
+        let has_certificate = client.certificate.is_some() || self.peer.certificate.is_some();
+        !self.access.is_open() || (self.has_password_accounts() && !has_certificate)
+    }
+
+    fn takes_tokens(&self) -> bool {
+        true
     }
 
     fn greeted(&self) {
@@ -88,7 +109,15 @@ impl Gatekeeper for LoginCheck<'_> {
     }
 
     async fn admit(&self, mut login: Login) -> Result<(Login, Proof), Error> {
-        let Some(password) = login.password.take() else { return Ok((login, Proof::None)) };
+        if login.certificate.is_none() {
+            login.certificate.clone_from(&self.peer.certificate);
+        }
+        if let Some(secret) = login.token.take() {
+            return Ok((login, self.check_secret(secret).await?));
+        }
+        let Some(password) = login.password.take() else {
+            return Ok((login, self.vouched.clone().map_or(Proof::None, Proof::Vouched)));
+        };
         let credentials = LoginAttempt {
             name: login.name.clone(),
             password,

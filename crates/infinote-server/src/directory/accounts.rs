@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use infinote_common::acl::{AccountId, Acl, Sheet};
+use infinote_common::acl::{Account, AccountId, Acl, Sheet};
 use infinote_common::{Error, ErrorCode};
 use infinote_net::tls::Certificate;
 
@@ -101,6 +101,19 @@ impl Accounts {
 
     pub fn add_unstored(&mut self, account: StoredAccount) {
         self.unstored.push(account);
+    }
+
+    /// Lists an account that somebody else has vouched for, and tells whether it is new.
+    pub fn adopt(&mut self, account: &Account) -> bool {
+        let id = account.id();
+        let is_new = !id.is_default() && self.get(id).is_none();
+        if is_new {
+            self.add_unstored(StoredAccount::new(
+                id.clone(),
+                account.name().unwrap_or(id.as_str()),
+            ));
+        }
+        is_new
     }
 
     pub fn remove_unstored(&mut self, id: &AccountId) {

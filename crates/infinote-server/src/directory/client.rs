@@ -9,7 +9,8 @@ use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, NodeId, PeerId, Seq};
 use infinote_net::{Channel, Outbox};
 
-use super::permissions::may;
+use super::actor::Actor;
+use super::tokens::{Digest, PasswordKind};
 use crate::budget::{Charge, Share, Usage};
 use crate::note::{Command, Route, chat};
 use crate::{NoteHandle, Peer};
@@ -64,6 +65,13 @@ impl Creation {
     }
 }
 
+/// A login whose password has been checked, so that a token can stand for it.
+pub(super) struct PasswordLogin {
+    pub account: Account,
+    pub kind: PasswordKind,
+    pub password: Digest,
+}
+
 #[derive(Default)]
 pub(crate) struct Clients(BTreeMap<PeerId, Client>);
 
@@ -95,6 +103,12 @@ impl Clients {
         Ok(Some(&self.get(asker.peer)?.peer.account))
     }
 
+    /// Whose rights a request is made with. `None` for the server itself.
+    pub(super) fn actor_of(&self, asker: Option<Asker>) -> Result<Option<&Actor>, Error> {
+        let Some(asker) = asker else { return Ok(None) };
+        Ok(Some(&self.get(asker.peer)?.actor))
+    }
+
     /// Sends the asker, if it is a client and still there, the answer to its request.
     pub(super) fn answer(&mut self, asker: Option<Asker>, notice: &Notice) {
         if let Some(asker) = asker
@@ -114,6 +128,10 @@ impl Clients {
 /// What the directory knows of one connection.
 pub(super) struct Client {
     pub peer: Arc<Peer>,
+    pub actor: Actor,
+    /// The link or login token whose end is the connection's.
+    pub token: Option<Digest>,
+    pub password: Option<Box<PasswordLogin>>,
     pub outbox: Outbox,
     pub usage: Arc<Usage>,
     /// For the tables below.
@@ -139,6 +157,9 @@ pub(super) struct Client {
 impl Client {
     pub fn new(peer: Arc<Peer>, outbox: Outbox, usage: Arc<Usage>) -> Self {
         Self {
+            actor: Actor::Account(peer.account.id().clone()),
+            token: None,
+            password: None,
             peer,
             channel: outbox.channel(directory::GROUP),
             outbox,
@@ -175,7 +196,29 @@ impl Client {
         route.channel.send(&messages);
     }
 
+    /// Whether it acts as an account, and neither by a link nor after a revocation.
+    pub fn is_account(&self) -> bool {
+        matches!(self.actor, Actor::Account(_))
+    }
+
+    /// Takes all rights away at once, and closes the connection.
+    pub fn expel(&mut self, tree: &NodeTree) {
+        self.actor = Actor::Revoked;
+        self.token = None;
+        self.revoke_lost_rights(tree);
+        self.outbox.close(None);
+    }
+
+    /// Makes a link's connection log in again, as the sheets that it was sent may be out of date.
+    pub fn renew_link(&mut self, tree: &NodeTree) {
+        self.revoke_lost_rights(tree);
+        self.outbox.close(None);
+    }
+
+    /// Only for a connection that [is an account](Self::is_account).
     pub fn set_account(&mut self, account: Account) {
+        self.actor = Actor::Account(account.id().clone());
+        self.password = None;
         self.peer = Arc::new(Peer { account, ..(*self.peer).clone() });
         for route in self.routes.values() {
             route.send(Command::UpdatePeer(self.peer.clone()));
@@ -219,12 +262,19 @@ impl Client {
     }
 
     pub fn view_of(&self, node: &Node) -> Node {
-        node.clone().with_acl(self.visible_sheets(node.id(), node.acl()))
+        match self.actor.link() {
+            Some(scope) => scope.view_of(node),
+            None => node.clone().with_acl(self.visible_sheets(node.id(), node.acl())),
+        }
     }
 
     /// Whether it has been told of the node.
     pub fn knows(&self, node: &Node) -> bool {
-        node.parent().is_none_or(|parent| self.explored.contains(&parent))
+        let is_explored = |folder| self.explored.contains(&folder);
+        match self.actor.link() {
+            Some(scope) => scope.parent_of(node).is_some_and(is_explored),
+            None => node.parent().is_none_or(is_explored),
+        }
     }
 
     pub fn is_subscribed(&self, note: Option<NodeId>) -> bool {
@@ -254,14 +304,14 @@ impl Client {
 
     /// Ends whatever the client may no longer do. It must hear of the cause only afterwards.
     pub fn revoke_lost_rights(&mut self, tree: &NodeTree) {
-        let account = self.peer.account.id().clone();
-        self.explored.retain(|id| may(tree, &account, *id, Permission::ExploreNode));
-        self.queried.retain(|id| may(tree, &account, *id, Permission::QueryAcl));
+        let actor = &self.actor;
+        self.explored.retain(|id| actor.may(tree, *id, Permission::ExploreNode));
+        self.queried.retain(|id| actor.may(tree, *id, Permission::QueryAcl));
 
         let mut unreadable = Vec::new();
         for (&note, route) in &self.routes {
             let Some(id) = note else {
-                if !may(tree, &account, NodeId::ROOT, Permission::SubscribeChat) {
+                if !actor.may(tree, NodeId::ROOT, Permission::SubscribeChat) {
                     unreadable.push(note);
                 }
                 continue;
@@ -270,11 +320,11 @@ impl Client {
             if tree.get(id).is_err() {
                 continue;
             }
-            if !may(tree, &account, id, Permission::SubscribeSession) {
+            if !actor.may(tree, id, Permission::SubscribeSession) {
                 unreadable.push(note);
                 continue;
             }
-            let may_join = may(tree, &account, id, Permission::JoinUser);
+            let may_join = actor.may(tree, id, Permission::JoinUser);
             route.send(Command::SetMayJoin(self.peer.id, may_join));
         }
         for note in unreadable {

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use infinote_common::acl::AccountId;
 use infinote_common::directory::{Node, NodeTree};
 use infinote_common::{NodeId, PeerId};
 use tokio::sync::OwnedRwLockWriteGuard;
 use tokio::task::JoinHandle;
 
+use super::actor::Actor;
 use super::task::DirectoryHandle;
 use crate::note::{self, HookList, Location, NoteContext, Start, chat};
 use crate::storage::NodeKey;
@@ -22,7 +22,7 @@ struct OpenNote {
 pub(super) struct PendingUpload {
     pub peer: PeerId,
     /// Whose rights count once the peer has gone.
-    pub account: AccountId,
+    pub actor: Actor,
     pub node: Node,
 }
 

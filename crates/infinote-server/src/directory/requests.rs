@@ -14,7 +14,9 @@
 pub(crate) mod accounts;
 pub(crate) mod connections;
 pub(crate) mod creation;
+mod links;
 mod listing;
+pub(crate) mod logins;
 mod moves;
 pub(crate) mod notes;
 mod pace;
@@ -23,6 +25,7 @@ mod removal;
 mod sheets;
 pub(crate) mod subscriptions;
 mod texts;
+pub(crate) mod tokens;
 pub(crate) mod trash;
 
 use infinote_common::browser::Answer;
@@ -57,6 +60,7 @@ pub(crate) async fn perform(
     asker: Option<Asker>,
     request: Request,
 ) -> Result<Answer, Error> {
+    links::check_request(handle, asker, &request).await?;
     // For the requests that make sense only on a connection.
     let client = || asker.ok_or(ErrorCode::UNSUPPORTED);
     match request {
@@ -120,6 +124,15 @@ pub(crate) async fn perform(
             return accounts::create(handle, asker, credentials).await;
         }
         Request::RemoveAccount(id) => accounts::remove(handle, asker, id).await?,
+
+        Request::CreateLink { id, access, lifetime } => {
+            let (link, secret) = links::create(handle, asker, id, access, lifetime).await?;
+            return Ok(Answer::Link(link, secret));
+        }
+        Request::ListLinks(id) => return Ok(Answer::Links(links::list(handle, asker, id).await?)),
+        Request::RevokeLink(id) => links::revoke(handle, asker, id).await?,
+        Request::CreateLoginToken => logins::create_token(handle, client()?).await?,
+        Request::RevokeLoginToken => logins::revoke_token(handle, client()?).await?,
 
         Request::Subscribe(note) => {
             let asker = client()?;

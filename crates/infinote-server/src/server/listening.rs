@@ -8,7 +8,8 @@ use infinote_net::tune_socket_with_patience;
 use tokio::net::TcpListener;
 use tokio::task::AbortHandle;
 
-use crate::connection::{self, ConnectionContext};
+use crate::connection::sharing::{self, CountedSocket, HttpHandler};
+use crate::connection::{self, ConnectionContext, Entry};
 use crate::lanes::Lane;
 use crate::system;
 
@@ -19,7 +20,7 @@ const RESERVE: u64 = 256;
 /// How many sockets all listeners of a server may have accepted.
 #[derive(Clone, Debug)]
 pub(super) struct Sockets {
-    most: usize,
+    pub most: usize,
     open: Lane,
 }
 
@@ -53,12 +54,13 @@ impl Listening {
         context: Arc<ConnectionContext>,
         listener: TcpListener,
         sockets: Sockets,
+        http: Option<Arc<dyn HttpHandler>>,
     ) -> Self {
         let accepting = async move {
             tokio::select! {
                 biased;
                 () = context.shared.stopping() => {}
-                () = accept_all(&context, listener, sockets) => {}
+                () = accept_all(&context, listener, sockets, http) => {}
             }
         };
         Self(tokio::spawn(accepting).abort_handle())
@@ -70,7 +72,12 @@ impl Listening {
     }
 }
 
-async fn accept_all(context: &Arc<ConnectionContext>, listener: TcpListener, sockets: Sockets) {
+async fn accept_all(
+    context: &Arc<ConnectionContext>,
+    listener: TcpListener,
+    sockets: Sockets,
+    http: Option<Arc<dyn HttpHandler>>,
+) {
     loop {
         let descriptor = sockets.open.turn().await;
         match listener.accept().await {
@@ -79,10 +86,17 @@ async fn accept_all(context: &Arc<ConnectionContext>, listener: TcpListener, soc
                 _ = tune_socket_with_patience(&socket, context.shared.limits.stall_time);
                 let address = SocketAddr::new(address.ip().to_canonical(), address.port());
                 let context = context.clone();
-                tokio::spawn(async move {
-                    connection::serve(context, Box::new(socket), Some(address), sockets.most).await;
-                    drop(descriptor);
-                });
+                let socket = CountedSocket { socket, _descriptor: descriptor };
+                let most = sockets.most;
+                match http.clone() {
+                    Some(http) => {
+                        tokio::spawn(sharing::serve(context, socket, address, most, http))
+                    }
+                    None => {
+                        let entry = Entry::Bare(Some(address));
+                        tokio::spawn(connection::serve(context, socket, entry, most))
+                    }
+                };
             }
             Err(error) => {
                 tracing::error!(%error, "cannot accept a connection");

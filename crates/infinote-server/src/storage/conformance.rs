@@ -19,8 +19,18 @@ type Outcome = Result<(), StorageError>;
 ///
 /// If the back end gives a wrong result. The message names the rule that it breaks.
 pub fn run<S: Storage>(mut new: impl FnMut() -> S) -> Outcome {
-    let parts =
-        [nodes, neighbours, journals, positions, moves, sheets_and_accounts, trash, chat, identity];
+    let parts = [
+        nodes,
+        neighbours,
+        journals,
+        positions,
+        moves,
+        sheets_and_accounts,
+        trash,
+        chat,
+        identity,
+        tokens,
+    ];
     for part in parts {
         part(&new())?;
     }
@@ -287,6 +297,16 @@ fn trash(storage: &dyn Storage) -> Outcome {
     trash.purge(TrashId(2))?;
     let gone = trash.label(TrashId(2));
     assert!(matches!(gone, Err(StorageError::NotFound(_))), "purge removes the entry");
+    Ok(())
+}
+
+fn tokens(storage: &dyn Storage) -> Outcome {
+    assert_eq!(storage.tokens()?, None, "a new root has no tokens");
+    storage.set_tokens("old")?;
+    storage.set_tokens("new\n")?;
+    let found = storage.tokens()?;
+    assert!(found.is_none_or(|found| found == "new\n"), "tokens gives the latest, if any");
+    assert_eq!(listing(storage, "/")?, [], "the tokens are not listed");
     Ok(())
 }
 

@@ -356,6 +356,15 @@ impl Storage for FileStorage {
         self.files.replace(file, identity.as_bytes(), Mode::Like(file))
     }
 
+    fn tokens(&self) -> Result<Option<String>, StorageError> {
+        let bytes = self.files.read_optional(Path::new(layout::TOKENS))?;
+        Ok(bytes.map(|bytes| String::from_utf8_lossy(&bytes).into()))
+    }
+
+    fn set_tokens(&self, tokens: &str) -> Result<(), StorageError> {
+        self.files.replace(Path::new(layout::TOKENS), tokens.as_bytes(), Mode::Private)
+    }
+
     fn root_acl(&self) -> Result<Acl, StorageError> {
         self.read_optional(&layout::acl(&NodePath::root())?, formats::read_acl)
     }

@@ -44,6 +44,7 @@ struct Content {
     trail: Option<String>,
     chat: Option<Vec<u8>>,
     identity: Option<String>,
+    tokens: Option<String>,
 }
 
 /// Storage in memory, for tests and for programs that keep their texts elsewhere. Its clones share
@@ -238,6 +239,15 @@ impl Storage for MemoryStorage {
 
     fn set_identity(&self, identity: &str) -> Result<(), StorageError> {
         self.content().identity = Some(identity.into());
+        Ok(())
+    }
+
+    fn tokens(&self) -> Result<Option<String>, StorageError> {
+        Ok(self.content().tokens.clone())
+    }
+
+    fn set_tokens(&self, tokens: &str) -> Result<(), StorageError> {
+        self.content().tokens = Some(tokens.into());
         Ok(())
     }
 

@@ -12,6 +12,7 @@ use super::plugins::{self, Plan};
 use super::purpose::Purpose;
 use super::security::Security;
 use super::settings::{MAIN, Settings};
+use super::web::WebConfig;
 use super::{Flags, limits};
 use crate::files;
 
@@ -28,6 +29,8 @@ pub struct Config {
     pub log_file: Option<PathBuf>,
     pub log_format: LogFormat,
     pub metrics_address: Option<SocketAddr>,
+    /// `None` if the page is switched off.
+    pub web: Option<WebConfig>,
     pub mdns: bool,
     pub warnings: Vec<String>,
 }
@@ -94,6 +97,7 @@ impl Config {
         keep("history-days", retention, &running.saving.history_retention, &mut keys);
         keep("keep-chat", &mut self.saving.keep_chat, &running.saving.keep_chat, &mut keys);
         keep("metrics-address", &mut self.metrics_address, &running.metrics_address, &mut keys);
+        keep("web, web-origin, web-proxy or host-name", &mut self.web, &running.web, &mut keys);
         keep("log-format", &mut self.log_format, &running.log_format, &mut keys);
         keys
     }
@@ -127,6 +131,7 @@ impl Config {
             port: main.parsed("port")?.unwrap_or(infinote_net::DEFAULT_PORT),
             log_file: main.path("log-file")?,
             metrics_address: main.parsed("metrics-address")?,
+            web: WebConfig::read(main, flags)?,
             mdns: main.flag("mdns", flags.as_infinoted)?,
             // Last, so that a configuration with a fault overwrites no key.
             security: Security::read(main, flags, purpose, plugins.certificate_auth.as_deref())?,

@@ -26,7 +26,7 @@ pub struct Flags {
     /// Issuers to append to the certificate
     #[arg(long, value_name = "FILE")]
     pub certificate_chain: Option<String>,
-    /// A name or address by which people reach the server, for a certificate that it makes; repeat for more
+    /// A name or address by which people reach the server, for browsers and for a certificate that it makes; repeat for more
     #[arg(long, value_name = "HOST")]
     pub host_name: Vec<String>,
     /// A plugin to load; repeat for more. It replaces the default, note-text and note-chat
@@ -56,6 +56,15 @@ pub struct Flags {
     /// Serve /metrics and /health over HTTP here, such as 127.0.0.1:9523
     #[arg(long, value_name = "ADDRESS:PORT")]
     pub metrics_address: Option<String>,
+    /// Whether to serve the editor in the browser and the HTTP API, on the same port [default: true; as infinoted false]
+    #[arg(long, value_name = "true|false")]
+    pub web: Option<String>,
+    /// Another site whose pages may embed an editor, such as https://example.org; repeat for more
+    #[arg(long, value_name = "ORIGIN")]
+    pub web_origin: Vec<String>,
+    /// A reverse proxy whose X-Forwarded-For and X-Forwarded-Proto are believed; repeat for more
+    #[arg(long, value_name = "ADDRESS")]
+    pub web_proxy: Vec<String>,
     /// Whether to announce the server on the local network [default: false; as infinoted true]
     #[arg(long, value_name = "true|false")]
     pub mdns: Option<String>,
@@ -117,6 +126,9 @@ impl Flags {
             ("log-file", self.log_file.as_slice()),
             ("log-format", self.log_format.as_slice()),
             ("metrics-address", self.metrics_address.as_slice()),
+            ("web", self.web.as_slice()),
+            ("web-origin", &self.web_origin),
+            ("web-proxy", &self.web_proxy),
             ("mdns", self.mdns.as_slice()),
             ("history-days", self.history_days.as_slice()),
             ("keep-chat", self.keep_chat.as_slice()),

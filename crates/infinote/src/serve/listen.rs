@@ -8,6 +8,8 @@ use infinote_server::{Listening, Server};
 use socket2::{Domain, Socket, Type};
 use tokio::net::TcpListener;
 
+use super::web::WebConfig;
+
 fn bind_one(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
     if address.is_ipv6() {
@@ -56,11 +58,20 @@ pub fn bind(address: Option<IpAddr>, port: u16) -> Result<Vec<TcpListener>> {
 }
 
 /// Has the server accept connections on each of the sockets.
-pub fn accept(server: &Server, listeners: Vec<TcpListener>) -> Vec<Listening> {
+pub fn accept(
+    server: &Server,
+    web: Option<&WebConfig>,
+    listeners: Vec<TcpListener>,
+) -> Vec<Listening> {
     for address in listeners.iter().filter_map(|listener| listener.local_addr().ok()) {
         let version = if address.is_ipv4() { 4 } else { 6 };
         // infinoted's words, which scripts wait for.
         tracing::info!("IPv{version} Server running on port {}", address.port());
     }
-    listeners.into_iter().map(|listener| server.listen(listener)).collect()
+    let web = web.map(|web| web.build(server));
+    let listen = |listener| match &web {
+        Some(web) => web.listen(listener),
+        None => server.listen(listener),
+    };
+    listeners.into_iter().map(listen).collect()
 }

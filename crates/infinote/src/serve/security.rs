@@ -58,7 +58,7 @@ pub fn host_name() -> String {
     name.filter(|name| name.is_ascii() && !name.is_empty()).unwrap_or("localhost".into())
 }
 
-fn read_host_names(main: Section<'_>) -> Result<Vec<String>> {
+pub fn read_host_names(main: Section<'_>) -> Result<Vec<String>> {
     let names = main.list("host-name")?;
     for name in &names {
         let is_domain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));

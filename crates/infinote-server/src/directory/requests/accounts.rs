@@ -11,7 +11,7 @@ use infinote_net::random_token;
 use infinote_net::tls::{Certificate, CertificateError, SigningRequest};
 
 use super::prepare::prepare;
-use super::sheets;
+use super::{sheets, tokens};
 use crate::access::{Proof, password};
 use crate::directory::Directory;
 use crate::directory::accounts::is_transient;
@@ -107,13 +107,17 @@ pub(super) async fn create(
     let finish = handle.call(move |directory| {
         let is_new = directory.accounts.get(account.id()).is_none();
         directory.accounts.set_stored(all);
+        directory.tokens.retain_logins(|login| login.account.id() != account.id());
         if is_new {
             announce_account(directory, &account, asker.map(|asker| asker.peer));
         }
         directory.clients.answer(asker, &Notice::AccountCreated(account.clone(), pem.clone()));
+        tokens::expel_revoked(directory);
         Ok(Answer::Account(account, pem))
     });
-    finish.await
+    let answer = finish.await;
+    tokens::store_or_log(handle).await;
+    answer
 }
 
 /// Removes an account with its sheets. Its connections go on as guests.
@@ -147,24 +151,27 @@ pub(super) async fn remove(
             tracing::warn!(%error, "cannot delete a removed account's sheet");
         }
     }
+    tokens::store_or_log(handle).await;
     Ok(())
 }
 
 /// The account that a new connection acts as. A guest gets the default one.
 pub(super) fn log_in(directory: &mut Directory, peer: &Peer, proof: Proof) -> Account {
-    if let Proof::External(account) = &proof
-        && directory.accounts.get(account.id()).is_none()
-    {
-        let name = account.name().unwrap_or(account.id().as_str());
-        add_unstored(directory, StoredAccount::new(account.id().clone(), name));
-    }
-    let found = match (&proof, &peer.certificate) {
-        // It can have been removed since its password was checked.
-        (Proof::External(account) | Proof::Stored(account), _) => {
-            directory.accounts.get(account.id())
+    let named = match &proof {
+        Proof::External(account) | Proof::Vouched(account) => {
+            if directory.accounts.adopt(account) {
+                announce_account(directory, account, None);
+            }
+            Some(account)
         }
-        (Proof::None, Some(certificate)) => directory.accounts.of_certificate(certificate),
-        (Proof::None, None) => None,
+        Proof::Stored(account) => Some(account),
+        Proof::None | Proof::SharedPassword | Proof::Token(_) => None,
+    };
+    let found = match (named.filter(|account| !account.id().is_default()), &peer.certificate) {
+        // It can have been removed since its password was checked.
+        (Some(account), _) => directory.accounts.get(account.id()),
+        (None, Some(certificate)) => directory.accounts.of_certificate(certificate),
+        (None, None) => None,
     };
     let Some(found) = found else { return Account::default() };
     let account = found.account();
@@ -291,6 +298,8 @@ fn forget_account(
     id: &AccountId,
 ) -> Result<Vec<(NodePath, Acl)>, Error> {
     directory.accounts.remove_unstored(id);
+    directory.tokens.retain_logins(|login| login.account.id() != id);
+    directory.tokens.retain_links(|stored| stored.maker.as_ref() != Some(id));
     let mut outdated = Vec::new();
     for node in directory.tree.subtree(NodeId::ROOT) {
         let acl = directory.tree.acl_mut(node)?;
@@ -305,7 +314,7 @@ fn forget_account(
     for client in directory.clients.iter_mut() {
         let own = client.as_asker(asker);
         let follows = !client.queried.is_empty() || may_list_accounts(&directory.tree, client);
-        if client.peer.account.id() == id {
+        if client.is_account() && client.peer.account.id() == id {
             client.set_account(Account::default());
             client.revoke_lost_rights(&directory.tree);
         } else if own.is_none() && !follows {
@@ -313,6 +322,7 @@ fn forget_account(
         }
         client.tell(own.and_then(|own| own.seq), &Notice::AccountRemoved(id.clone()));
     }
+    tokens::expel_revoked(directory);
     directory.emit(BrowserEvent::AccountRemoved(id.clone()));
     Ok(outdated)
 }
@@ -329,6 +339,9 @@ pub(crate) fn switch_account(
         None => return Err(ErrorCode::NO_SUCH_ACCOUNT.into()),
     };
     let client = directory.clients.get_mut(peer)?;
+    if !client.is_account() {
+        return Err(Error::new(ErrorCode::UNSUPPORTED, "a share link cannot become an account"));
+    }
     // Gobby aborts if it is switched to the account that it has.
     if client.peer.account.id() == id {
         return Ok(());
@@ -342,7 +355,7 @@ pub(crate) fn switch_account(
 }
 
 fn may_list_accounts(tree: &NodeTree, client: &Client) -> bool {
-    tree.allows(NodeId::ROOT, client.peer.account.id(), Permission::QueryAccountList)
+    client.actor.may(tree, NodeId::ROOT, Permission::QueryAccountList)
 }
 
 /// The sheets of a client's new account on the nodes that it knows, as far as it lacks them.

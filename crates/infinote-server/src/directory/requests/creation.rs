@@ -1,6 +1,6 @@
 //! Adding nodes.
 
-use infinote_common::acl::{AccountId, Acl, Permission};
+use infinote_common::acl::{Acl, Permission};
 use infinote_common::browser::{BrowserEvent, NewNode};
 use infinote_common::directory::{Node, Notice};
 use infinote_common::session::Snapshot;
@@ -10,10 +10,11 @@ use infinote_common::{Error, ErrorCode, NodeId, PeerId};
 use super::prepare::prepare;
 use crate::directory::Directory;
 use crate::directory::accounts::storable;
+use crate::directory::actor::Actor;
 use crate::directory::claims::{Claim, Plan, Subject};
 use crate::directory::client::{Asker, Creation};
 use crate::directory::notes::PendingUpload;
-use crate::directory::permissions::{permission_to_add, require};
+use crate::directory::permissions::permission_to_add;
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::directory::tree::NodeSpec;
 use crate::lanes::blocking;
@@ -151,11 +152,11 @@ pub(super) async fn store_upload(
     let plan = move |directory: &Directory| {
         let upload = directory.notes.uploads.get(&id).ok_or(ErrorCode::NO_SUCH_NODE)?;
         // An uploader who has sent everything need not wait for the answer.
-        let account = match directory.clients.get(upload.peer) {
-            Ok(client) => client.peer.account.id(),
-            Err(_) => &upload.account,
+        let actor = match directory.clients.get(upload.peer) {
+            Ok(client) => &client.actor,
+            Err(_) => &upload.actor,
         };
-        check_reserved(directory, account, &upload.node, Creation::Upload)?;
+        check_reserved(directory, actor, &upload.node, Creation::Upload)?;
         let key = directory.tree.key(&upload.node)?;
         Ok(Plan::Ready(vec![Subject::change(&key.path)], (key, upload.node.acl().clone())))
     };
@@ -167,22 +168,22 @@ pub(super) async fn store_upload(
 /// Checks the rights to a note whose name is reserved. They can be lost before it is complete.
 pub(super) fn check_reserved(
     directory: &Directory,
-    account: &AccountId,
+    actor: &Actor,
     node: &Node,
     creation: Creation,
 ) -> Result<(), Error> {
     let tree = &directory.tree;
     let parent = node.parent().unwrap_or(NodeId::ROOT);
-    require(tree, account, parent, permission_to_add(node.node_type()))?;
+    actor.require(tree, parent, permission_to_add(node.node_type()))?;
     if creation.uploads() {
-        require(tree, account, parent, Permission::SyncIn)?;
+        actor.require(tree, parent, Permission::SyncIn)?;
     }
     if creation.subscribes() {
-        require(tree, account, parent, Permission::SubscribeSession)?;
-        require(tree, account, parent, Permission::ExploreNode)?;
+        actor.require(tree, parent, Permission::SubscribeSession)?;
+        actor.require(tree, parent, Permission::ExploreNode)?;
     }
     if !node.acl().is_empty() {
-        require(tree, account, parent, Permission::SetAcl)?;
+        actor.require(tree, parent, Permission::SetAcl)?;
     }
     tree.check_counts(parent, 1)
 }

@@ -18,6 +18,7 @@ pub(super) async fn explore(
         let list = move |directory: &mut Directory| {
             directory.check(asker, folder, Permission::ExploreNode)?;
             directory.tree.folder(folder)?;
+            // A link's node has been loaded at its login, and so has the root.
             let is_loaded = directory.tree.has_all_children(folder);
             if is_loaded && let Some(asker) = asker {
                 send_listing(directory, asker, folder)?;
@@ -37,8 +38,12 @@ fn send_listing(directory: &mut Directory, asker: Asker, folder: NodeId) -> Resu
     if !client.explored.insert(folder) {
         return Err(ErrorCode::ALREADY_EXPLORED.into());
     }
-    client.tell(asker.seq, &Notice::ExploreBegin(directory.tree.child_count(folder)));
-    for child in directory.tree.children(folder) {
+    let children = match client.actor.link() {
+        Some(scope) if scope.is_made_up(folder) => Vec::from_iter(directory.tree.get(scope.top)),
+        _ => directory.tree.children(folder).collect(),
+    };
+    client.tell(asker.seq, &Notice::ExploreBegin(children.len()));
+    for child in children {
         client.tell(asker.seq, &Notice::Added(client.view_of(child), None));
     }
     client.tell(asker.seq, &Notice::ExploreEnd);

@@ -8,13 +8,14 @@ use infinote_common::directory::{Extension, Node, NodeTree, Notice};
 use infinote_common::{Error, ErrorCode, NodeId, NodePath};
 
 use super::prepare::prepare;
+use super::tokens;
 use super::trash::store_trail;
 use crate::directory::Directory;
 use crate::directory::claims::{Plan, Subject};
 use crate::directory::client::{Asker, Client};
 use crate::directory::names::check_name;
 use crate::directory::notes::{NotesBelow, freeze};
-use crate::directory::permissions::{can_reach, may, permission_to_add};
+use crate::directory::permissions::{may, permission_to_add};
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::directory::trail::Step;
 use crate::directory::tree::LoadedTree;
@@ -54,6 +55,7 @@ pub(super) async fn relocate(
     }
     let finish = move |directory: &mut Directory| finish_move(directory, asker, id, parent, &name);
     handle.call_on(Scope::Subtree(id), finish).await?;
+    tokens::store_or_log(handle).await;
     if is_folder {
         store_trail(handle).await;
     }
@@ -68,7 +70,7 @@ fn plan_move(
     name: &str,
 ) -> Result<Plan<Move>, Error> {
     let limits = &directory.shared.limits;
-    let node = directory.tree.get(id)?;
+    let node = directory.node(asker, id)?;
     directory.check_may_take(asker, node)?;
     directory.check(asker, parent, permission_to_add(node.node_type()))?;
     directory.check(asker, parent, Permission::ExploreNode)?;
@@ -125,8 +127,14 @@ fn finish_move(
     let nodes = directory.tree.subtree(id).into_iter().collect();
     let moved = Moved { old: &old, new: &new, old_path: &old_path, nodes: &nodes };
     for client in directory.clients.iter_mut() {
-        tell_of_move(client, &directory.tree, &moved, client.as_asker(asker));
+        match client.actor.link().map(|scope| scope.top) {
+            Some(top) if moved.nodes.contains(&top) => {
+                tell_link_of_move(client, &directory.tree, &moved, top);
+            }
+            _ => tell_of_move(client, &directory.tree, &moved, client.as_asker(asker)),
+        }
     }
+    directory.tokens.follow_move(&old_path, &directory.tree.path(id)?);
     directory.emit(BrowserEvent::NodeMoved(new, old_path));
     Ok(())
 }
@@ -192,10 +200,23 @@ fn tell_in_chat(client: &mut Client, tree: &NodeTree, moved: &Moved<'_>, note: N
     let Ok(top) = tree.path(moved.new.id()) else { return };
     let Ok(path) = tree.path(note) else { return };
     let Some(former) = path.rebased(&top, moved.old_path) else { return };
-    if can_reach(tree, client.peer.account.id(), note) {
+    if client.actor.can_reach(tree, note) {
         client.say(&format!("{former} has been renamed to {path}. Open it there to go on."));
     } else {
         client.say(&format!("{former} has been moved to a folder that you may not open."));
+    }
+}
+
+/// A link's node stays in the root that it sees, wherever that node or a folder above it has gone.
+fn tell_link_of_move(client: &mut Client, tree: &NodeTree, moved: &Moved<'_>, top: NodeId) {
+    let Moved { old, new, .. } = *moved;
+    let follows = client.extensions.contains(Extension::Move);
+    if new.id() == top && follows && client.knows(new) {
+        client
+            .tell(None, &Notice::Moved { id: top, parent: NodeId::ROOT, name: new.name().into() });
+    }
+    if new.parent() != old.parent() || !follows {
+        client.renew_link(tree);
     }
 }
 
@@ -210,7 +231,7 @@ fn tell_of_move(client: &mut Client, tree: &NodeTree, moved: &Moved<'_>, asker: 
     let has_open = !open.is_empty();
     let follows = client.extensions.contains(Extension::Move)
         && client.knows(old)
-        && can_reach(tree, client.peer.account.id(), id);
+        && client.actor.can_reach(tree, id);
     let notice = Notice::Moved { id, parent, name: new.name().into() };
     if follows && (has_open || asker.is_some() || client.knows(new)) {
         reveal(client, tree, parent, id);
@@ -237,7 +258,11 @@ fn tell_of_move(client: &mut Client, tree: &NodeTree, moved: &Moved<'_>, asker: 
 
 /// Makes the client an explorer of `folder` and of all above it, so that it can follow `moved` there.
 fn reveal(client: &mut Client, tree: &NodeTree, folder: NodeId, moved: NodeId) {
-    let upwards: Vec<NodeId> = tree.ancestors(folder).map(Node::id).collect();
+    let mut upwards: Vec<NodeId> = tree.ancestors(folder).map(Node::id).collect();
+    // A link knows the node that moves, so it has explored its own root.
+    if let Some(scope) = client.actor.link() {
+        upwards.retain(|folder| scope.contains(tree, *folder));
+    }
     for folder in upwards.into_iter().rev() {
         if client.explored.insert(folder) {
             client.tell(None, &Notice::Revealed(folder));

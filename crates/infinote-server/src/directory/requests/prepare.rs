@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::Node;
-use infinote_common::{Error, NodeId, Progress};
+use infinote_common::{Error, NodeId, NodePath, Progress};
 
 use crate::directory::Directory;
 use crate::directory::claims::{self, Attempt, Claim, Plan, Subject};
@@ -35,6 +35,28 @@ where
             }
         }
     }
+}
+
+/// What the loaded part of the tree tells of a path.
+pub(super) enum Found {
+    Node(NodeId),
+    /// This folder on the way has to be loaded first.
+    Unloaded(NodeId),
+    Missing,
+}
+
+pub(super) fn find(directory: &Directory, path: &NodePath) -> Found {
+    let mut reached = NodeId::ROOT;
+    for name in path.names() {
+        match directory.tree.is_loaded(reached) {
+            Ok(true) => {}
+            Ok(false) => return Found::Unloaded(reached),
+            Err(_) => return Found::Missing,
+        }
+        let Some(child) = directory.tree.child(reached, name) else { return Found::Missing };
+        reached = child.id();
+    }
+    Found::Node(reached)
 }
 
 /// Reads a folder from the storage, unless that has been done or it is gone.

@@ -8,13 +8,15 @@ use infinote_common::directory::{Node, NodeTree, Notice, TrashEntry};
 use infinote_common::{Error, ErrorCode, NodeId, TrashId};
 
 use super::prepare::prepare;
+use super::tokens;
 use super::trash::store_trail;
 use crate::directory::Directory;
+use crate::directory::actor::Actor;
 use crate::directory::claims::{Plan, Subject};
 use crate::directory::client::Asker;
 use crate::directory::label::Label;
 use crate::directory::notes::{NotesBelow, freeze};
-use crate::directory::permissions::{may, permission_to_open, require};
+use crate::directory::permissions::{may, permission_to_open};
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::directory::trail::Step;
 use crate::directory::tree::LoadedTree;
@@ -66,9 +68,9 @@ impl RemovalRequirements {
         Ok(required)
     }
 
-    fn check(&self, tree: &NodeTree, account: &AccountId) -> Result<(), Error> {
+    fn check(&self, tree: &NodeTree, actor: &Actor) -> Result<(), Error> {
         for (node, permission) in &self.permissions {
-            require(tree, account, *node, *permission)?;
+            actor.require(tree, *node, *permission)?;
         }
         Ok(())
     }
@@ -84,9 +86,10 @@ impl RemovalRequirements {
         let open = permission_to_open(top.node_type());
         let mut rights = Acl::new();
         for account in accounts {
-            let sheet = Sheet::new()
-                .with(open, may(tree, &account, top.id(), open))
-                .with(Permission::RemoveNode, self.check(tree, &account).is_ok());
+            let sheet = Sheet::new().with(open, may(tree, &account, top.id(), open)).with(
+                Permission::RemoveNode,
+                self.check(tree, &Actor::Account(account.clone())).is_ok(),
+            );
             rights = rights.with(account, sheet);
         }
         rights
@@ -155,6 +158,7 @@ pub(super) async fn remove(
     let forget = move |directory: &mut Directory| forget_removed(directory, asker, id, entry);
     let forgotten = handle.call_on(Scope::Subtree(id), forget).await;
     drop(frozen);
+    tokens::store_or_log(handle).await;
     if is_folder {
         store_trail(handle).await;
     }
@@ -169,11 +173,11 @@ fn plan_removal(
     id: NodeId,
     is_kept: bool,
 ) -> Result<Plan<Removal>, Error> {
-    let node = directory.tree.get(id)?;
+    let node = directory.node(asker, id)?;
     let account = directory.clients.account_of(asker)?;
     let required = RemovalRequirements::of(&directory.tree, node)?;
-    if let Some(account) = account {
-        required.check(&directory.tree, account.id())?;
+    if let Some(actor) = directory.clients.actor_of(asker)? {
+        required.check(&directory.tree, actor)?;
     }
     // Only the server itself, when nothing is kept or noted, need not know what is below.
     let needs_all_below = account.is_some() || is_kept || directory.trail.is_needed();
@@ -223,6 +227,8 @@ fn forget_removed(
             client.tell(own.and_then(|own| own.seq), &Notice::Removed(id));
         }
     }
+    directory.tokens.retain_links(|stored| !stored.link.path.starts_with(&path));
+    tokens::expel_revoked(directory);
     for note in gone.iter().filter_map(|id| directory.notes.get(*id)) {
         note.send(Command::Discard);
     }

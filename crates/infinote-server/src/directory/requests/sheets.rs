@@ -107,6 +107,12 @@ fn finish_sheets(
     *directory.tree.acl_mut(id)? = result;
     let node = directory.tree.get(id)?;
     for client in directory.clients.iter_mut() {
+        if let Some(scope) = client.actor.link() {
+            if scope.depends_on(&directory.tree, id) {
+                client.renew_link(&directory.tree);
+            }
+            continue;
+        }
         let own = client.as_asker(asker);
         let knew = client.knows(node);
         let seen = client.visible_sheets(id, &change);

@@ -212,7 +212,7 @@ fn check_may_create(
     how: Creation,
 ) -> Result<(), Error> {
     let client = directory.clients.get(asker.peer)?;
-    creation::check_reserved(directory, client.peer.account.id(), node, how)
+    creation::check_reserved(directory, &client.actor, node, how)
 }
 
 fn check_may_offer(
@@ -412,11 +412,8 @@ fn begin_upload(
     let client = directory.clients.get_mut(accepted.asker.peer)?;
     let peer = client.peer.clone();
     let usage = client.usage.clone();
-    let account = peer.account.id().clone();
-    let parent = node.parent().unwrap_or(NodeId::ROOT);
-    let inherited = directory.tree.allows(parent, &account, Permission::JoinUser);
-    // The node is not in the tree yet, so its own sheets are asked here.
-    let may_join = node.acl().decide(&account, Permission::JoinUser).unwrap_or(inherited);
+    let actor = client.actor.clone();
+    let may_join = actor.may_on_new(&directory.tree, &node, Permission::JoinUser);
     let uploader = if !how.subscribes() {
         Uploader::Leaves
     } else if may_join {
@@ -432,7 +429,7 @@ fn begin_upload(
     let start = Start::Upload { peer, usage, channel: accepted.channel.clone(), uploader, store };
     directory.tree.reserve_name(&node);
     let note = directory.notes.start(id, note_type, Location::default(), start);
-    let upload = PendingUpload { peer: accepted.asker.peer, account, node };
+    let upload = PendingUpload { peer: accepted.asker.peer, actor, node };
     directory.notes.uploads.insert(id, upload);
     add_route(directory, accepted, &note)
 }

@@ -11,6 +11,7 @@ pub const ACCOUNTS: &str = "accounts.xml";
 pub const LOCK: &str = ".infinote-lock";
 pub const CHAT: &str = ".infinote-chat";
 pub const IDENTITY: &str = ".infinote-identity";
+pub const TOKENS: &str = ".infinote-tokens";
 pub const TRAIL: &str = ".infinote-trail";
 /// The start of the name of a folder that is being deleted or unpacked.
 pub const SCRATCH: &str = ".infinote-trash-";

@@ -56,10 +56,11 @@ impl Hooks for TrafficLogging {
         let in_password = AtomicBool::new(false);
         Some(Arc::new(move |bytes| {
             let has = |part: &[u8]| bytes.windows(part.len()).any(|window| window == part);
-            let is_secret = in_password.load(Ordering::Relaxed) || has(b"<password ");
+            let is_secret =
+                in_password.load(Ordering::Relaxed) || has(b"<password ") || has(b" secret=\"");
             in_password.store(is_secret && !has(b"</group>"), Ordering::Relaxed);
             if is_secret {
-                write_entry(&file, "!!!", b"a message with a password is left out");
+                write_entry(&file, "!!!", b"a message with a password or a secret is left out");
             } else if !bytes.trim_ascii().is_empty() {
                 write_entry(&file, mark, bytes);
             }
