@@ -1,6 +1,7 @@
 // Measures the page: INFINOTE_BIN=PROGRAM npm run bench
 
-import { connect, launchChromium, openNote, startServer } from "../tests/support/index.mjs";
+import { connect, launchChromium, startServer } from "../tests/support/index.mjs";
+import { startTypist } from "./typist.mjs";
 
 const server = await startServer();
 const browser = await launchChromium();
@@ -37,7 +38,6 @@ async function keyToDraw(page) {
   return `key to draw ${at(0.5)} ms (median), ${at(0.95)} ms (95th percentile)`;
 }
 
-const timers = [];
 try {
   const line = "A line of a note, with an emoji 😀 and some more words in it.\n";
   await clients[0].directory.createNote("/small.txt", line.repeat(1000));
@@ -52,22 +52,9 @@ try {
   await large.page.close();
 
   const crowded = await open("/small.txt");
-  const notes = [];
-  for (let index = 0; index < 100; index++) {
-    clients.push(connect(server.url, { name: `typist ${index}` }));
-    const note = await openNote(clients.at(-1), "/small.txt");
-    note.select((index + 1) * line.length * 5);
-    notes.push(note);
-  }
-  for (const note of notes) {
-    const type = () => {
-      const { caret } = note.selectionOf(note.self.id);
-      note.edit([{ from: caret, to: caret, insert: "x" }], { grouping: "word" });
-    };
-    timers.push(setInterval(type, 300 + Math.random() * 60));
-  }
+  const typists = Array.from({ length: 100 }, (_, index) => startTypist(server, "/small.txt", `typist ${index}`, 300 * (index + 1)));
+  clients.push(...(await Promise.all(typists)));
   console.log(`100 typists at 3 keys a second: ${await keyToDraw(crowded.page)}`);
 } finally {
-  for (const timer of timers) clearInterval(timer);
   await Promise.all([...clients, browser, server].map((part) => part.close()));
 }
