@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { connect, launchChromium, startServer, waitFor, waitForEqual } from "./support/index.mjs";
@@ -33,10 +33,16 @@ export async function startSite(t, { notes, admin = false, password, flags = [] 
   });
   const passwordFile = join(server.home, "password");
   const run = (...words) => execFileSync(process.env.INFINOTE_BIN, words, { env: server.env, cwd: server.home });
+  /** Creates an account or changes its password, while the server is stopped. */
+  function setAccount(name, secret, ...words) {
+    const file = join(server.home, "new-password");
+    writeFileSync(file, secret);
+    run("account", "create", name, ...words, "-r", server.root, "--new-password-file", file);
+  }
   if (admin) {
     writeFileSync(passwordFile, PASSWORD);
     await server.stop();
-    run("account", "create", "admin", "--admin", "-r", server.root, "--new-password-file", passwordFile);
+    setAccount("admin", PASSWORD, "--admin");
     await server.start();
   }
   if (notes) await addNotes(server, notes, password);
@@ -44,6 +50,10 @@ export async function startSite(t, { notes, admin = false, password, flags = [] 
   async function visit(address = "", { name, ...options } = {}) {
     const context = await browser.newContext({ serviceWorkers: "block", locale: "en-GB", ...options });
     if (name) await context.addInitScript(([key, value]) => localStorage.setItem(key, value), [`infinote ${server.url} name`, name]);
+    return openTab(context, address);
+  }
+
+  async function openTab(context, address) {
     const page = await context.newPage();
     page.setDefaultTimeout(PATIENCE_MS);
     page.on("pageerror", (error) => faults.push(error.stack));
@@ -56,7 +66,7 @@ export async function startSite(t, { notes, admin = false, password, flags = [] 
   function asAdmin(command, verb, path, ...words) {
     run(command, verb, `infinote://admin@127.0.0.1:${server.port}${path}`, ...words, "--password-file", passwordFile);
   }
-  return { url: server.url, scratch: server.home, start: server.start, stop: server.stop, visit, asAdmin };
+  return { url: server.url, scratch: server.home, start: server.start, stop: server.stop, visit, openTab, run, setAccount, asAdmin };
 }
 
 export const until = (probe) => waitFor("a condition", probe);
@@ -104,6 +114,25 @@ export async function createLink(page, access) {
   await page.getByLabel("Access").selectOption({ label: access });
   await click(page, "Create link");
   return page.getByLabel("Your new link").inputValue();
+}
+
+/** Gives the name and text of the file that `action` downloads. */
+export async function downloaded(page, action) {
+  const [download] = await Promise.all([page.waitForEvent("download"), action()]);
+  return [download.suggestedFilename(), readFileSync(await download.path(), "utf8")];
+}
+
+/** Keeps a tab from the server, which others still reach, until the result is called. */
+export async function cutOff(page) {
+  let isCut = false;
+  const sockets = [];
+  await page.routeWebSocket(/socket$/, (socket) => (isCut ? socket.close() : sockets.push(socket, socket.connectToServer())));
+  await page.reload();
+  await saved(page);
+  isCut = true;
+  await Promise.all(sockets.map((socket) => socket.close()));
+  await page.locator("#status[data-state=offline]").waitFor();
+  return () => (isCut = false);
 }
 
 /** Drops real files or folders on the main area. */

@@ -1,15 +1,10 @@
 // The page's tree, text and company.
 
 import assert from "node:assert/strict";
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { answer, click, drop, hasText, item, row, rowAction, saved, startSite, type, until } from "./page-kit.mjs";
-
-async function downloaded(page, action) {
-  const [download] = await Promise.all([page.waitForEvent("download"), action()]);
-  return [download.suggestedFilename(), readFileSync(await download.path(), "utf8")];
-}
+import { answer, click, downloaded, drop, hasText, item, row, rowAction, saved, startSite, type, until } from "./page-kit.mjs";
 
 test("notes are created, renamed, moved, found, downloaded, removed and restored", async (t) => {
   const site = await startSite(t);
@@ -65,6 +60,7 @@ test("dropped files give the same text however they were saved, or the cause", a
     "clean.txt": Buffer.from(text),
     "bom.txt": Buffer.from(`\ufeff${text}`),
     "crlf.txt": Buffer.from(text.replaceAll("\n", "\r\n")),
+    "mixed.txt": Buffer.from("a\r\nb\rc\nd\r"),
     "le.txt": Buffer.from(`\ufeff${text}`, "utf16le"),
     "be.txt": Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
     "unmarked.txt": Buffer.from(text, "utf16le"),
@@ -78,14 +74,15 @@ test("dropped files give the same text however they were saved, or the cause", a
   const page = await site.visit("notes/open.txt");
   await hasText(page, "untouched");
   await drop(page, [folder]);
-  const report = page.getByRole("dialog", { name: "Added 7 notes" });
+  const report = page.getByRole("dialog", { name: "Added 8 notes" });
   await report.getByText("it is a binary file").waitFor();
   await report.getByText("read as windows-1252").waitFor();
   await page.keyboard.press("Escape");
   await hasText(page, "untouched");
   await row(page, "dropped").click();
   for (const name of Object.keys(files)) {
-    assert.deepEqual(await downloaded(page, () => rowAction(page, name, "Download")), [name, text]);
+    const expected = ["crlf.txt", "mixed.txt"].includes(name) ? String(files[name]) : text;
+    assert.deepEqual(await downloaded(page, () => rowAction(page, name, "Download")), [name, expected]);
   }
 
   const [chooser] = await Promise.all([page.waitForEvent("filechooser"), rowAction(page, "dropped", "Upload files")]);

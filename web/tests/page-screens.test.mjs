@@ -6,7 +6,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import axe from "axe-core";
-import { PASSWORD, answer, click, createLink, drop, item, saved, startSite, submitLogin, type } from "./page-kit.mjs";
+import { PASSWORD, answer, click, createLink, cutOff, drop, item, saved, startSite, submitLogin, type } from "./page-kit.mjs";
 
 const DEVICES = {
   desktop: { viewport: { width: 1280, height: 760 } },
@@ -114,6 +114,22 @@ for (const [device, options] of Object.entries(DEVICES)) {
     await saved(page);
     await site.stop();
     await check(page, "offline", page.locator("#status[data-state=offline]"));
+
+    await type(page, "Unsent");
+    // Even the same password, set anew, ends the account's tokens.
+    site.setAccount("admin", PASSWORD);
+    await site.start();
+    await check(page, "login-ended", page.getByText("Your login has ended"));
+    await submitLogin(page, "user-c", "shared secret");
+    await check(page, "kept", page.getByText("keeps typing by"));
+    const reconnect = await cutOff(page);
+    await click(page, "Dismiss");
+    await type(page, "Refused");
+    site.asAdmin("acl", "set", "/", "default", "can-join-user=no");
+    reconnect();
+    await check(page, "refused", page.getByText("Your text is still here"));
+    await page.goto(site.url);
+    await check(page, "stranded", page.getByRole("dialog"));
     assert.deepEqual(faults, []);
   });
 }

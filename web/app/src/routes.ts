@@ -40,10 +40,10 @@ export function pageAddress(path: Path): string {
   return linkSecret === undefined ? plainAddress(path) : linkAddress(linkSecret, path);
 }
 
-/** The address for other editors. A web port or a prefix means a proxy, behind which the usual port is the best guess. */
-export function editorAddress(path: Path): string {
-  const isDirect = base.pathname === "/" && !["", "6523"].includes(base.port);
-  return `infinote://${isDirect ? base.host : base.hostname}/${encode(path)}`;
+/** The address for Gobby. A standard web port or a prefix means a proxy, which hides the server's own port. */
+export function gobbyAddress(path: Path): string | undefined {
+  const isDirect = base.pathname === "/" && base.port !== "";
+  return isDirect ? `infinote://${base.host}/${encode(path)}` : undefined;
 }
 
 export function pathOf(address: { pathname: string }): Path {

@@ -1,4 +1,4 @@
-import type { Replica, ReplicaState, Step } from "./replica.ts";
+import { Replica, type ReplicaState, type Step } from "./replica.ts";
 
 /** What a note's replica was, and what has happened to it since. */
 export interface Draft {
@@ -6,6 +6,11 @@ export interface Draft {
   path: string;
   state: ReplicaState;
   steps: Step[];
+}
+
+/** A tab that is closed leaves a draft of each open note, even if all was saved. */
+export function hasUnsavedEdits(draft: Draft): boolean {
+  return !Replica.restore(draft.state, draft.steps).isSaved;
 }
 
 /** Keeps unsaved edits. A store serves one server and account; a draft has one owner at a time. */

@@ -7,6 +7,9 @@ import { Subscription } from "./subscription.ts";
 import { Tree } from "./tree.ts";
 import type { Attributes } from "./xml.ts";
 
+/** People who type at the same time share a version; those who take turns do not. */
+const TURN_SECONDS = 2;
+
 /** A stretch of editing without a long pause. */
 export interface Version {
   revision: number;
@@ -53,20 +56,21 @@ export class History {
     return first ? first.revision - first.pieces.length : this.snapshot.revision;
   }
 
-  /** Oldest first. A version ends at a pause of `pauseSeconds`, and lasts at most ten times that. */
+  /** Oldest first. A version ends at a pause of `pauseSeconds`, or a short one before a new author, and lasts at most ten times that. */
   versions(pauseSeconds = 30): Version[] {
     let last: Version = { revision: this.#oldest, time: undefined, authors: [] };
     const versions = [last];
     let start = 0;
     for (const { revision, time, user, pieces } of this.snapshot.changes) {
       if (pieces.length === 0) continue;
-      if (last.time === undefined || time - last.time > pauseSeconds || time - start > 10 * pauseSeconds) {
+      const author = this.users.get(user);
+      const pause = author && !last.authors.includes(author) ? Math.min(TURN_SECONDS, pauseSeconds) : pauseSeconds;
+      if (last.time === undefined || time - last.time > pause || time - start > 10 * pauseSeconds) {
         last = { revision, time, authors: [] };
         versions.push(last);
         start = time;
       }
       Object.assign(last, { revision, time });
-      const author = this.users.get(user);
       if (author && !last.authors.includes(author)) last.authors.push(author);
     }
     return versions;

@@ -3,7 +3,7 @@
 import type { ShareLink, TreeNode } from "@infinote/client";
 import { client } from "../connection";
 import { copy } from "../files/save";
-import { editorAddress, linkAddress, plainAddress } from "../routes";
+import { gobbyAddress, linkAddress, plainAddress } from "../routes";
 import { isFolder, may, pathTo } from "../tree/nodes";
 import { button, field } from "../ui/controls";
 import { form, openDialog, submitButton } from "../ui/dialog";
@@ -78,13 +78,14 @@ function howToGetLinks(): HTMLElement {
 
 export function showShare(node: TreeNode): void {
   const path = pathTo(node);
+  const forGobby = gobbyAddress(path);
   const reach = isFolder(node) ? "this folder and nothing else, without a login. It also opens the history of its notes" : "this note and nothing else, without a login. It also opens the note’s history";
   openDialog(
     `Share “${node.name}”`,
     "wide",
     element("p", { class: "hint" }, "These addresses work for everybody who has access already."),
-    copyable("In the browser", plainAddress(path)),
-    copyable("In Gobby, Neovim or VS Code", editorAddress(path)),
+    copyable("In the browser, Neovim, VS Code or the command line", plainAddress(path)),
+    forGobby !== undefined && copyable("In Gobby", forGobby),
     element(
       "section",
       {},

@@ -63,11 +63,11 @@ function guess(bytes: Uint8Array, language: string): Decoded {
   return { text: legacy, guessed: local };
 }
 
-/** Throws the cause if the bytes are no text. Line ends become LF, as in a note typed here. */
+/** Throws the cause if the bytes are no text. Line ends stay as they are. */
 export function decode(bytes: Uint8Array, language: string): Decoded {
   const start = String.fromCharCode(...bytes.subarray(0, 5));
   if (start.startsWith("\xff\xfe\0\0") || start.startsWith("\0\0\xfe\xff")) throw new Error("it is UTF-32; save it as UTF-8");
   const decoded = guess(bytes, language);
   if (start === "%PDF-" || looksBinary(decoded.text)) throw new Error("it is a binary file, and notes hold only text");
-  return { ...decoded, text: decoded.text.replace(/\r\n?/g, "\n") };
+  return decoded;
 }

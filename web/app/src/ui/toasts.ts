@@ -34,6 +34,11 @@ export function toast(text: string, ...controls: HTMLElement[]): void {
   setTimeout(() => message.remove(), SHOWN_MS * (1 + controls.length));
 }
 
+/** Shows news that stays until it is dismissed. */
+export function notice(text: string): void {
+  show("", text);
+}
+
 /** Shows a failure, which stays until it is dismissed. */
 export function complain(text: string): void {
   show("failure", sentence(text)).setAttribute("role", "alert");
