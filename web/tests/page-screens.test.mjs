@@ -97,6 +97,11 @@ for (const [device, options] of Object.entries(DEVICES)) {
     await drop(page, [join(site.scratch, "a.bin")]);
     await checkDialog("upload", page.getByRole("dialog"));
 
+    for (const action of ["Rename", "Move"]) {
+      await click(page, "Actions for Plan.md");
+      await item(page, action).click();
+      await checkDialog(action.toLowerCase(), page.getByRole("dialog"));
+    }
     await click(page, "Actions for Plan.md");
     await item(page, "Share").click();
     await page.getByRole("button", { name: /^Revoke/ }).click();
@@ -106,6 +111,8 @@ for (const [device, options] of Object.entries(DEVICES)) {
     await item(page, "Remove").click();
     await fromSidebar(() => click(page, "Trash"));
     await check(page, "trash", page.getByRole("button", { name: "Restore Plan.md" }));
+    await click(page, "Delete Plan.md for good");
+    await checkDialog("delete", page.getByText("cannot be brought back"));
     await click(page, "Restore Plan.md");
     await checkDialog("empty-trash", page.getByText("The trash is empty"));
     await page.goto(`${site.url}notes/missing.md`);
@@ -122,6 +129,11 @@ for (const [device, options] of Object.entries(DEVICES)) {
     await check(page, "login-ended", page.getByText("Your login has ended"));
     await submitLogin(page, "user-c", "shared secret");
     await check(page, "kept", page.getByText("keeps typing by"));
+    await (isPhone ? fromMenu("Share") : click(page, "Share"));
+    await checkDialog("share-without-links", page.getByText("can-set-acl"));
+    await fromSidebar(() => page.locator(".account").click());
+    await item(page, "Change your name").click();
+    await checkDialog("own-name", page.getByRole("dialog"));
     const reconnect = await cutOff(page);
     await click(page, "Dismiss");
     await type(page, "Refused");
@@ -133,3 +145,21 @@ for (const [device, options] of Object.entries(DEVICES)) {
     assert.deepEqual(faults, []);
   });
 }
+
+test("axe-core finds nothing in the login dialog of an open server", async (t) => {
+  const site = await startSite(t, { admin: true });
+  for (const options of Object.values(DEVICES)) {
+    const page = await site.visit("", options);
+    await page.locator("#status[data-state=online]").waitFor();
+    if (options.isMobile) await click(page, "Show the notes");
+    await page.locator(".account").click();
+    await item(page, "Log in").click();
+    await submitLogin(page, "admin", "wrong");
+    await page.getByRole("alert").filter({ hasText: /password/i }).waitFor();
+    await page.evaluate(axe.source);
+    for (const colorScheme of ["light", "dark"]) {
+      await page.emulateMedia({ colorScheme });
+      assert.deepEqual(await page.evaluate(async () => (await window.axe.run({ preload: false })).violations), []);
+    }
+  }
+});
