@@ -53,7 +53,7 @@ test("actions that the account lacks are not shown", async (t) => {
   await item(page, "Share").click();
   await page.getByText("can-set-acl").first().waitFor();
   assert.equal(await page.getByLabel("In the browser").inputValue(), `${site.url}notes/a.txt`);
-  assert.equal(await page.getByLabel("In Gobby").inputValue(), `${site.url.replace("http", "infinote")}a.txt`);
+  assert.equal(await page.getByLabel("In Gobby, Neovim or VS Code").inputValue(), `${site.url.replace("http", "infinote")}a.txt`);
 });
 
 test("share links open one note or folder, until they are revoked", async (t) => {
@@ -118,7 +118,7 @@ test("a deep link works behind nginx under /pad/", async (t) => {
   await page.getByRole("heading", { name: "Deep link" }).waitFor();
 
   await click(page, "Share");
-  const address = await page.getByLabel("Neovim, VS Code or the command line").inputValue();
+  const address = await page.getByLabel("on the command line").inputValue();
   assert.equal(address, page.url());
   assert.equal(String(site.run("cat", address)), "# Deep link");
   assert.equal(await page.getByLabel("In Gobby").count(), 0);

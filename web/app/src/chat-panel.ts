@@ -1,6 +1,7 @@
 // The chat's lines, and the field to add one.
 
 import type { ChatLine } from "@infinote/client";
+import { guestName, ownHue } from "./identity";
 import { avatar, emptyState, iconButton } from "./ui/controls";
 import { form } from "./ui/dialog";
 import { element } from "./ui/dom";
@@ -9,8 +10,9 @@ import { recentTime } from "./ui/time";
 
 const MOST_LINES = 500;
 
-/** The chat has no colours, so each name gets one of its own. */
+/** The chat has no colours, so each name gets one of its own. The visitor keeps theirs. */
 function hueOf(name: string): number {
+  if (name === guestName()) return ownHue();
   let degrees = 0;
   for (const character of name) degrees = (degrees * 31 + (character.codePointAt(0) ?? 0) * 47) % 360;
   return degrees / 360;

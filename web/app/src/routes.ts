@@ -40,8 +40,8 @@ export function pageAddress(path: Path): string {
   return linkSecret === undefined ? plainAddress(path) : linkAddress(linkSecret, path);
 }
 
-/** The address for Gobby. A standard web port or a prefix means a proxy, which hides the server's own port. */
-export function gobbyAddress(path: Path): string | undefined {
+/** The address for other editors. A standard web port or a prefix means a proxy, which hides the server's own port. */
+export function editorAddress(path: Path): string | undefined {
   const isDirect = base.pathname === "/" && base.port !== "";
   return isDirect ? `infinote://${base.host}/${encode(path)}` : undefined;
 }

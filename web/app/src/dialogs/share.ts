@@ -3,7 +3,7 @@
 import type { ShareLink, TreeNode } from "@infinote/client";
 import { client } from "../connection";
 import { copy } from "../files/save";
-import { gobbyAddress, linkAddress, plainAddress } from "../routes";
+import { editorAddress, linkAddress, plainAddress } from "../routes";
 import { isFolder, may, pathTo } from "../tree/nodes";
 import { button, field } from "../ui/controls";
 import { form, openDialog, submitButton } from "../ui/dialog";
@@ -15,6 +15,7 @@ import { attempt, toast } from "../ui/toasts";
 const HOUR = 3600;
 const LIFETIMES: [string, number][] = [["In an hour", HOUR], ["In a day", 24 * HOUR], ["In a week", 7 * 24 * HOUR], ["In 30 days", 30 * 24 * HOUR], ["Never", 0]];
 const USUAL_LIFETIME = 7 * 24 * HOUR;
+const ASK_FOR_ADDRESS = "For Gobby, Neovim or VS Code, ask whoever runs this server for its infinote:// address.";
 const ACCESS = { read: "Can read", write: "Can edit" };
 
 function copyable(label: string, value: string): HTMLElement {
@@ -78,14 +79,14 @@ function howToGetLinks(): HTMLElement {
 
 export function showShare(node: TreeNode): void {
   const path = pathTo(node);
-  const forGobby = gobbyAddress(path);
+  const forEditors = editorAddress(path);
   const reach = isFolder(node) ? "this folder and nothing else, without a login. It also opens the history of its notes" : "this note and nothing else, without a login. It also opens the note’s history";
   openDialog(
     `Share “${node.name}”`,
     "wide",
     element("p", { class: "hint" }, "These addresses work for everybody who has access already."),
-    copyable("In the browser, Neovim, VS Code or the command line", plainAddress(path)),
-    forGobby !== undefined && copyable("In Gobby", forGobby),
+    copyable("In the browser or on the command line", plainAddress(path)),
+    forEditors === undefined ? element("p", { class: "hint" }, ASK_FOR_ADDRESS) : copyable("In Gobby, Neovim or VS Code", forEditors),
     element(
       "section",
       {},

@@ -83,6 +83,7 @@ export function openPicker(title: string, label: string): Picker {
     input.ariaExpanded = String(!list.hidden);
     if (!complete) state.textContent = "Looking through the folders…";
     else if (matches.length > MOST_SHOWN) state.textContent = `The first ${MOST_SHOWN} of ${matches.length}. Type to narrow them.`;
+    else if (all.length === 0) state.textContent = "There is nothing to choose from yet.";
     else state.textContent = ["Nothing matches.", "1 match"][matches.length] ?? `${matches.length} matches`;
     select(Math.max(0, Math.min(index, shown.length - 1)));
   }
