@@ -31,6 +31,14 @@ pub fn hundred() {
     }
 }
 
+pub fn browsers() {
+    for typists in [100, 500] {
+        for kind in [Kind::Compact, Kind::CompactInWebSocket] {
+            report_median(Load::new(kind, typists));
+        }
+    }
+}
+
 pub fn five_hundred() {
     for kind in [Kind::CompactWithTls, Kind::Compact] {
         report_median(Load { round_trip: DISTANT, real_clients: 2, ..Load::new(kind, 500) });

@@ -14,13 +14,14 @@ mod typing;
 
 use std::process::Command;
 
-const PARTS: [(&str, fn()); 18] = [
+const PARTS: [(&str, fn()); 19] = [
     ("records", replay::records),
     ("concurrent", replay::concurrent),
     ("traces", typing::traces),
     ("merge", typing::merge),
     ("fan-out", serving::fan_out),
     ("crowd", crowd::hundred),
+    ("websockets", crowd::browsers),
     ("big-crowd", crowd::five_hundred),
     ("audience", crowd::audience),
     ("infinoted-crowd", crowd::infinoted),

@@ -3,6 +3,7 @@
 pub mod browser_suite;
 pub mod costly;
 pub mod embedded;
+pub mod http;
 pub mod intercepted;
 pub mod outages;
 #[cfg(unix)]

@@ -89,7 +89,7 @@ impl Raw {
 
     /// Tells whether the server took all of it.
     pub async fn write(&mut self, text: &str) -> bool {
-        self.stream.write_all(text.as_bytes()).await.is_ok()
+        self.stream.write_all(text.as_bytes()).await.is_ok() && self.stream.flush().await.is_ok()
     }
 
     pub async fn send(&mut self, group: &str, messages: &str) {

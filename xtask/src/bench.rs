@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::interop::{build_reference, corpus};
-use crate::{cargo, node, workspace_root};
+use crate::{cargo, node, page, workspace_root};
 
 const PEERS: [&str; 6] = [
     "@hocuspocus/server@4.8.0",
@@ -28,12 +28,19 @@ pub fn run(parts: &[String]) -> Result<()> {
     crate::run(
         cargo().args(["build", "--release", "-p", "infinote", "--target-dir"]).arg(&target),
     )?;
+    let others: Vec<&String> = parts.iter().filter(|part| *part != "page").collect();
+    if parts.is_empty() || others.len() < parts.len() {
+        page::measure(&target.join("release/infinote"))?;
+    }
+    if others.is_empty() && !parts.is_empty() {
+        return Ok(());
+    }
     crate::run(
         cargo()
             .args(["run", "--release", "--manifest-path", "bench/Cargo.toml", "--target-dir"])
             .arg(&target)
             .arg("--")
-            .args(parts)
+            .args(others)
             .env("INFINOTE_REFERENCE", build_reference()?)
             .env("INFINOTE_PEERS", peers()?)
             .env("INFINOTE_CORPUS", corpus()?),

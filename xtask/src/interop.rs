@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 
 use crate::node::{self, npm};
 use crate::program::Profile;
-use crate::{cargo, deb, vsix, workspace_root};
+use crate::{cargo, deb, page, vsix, workspace_root};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -64,6 +64,7 @@ fn vscode() -> Result<PathBuf> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
+    page::install()?;
     let mut tests = cargo();
     tests
         .args(["test", "--workspace", "--all-features", "--test", "interop", "--"])

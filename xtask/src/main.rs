@@ -7,6 +7,7 @@ mod fuzz;
 mod interop;
 mod node;
 mod package;
+mod page;
 mod program;
 mod release;
 mod tables;
@@ -21,7 +22,7 @@ use clap::Parser;
 
 use crate::program::Profile;
 
-const LIBRARIES: [&str; 6] = ["common", "adopted", "text", "net", "server", "client"];
+const LIBRARIES: [&str; 7] = ["common", "adopted", "text", "net", "server", "client", "web"];
 
 #[derive(Parser)]
 enum Task {
@@ -45,7 +46,7 @@ enum Task {
         /// The parts to run [default: all]
         parts: Vec<String>,
     },
-    /// Package the last commit, install it, and run each crate's example in a project of its own
+    /// Package the last commit, install it with and without Node, and run each crate's example in a project of its own
     Package,
     /// Pack the VS Code extension with the program, as target/release/infinote.vsix
     Vsix,

@@ -23,7 +23,7 @@ pub fn build(profile: Profile) -> Result<PathBuf> {
     let folder = match profile {
         Profile::Release { features } => {
             build.args(["build", "--release", "--locked", "-p", "infinote"]);
-            build.args(["--features", features]);
+            build.args(["--features", features]).env("INFINOTE_PAGE", "require");
             "release"
         }
         Profile::Debug => {

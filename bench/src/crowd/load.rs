@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use infinote_tests::http::Http;
 use infinote_tests::process::{Scratch, Served, free_port};
 use infinote_tests::raw::Raw;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -99,6 +100,7 @@ impl Target {
         let raw = match (self.kind, &self.tls) {
             (Kind::Hocuspocus, _) => return Speech::hocuspocus(self.port, index).await,
             (Kind::ShareDb, _) => return Speech::share_db(self.port).await,
+            (Kind::CompactInWebSocket, _) => Raw::log_in(Http(self.port).websocket().await).await,
             (_, Some(connector)) => log_in_with_tls(self.port, connector).await,
             (_, None) => Raw::connect_to(self.port).await,
         };
@@ -111,7 +113,7 @@ fn start_server(kind: Kind, scratch: &Scratch) -> (Served, Target) {
     store_note(scratch, "note", 1, std::iter::once(text.clone()));
     let mut tls = None;
     let server = match kind {
-        Kind::Compact | Kind::Gobby => Server::Infinote.start(scratch),
+        Kind::Compact | Kind::CompactInWebSocket | Kind::Gobby => Server::Infinote.start(scratch),
         Kind::Infinoted => Server::Infinoted.start(scratch),
         Kind::CompactWithTls => {
             let server = Server::Infinote.start_with_tls(scratch);

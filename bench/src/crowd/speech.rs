@@ -20,6 +20,8 @@ pub enum Kind {
     /// Our server, and what our clients say.
     Compact,
     CompactWithTls,
+    /// As a browser speaks.
+    CompactInWebSocket,
     /// Our server, and what Gobby says.
     Gobby,
     Infinoted,
@@ -28,9 +30,10 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Compact,
         Self::CompactWithTls,
+        Self::CompactInWebSocket,
         Self::Gobby,
         Self::Infinoted,
         Self::Hocuspocus,
@@ -41,6 +44,7 @@ impl Kind {
         match self {
             Self::Compact => "infinote",
             Self::CompactWithTls => "infinote with TLS",
+            Self::CompactInWebSocket => "infinote over WebSockets",
             Self::Gobby => "infinote, as Gobby speaks",
             Self::Infinoted => "infinoted",
             Self::Hocuspocus => "Hocuspocus",
@@ -116,7 +120,8 @@ fn yjs_update(client: u32, clock: u32, key: char) -> Vec<u8> {
 impl Speech {
     /// Opens the note, and joins if there is a `name`.
     pub async fn infinote(mut raw: Raw, kind: Kind, name: Option<String>) -> (Self, Stream) {
-        let is_compact = matches!(kind, Kind::Compact | Kind::CompactWithTls);
+        let is_compact =
+            matches!(kind, Kind::Compact | Kind::CompactWithTls | Kind::CompactInWebSocket);
         let id = raw.find("note").await;
         let mut history = String::new();
         if is_compact {

@@ -125,6 +125,8 @@ impl<T: Transport> AsyncWrite for WebSocket<T> {
             let payload = &bytes[..bytes.len().min(FRAME_BYTES)];
             // Binary, as a frame may end within a character.
             write_frame(Opcode::Binary, payload, socket.role, &mut socket.unsent);
+            // What does not fit now leaves with the next write or flush.
+            _ = socket.poll_send(context)?;
             Poll::Ready(Ok(payload.len()))
         })
     }

@@ -1,6 +1,8 @@
 //! Random trees, sheets, names and requests. Nothing may be read, changed, moved or removed, on the
 //! wire or on the disk, that the model forbids; and what it allows has to work.
 
+mod api;
+mod links;
 mod model;
 mod removed;
 mod world;
@@ -15,6 +17,7 @@ use infinote_common::{Error, ErrorCode, NodePath, NodeType, TrashId};
 use infinote_server::{Browser, Chars, NewNode};
 use infinote_tests::{for_seeds, scale};
 
+use crate::links::{Holder, Share};
 use crate::model::{Model, Node};
 use crate::removed::{Removals, Removed};
 use crate::world::{World, accounts, read_disk};
@@ -49,6 +52,8 @@ struct Run {
     model: Model,
     trash: BTreeMap<TrashId, Removed>,
     removals: Removals,
+    shares: Vec<Share>,
+    holders: Vec<Holder>,
     words: u32,
     /// The client that makes the request at hand.
     actor: usize,
@@ -328,6 +333,7 @@ impl Run {
             let before = self.model.clone();
             self.model.remove(&path);
             self.model.graft(&before, &path, &to);
+            self.links_follow(&path, Some(&to));
         }
     }
 
@@ -340,10 +346,14 @@ impl Run {
         let id = self.world.id(&path).await;
         let is_kept = self.random.u8(..4) > 0;
         let result = self.ask(if is_kept { Request::Remove(id) } else { Request::Purge(id) }).await;
-        if !self.judge("remove", self.model.may_remove(&self.account(), &path), &result) {
-            return;
+        if self.judge("remove", self.model.may_remove(&self.account(), &path), &result) {
+            self.record_removal(&path, is_kept).await;
         }
-        let removed = self.removals.remove(&mut self.model, &path);
+    }
+
+    async fn record_removal(&mut self, path: &NodePath, is_kept: bool) {
+        self.links_follow(path, None);
+        let removed = self.removals.remove(&mut self.model, path);
         if is_kept {
             let entry = self.world.server.trash().await.unwrap().pop().unwrap();
             self.trash.insert(entry.id, removed);
@@ -439,7 +449,7 @@ impl Run {
 
     async fn step(&mut self) {
         self.actor = self.random.usize(..self.world.actors.len());
-        match self.random.u8(..24) {
+        match self.random.u8(..34) {
             0..3 => self.server_adds().await,
             3 | 4 => self.server_sets_sheets().await,
             5 => match self.pick(|_, node| !node.is_folder) {
@@ -457,6 +467,10 @@ impl Run {
             19 => self.purge_history().await,
             20 => self.list_trash().await,
             21 | 22 => self.restore().await,
+            23..26 => self.make_link().await,
+            26 => self.list_and_revoke_links().await,
+            27..30 => self.use_link().await,
+            30..33 => self.call_api().await,
             _ => self.purge_entry().await,
         }
     }
@@ -472,20 +486,25 @@ async fn run(seed: u64) {
         model: Model::new(),
         trash: BTreeMap::new(),
         removals: Removals::default(),
+        shares: Vec::new(),
+        holders: Vec::new(),
         words: 0,
         actor: 0,
     };
     for _ in 0..20 {
         run.server_adds().await;
     }
-    for step in 0..120 {
-        if step % 40 == 0 {
+    for step in 0..150 {
+        if step % 50 == 0 {
+            run.holders.clear();
             run.world.server.shutdown().await.unwrap();
             run.world = World::start(root.path()).await;
         }
         let before = run.model.clone();
+        let shares_before = run.shares.clone();
         run.step().await;
         run.world.check_wire([&before, &run.model]).await;
+        run.check_holders(&before, &shares_before).await;
         assert_eq!(
             read_disk(root.path()),
             run.model.without_serials(),

@@ -12,6 +12,7 @@ use infinote_net::memory_pair;
 use infinote_server::proxy::SessionProxy;
 use infinote_server::storage::{FileStorage, NodeKey, Storage};
 use infinote_server::{Access, Browser, HostedType, Limits, LoginAttempt, Server};
+use infinote_tests::http::Http;
 use infinote_tests::raw::{Raw, xml};
 
 use crate::model::{Model, Node};
@@ -33,6 +34,7 @@ pub struct Actor {
 
 pub struct World {
     pub server: Server,
+    pub http: Http,
     pub actors: Vec<Actor>,
 }
 
@@ -56,7 +58,7 @@ impl World {
             }
             actors.push(Actor { account: AccountId::new(name), raw, joined: BTreeMap::new() });
         }
-        Self { server, actors }
+        Self { http: Http::listen(&server).await, server, actors }
     }
 
     pub async fn id(&self, path: &NodePath) -> NodeId {
@@ -81,7 +83,8 @@ impl World {
 
 /// The words in a text or a message.
 pub fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| word.starts_with("secret"))
+    text.split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|word| word.starts_with("secret") && *word != "secret")
 }
 
 async fn is_allowed(

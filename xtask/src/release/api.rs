@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 use super::source::{Release, Source, target_folder};
-use crate::{LIBRARIES, cargo, workspace_root};
+use crate::{cargo, workspace_root};
 
 const TOOL: &str = "cargo-semver-checks";
 
@@ -21,7 +21,7 @@ pub fn check(releases: &[Release]) -> Result<Vec<String>> {
     for release in releases {
         let released = Source::Released(release);
         describe(released)?;
-        for library in LIBRARIES {
+        for library in released.libraries() {
             // Given only descriptions, the tool calls every crate `<unknown>`.
             eprintln!("infinote-{library} against {release}:");
             let mut command = Command::new(&tool);
@@ -63,13 +63,13 @@ fn describe(source: Source<'_>) -> Result<()> {
     command.env("RUSTDOC", workspace_root().join("xtask/rustdoc-json"));
     // Cargo runs rustdoc again only if the page that it expects is missing.
     let pages = target_folder().join("doc");
-    for library in LIBRARIES {
+    for library in source.libraries() {
         _ = fs::remove_file(pages.join(format!("infinote_{library}/index.html")));
         _ = fs::remove_file(pages.join(format!("infinote_{library}.json")));
     }
     crate::run(&mut command)?;
     fs::create_dir_all(source.work_folder())?;
-    for library in LIBRARIES {
+    for library in source.libraries() {
         let written = pages.join(format!("infinote_{library}.json"));
         fs::rename(&written, description(source, library))
             .with_context(|| format!("rustdoc has not written {written:?}"))?;

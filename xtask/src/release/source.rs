@@ -83,6 +83,12 @@ impl Source<'_> {
         target_folder().join("releases").join(name)
     }
 
+    /// The libraries that it has. Later ones have nothing to keep.
+    pub fn libraries(self) -> impl Iterator<Item = &'static str> {
+        let crates = self.root().join("crates");
+        LIBRARIES.into_iter().filter(move |name| crates.join(format!("infinote-{name}")).exists())
+    }
+
     /// A cargo command on all of the workspace with all features, as `interop` builds it.
     pub fn cargo(self, subcommand: &str) -> Command {
         let mut command = cargo();
@@ -92,7 +98,8 @@ impl Source<'_> {
         if let Self::Released(release) = self {
             // Cargo names a crate's files after its version, its path in the workspace and its
             // profile. Only a profile of its own keeps a release from being taken for today's code.
-            let mut packages = LIBRARIES.map(|name| format!("infinote-{name}")).to_vec();
+            let mut packages =
+                Vec::from_iter(self.libraries().map(|name| format!("infinote-{name}")));
             packages.extend(["infinote".into(), "infinote-tests".into()]);
             for package in packages {
                 let profile = format!("--config=profile.dev.package.{package}");

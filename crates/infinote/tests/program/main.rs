@@ -15,6 +15,7 @@ mod plugins;
 mod reload;
 mod sync;
 mod trash;
+mod web;
 
 use std::process::Output;
 
