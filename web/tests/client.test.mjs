@@ -1,10 +1,12 @@
 // The client package against the real server.
 
 import assert from "node:assert/strict";
-import { rmSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import { SEED, seeded } from "../client/test/random.ts";
-import { connect, openNote, startRelay, startServer, waitFor, waitForEqual } from "./support/index.mjs";
+import { PATIENCE_MS, connect, openNote, startRelay, startServer, waitFor, waitForEqual } from "./support/index.mjs";
 
 async function desk(t, text, count = 2) {
   const server = await startServer();
@@ -116,3 +118,101 @@ for (const [title, text, status, expected] of [
     await waitForEqual(() => [notes[0].status, notes[0].text()], [status, expected]);
   });
 }
+
+/** For clients that come one after the other. */
+function draftStore() {
+  const drafts = new Map();
+  return {
+    claim: async () => [...drafts.values()],
+    write: async (draft) => void drafts.set(draft.id, structuredClone(draft)),
+    append: async (id, steps) => void drafts.get(id).steps.push(...structuredClone(steps)),
+    release: async (id, keep) => void (keep || drafts.delete(id)),
+  };
+}
+
+async function addAdmin(server) {
+  const credentials = { name: "admin", password: "correct horse" };
+  const file = join(server.home, "password");
+  writeFileSync(file, credentials.password);
+  await server.stop();
+  const words = ["account", "create", credentials.name, "--admin", "-r", server.root, "--new-password-file", file];
+  execFileSync(process.env.INFINOTE_BIN, words, { env: server.env, timeout: PATIENCE_MS });
+  await server.start();
+  return credentials;
+}
+
+/** A guest who has typed offline under a link to `shared`, which is `/f` or `/f/a.txt`. */
+async function offlineUnderLink(t, shared) {
+  const server = await startServer();
+  const relay = await startRelay(server.port);
+  t.after(() => Promise.all([relay, server].map((part) => part.close())));
+  const owner = connect(server.url, { credentials: await addAdmin(server) });
+  t.after(() => owner.close());
+  await owner.directory.createFolder("/f");
+  await owner.directory.createNote("/f/a.txt", "text");
+  const { secret } = await owner.directory.createLink(shared, "write");
+  const drafts = draftStore();
+  const visit = () => {
+    const guest = connect(relay.url, { credentials: { token: secret }, drafts });
+    t.after(() => guest.close());
+    return guest;
+  };
+  const guest = visit();
+  const note = await openNote(guest, shared === "/f" ? "/f/a.txt" : "/a.txt");
+  relay.cut();
+  insert(note, 0, "my ");
+  return { relay, owner, guest, note, visit };
+}
+
+for (const [shared, renamed, path, fullPath] of [
+  ["/f/a.txt", "/f/b.txt", "/b.txt", "/f/b.txt"],
+  ["/f", "/g", "/g/a.txt", "/g/a.txt"],
+]) {
+  test(`under a link to ${shared}, a note follows a rename that it missed`, async (t) => {
+    const { relay, owner, note } = await offlineUnderLink(t, shared);
+    await owner.directory.move(shared, renamed);
+    relay.restore();
+    await waitForEqual(() => [note.status, note.path], ["saved", path]);
+    assert.equal(await owner.readText(fullPath), "my text");
+  });
+}
+
+test("a closed tab's draft follows a rename to a note that is open", async (t) => {
+  const { relay, owner, guest, visit } = await offlineUnderLink(t, "/f/a.txt");
+  guest.close();
+  await owner.directory.move("/f/a.txt", "/f/b.txt");
+  relay.restore();
+  const note = await openNote(visit(), "/b.txt");
+  await waitForEqual(() => [note.status, note.text()], ["saved", "my text"]);
+});
+
+test("a note that is gone keeps its text, and takes no other for itself", async (t) => {
+  const { server, relays, notes } = await desk(t, "text", 1);
+  relays[0].cut();
+  insert(notes[0], 0, "my ");
+  const other = connect(server.url);
+  t.after(() => other.close());
+  await other.directory.remove("/a.txt");
+  await other.directory.createNote("/b.txt", "text");
+  relays[0].restore();
+  await waitForEqual(() => [notes[0].cause?.code, notes[0].text()], ["NO_SUCH_NODE", "my text"]);
+});
+
+test("who wants a hue that is in use gets the farthest, and keeps it over a cut", async (t) => {
+  const server = await startServer();
+  const relay = await startRelay(server.port);
+  const clients = [0.95, 0.02, 0.25, 0.95].map((hue) => connect(relay.url, { hue }));
+  t.after(() => Promise.all([...clients, relay, server].map((part) => part.close())));
+  await clients[0].directory.createNote("/a.txt");
+  const notes = [];
+  for (const client of clients) {
+    await waitFor("the node", () => client.find("/a.txt"));
+    notes.push(await openNote(client, "/a.txt"));
+  }
+  const hues = () => notes.map((note) => note.self?.status === "active" && note.self.hue.toFixed(2));
+  assert.deepEqual(hues(), ["0.95", "0.45", "0.25", "0.70"]);
+  relay.cut();
+  await waitFor("the cut", () => notes.every((note) => note.status === "offline"));
+  relay.restore();
+  await waitForEqual(hues, ["0.95", "0.45", "0.25", "0.70"]);
+});

@@ -7,12 +7,12 @@ import { createServer, request } from "node:http";
 import { after, test } from "node:test";
 import { setTimeout } from "node:timers/promises";
 import puppeteer from "puppeteer-core";
-import { connect, launchChromium, onPath, openNote, startRelay, startServer, waitFor, waitForEqual } from "./support/index.mjs";
+import { paste, shown } from "./support/editor.mjs";
+import { PATIENCE_MS, connect, launchChromium, onPath, openNote, startRelay, startServer, waitFor, waitForEqual } from "./support/index.mjs";
 
 const browser = await launchChromium();
 after(() => browser.close());
 
-const shown = (page) => page.evaluate(() => document.querySelector(".cm-content").cmTile.root.view.state.doc.toString());
 const state = (page, name) => page.waitForSelector(`#status[data-state=${name}]`);
 const insert = (note, at, text) => note.edit([{ from: at, to: at, insert: text }]);
 
@@ -20,19 +20,12 @@ async function press(page, keys) {
   for (const key of keys.split(" ")) await page.keyboard.press(key);
 }
 
-function paste(page, text) {
-  return page.evaluate((json) => {
-    const event = new Event("paste", { bubbles: true, cancelable: true });
-    event.clipboardData = { getData: () => JSON.parse(json) };
-    document.querySelector(".cm-content").dispatchEvent(event);
-  }, JSON.stringify(text));
-}
-
 async function desk(t, text, flags = []) {
   const server = await startServer(flags);
   const relay = await startRelay(server.port);
   const client = connect(server.url);
   const context = await browser.newContext();
+  context.setDefaultTimeout(PATIENCE_MS);
   t.after(() => Promise.all([context, client, relay, server].map((part) => part.close())));
   await client.directory.createNote("/a.txt", text);
   const peer = await openNote(client, "/a.txt");
@@ -128,6 +121,59 @@ test("each edit lands once, after a cut, a restart, and two closed tabs", async 
   await agree(await open(), "abcd|e");
 });
 
+/** Two tabs without Web Locks, as on an insecure origin. The first is frozen while the second opens. */
+async function openPastFrozenTab(t, beforeFreezing) {
+  const parts = await desk(t, "|");
+  await parts.context.addInitScript(() => delete Navigator.prototype.locks);
+  const frozen = await parts.open();
+  await beforeFreezing(frozen, parts.relay);
+  // A transaction that reads waits for all earlier writes.
+  await frozen.evaluate(async () => {
+    const done = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)));
+    for (const { name } of await indexedDB.databases()) await done((await done(indexedDB.open(name))).transaction("drafts").objectStore("drafts").count());
+  });
+  const devtools = await parts.context.newCDPSession(frozen);
+  await devtools.send("Debugger.enable");
+  const paused = new Promise((resolve) => devtools.once("Debugger.paused", resolve));
+  const thawed = devtools.send("Runtime.evaluate", { expression: "debugger" });
+  await paused;
+  parts.relay.restore();
+  const second = await parts.open();
+  return { ...parts, frozen, second, thaw: () => Promise.all([devtools.send("Debugger.resume"), thawed]) };
+}
+
+test("without Web Locks, a frozen tab does not send what another has sent for it", async (t) => {
+  const { frozen, second, thaw, agree } = await openPastFrozenTab(t, async (page, relay) => {
+    relay.cut();
+    await state(page, "offline");
+    await press(page, "a b");
+  });
+  await agree(second, "ab|");
+  await thaw();
+  await frozen.getByText(/another took over/).waitFor();
+  assert.equal(await shown(frozen), "ab|");
+  await frozen.getByRole("button", { name: "Try again" }).click();
+  await state(frozen, "saved");
+  await frozen.focus(".cm-content");
+  await press(frozen, "End c");
+  await agree(frozen, "ab|c");
+});
+
+test("without Web Locks, a frozen tab that had saved all goes on keeping drafts", async (t) => {
+  const { relay, frozen, second, thaw, open, agree } = await openPastFrozenTab(t, () => undefined);
+  await second.close();
+  await thaw();
+  await press(frozen, "a");
+  await agree(frozen, "a|");
+  await state(frozen, "saved");
+  relay.cut();
+  await state(frozen, "offline");
+  await press(frozen, "b");
+  await frozen.close();
+  relay.restore();
+  await agree(await open(), "ab|");
+});
+
 test("a socket that opens and refuses the login causes no storm", async (t) => {
   const { context, relay } = await desk(t, "");
   const page = await context.newPage();
@@ -218,9 +264,10 @@ test("Firefox types and reconnects", async (t) => {
   // The relay as its proxy keeps whatever Firefox fetches by itself on this machine.
   const proxy = { type: 1, http: "127.0.0.1", http_port: relay.port, ssl: "127.0.0.1", ssl_port: relay.port };
   const extraPrefsFirefox = Object.fromEntries(Object.entries(proxy).map(([key, value]) => [`network.proxy.${key}`, value]));
-  const firefox = await puppeteer.launch({ browser: "firefox", executablePath: onPath("firefox-esr"), extraPrefsFirefox });
+  const firefox = await puppeteer.launch({ browser: "firefox", executablePath: onPath("firefox-esr"), extraPrefsFirefox, timeout: PATIENCE_MS });
   t.after(() => firefox.close());
   const page = await firefox.newPage();
+  page.setDefaultTimeout(PATIENCE_MS);
   await page.goto(`${relay.url}notes/a.txt`);
   await state(page, "saved");
   await page.focus(".cm-content");

@@ -15,7 +15,7 @@ export interface ClientOptions {
   credentials?: Credentials | undefined;
   /** The name in notes and in the chat. The default is the account's, or else `Guest`. */
   name?: string | undefined;
-  /** From 0 to 1. */
+  /** From 0 to 1. In a note where somebody has nearly the same, the one farthest from all present is taken instead. */
   hue?: number | undefined;
   drafts?: DraftStore | undefined;
   /** For Node before 22, that of the package `ws`. */
@@ -74,6 +74,8 @@ export class Client extends Emitter<ClientEvents> {
     this.#host = {
       identity: () => ({ name: this.name, hue: this.#hue }),
       drafts: options.drafts,
+      endpoint: this.#endpoint,
+      makeRoom: (note, path) => this.#makeRoom(note, path),
       forget: (note) => this.#forget(note),
     };
     this.#claimed = this.#claimDrafts(options.drafts).catch(console.error);
@@ -197,6 +199,15 @@ export class Client extends Emitter<ClientEvents> {
       if ([...this.#notes].some((other) => other.path === note.path)) this.#sendAside(note);
       else this.#add(note);
     }
+  }
+
+  #makeRoom(note: Note, path: string): boolean {
+    if (this.#asides.has(note) || ![...this.#notes].some((other) => other.path === path && other.status !== "closed")) return true;
+    if (!note.isClosing) return false;
+    this.#notes.delete(note);
+    note.detach(disconnected());
+    this.#sendAside(note);
+    return true;
   }
 
   /** Sends a second draft of one note over a connection of its own. */

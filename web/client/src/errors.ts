@@ -19,7 +19,7 @@ const CODES = {
 } as const;
 
 /** The server's codes that callers tell apart, and the client's own. */
-export type ErrorCode = (typeof CODES)[keyof typeof CODES] | "LOGIN_NEEDED" | "REPLACED" | "STREAM_ERROR" | "FAILED";
+export type ErrorCode = (typeof CODES)[keyof typeof CODES] | "LOGIN_NEEDED" | "REPLACED" | "TAKEN_OVER" | "STREAM_ERROR" | "FAILED";
 
 /** A failure, with a message that can be shown to the user. */
 export class InfinoteError extends Error {

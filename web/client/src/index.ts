@@ -2,6 +2,7 @@ export type { Chat, ChatLine } from "./chat.ts";
 export { Client, type ClientEvents, type ClientOptions, type ClientState } from "./client.ts";
 export type { Credentials, WebSocketClass } from "./connection.ts";
 export type { Directory, ShareLink, TrashEntry } from "./directory.ts";
+export { draftText } from "./draft-text.ts";
 export { type Draft, type DraftStore, hasUnsavedEdits } from "./drafts.ts";
 export { type ErrorCode, InfinoteError } from "./errors.ts";
 export type { History, Version } from "./history.ts";

@@ -1,10 +1,13 @@
 import { checksum } from "./checksum.ts";
+import type { Endpoint } from "./connection.ts";
 import { type Draft, type DraftStore, DraftWriter } from "./drafts.ts";
 import { InfinoteError, asError, readError } from "./errors.ts";
 import { Emitter } from "./events.ts";
+import { freeHue } from "./hue.ts";
 import { type TextChange, diff, operationBetween } from "./merge.ts";
-import { type Snapshot, type User, randomToken, readEntries, readSelection, readUser } from "./messages.ts";
+import { type Snapshot, type User, readEntries, readSelection, readUser } from "./messages.ts";
 import { type Operation, type Piece, type Selection, applyPiece, insertedText, insertion, inverse, moveSelection } from "./operation.ts";
+import { findRenamed } from "./renamed.ts";
 import { Replica, type Step, requestsFor } from "./replica.ts";
 import { mergeSnapshot, missedSteps } from "./resume.ts";
 import { Rope, type Run } from "./rope.ts";
@@ -34,6 +37,9 @@ export interface NoteEvents {
 export interface NoteHost {
   identity(): { name: string; hue: number };
   drafts: DraftStore | undefined;
+  endpoint: Endpoint;
+  /** Gives whether a note may take a path, under which another may be open. */
+  makeRoom(note: Note, path: string): boolean;
   forget(note: Note): void;
 }
 
@@ -63,6 +69,10 @@ export class Note extends Emitter<NoteEvents> {
   #needsText = false;
   #discardsOwn = false;
   #isRetrying = false;
+  /** Another tab sends the unsaved edits, so this one never may. */
+  #isTakenOver = false;
+  /** Kept over reconnections. */
+  #hue: number | undefined;
   #stopClosing: (() => void) | undefined;
   #wasJoinRefused = false;
   #restarts = 0;
@@ -86,7 +96,7 @@ export class Note extends Emitter<NoteEvents> {
     this.#path = path;
     this.#replica = draft ? Replica.restore(draft.state, draft.steps) : new Replica();
     const report = (error: unknown): void => this.emit("warning", `offline edits cannot be kept: ${String(error)}`);
-    if (host.drafts && !watchOnly) this.#draft = new DraftWriter(host.drafts, draft?.id ?? randomToken(), report);
+    if (host.drafts && !watchOnly) this.#draft = new DraftWriter(host.drafts, draft, report, (hadEdits) => this.#loseDraft(hadEdits));
     if (draft) this.#step({ kind: "restored" });
     this.loaded = new Promise((resolve, reject) => {
       if (draft) resolve();
@@ -151,6 +161,19 @@ export class Note extends Emitter<NoteEvents> {
     return selection && { caret: text.toUnits(selection.caret), anchor: text.toUnits(selection.anchor) };
   }
 
+  /** The others who are here and whose selections touch a range. In a crowd this is far cheaper than `selectionOf` for all. */
+  selectionsIn(from: number, to: number): (Selection & { user: User })[] {
+    const text = this.#replica.text;
+    const [start, end] = [text.toPoints(from), text.toPoints(to)];
+    const found = [];
+    for (const [id, { caret, anchor }] of this.#selections) {
+      if (Math.max(caret, anchor) < start || Math.min(caret, anchor) > end) continue;
+      const user = this.users.get(id);
+      if (user && user !== this.self) found.push({ user, caret: text.toUnits(caret), anchor: text.toUnits(anchor) });
+    }
+    return found;
+  }
+
   /** Applies ascending changes that are all measured in the current text. `origin` comes back in `change`. */
   edit(changes: TextChange[], options: { grouping?: Grouping; origin?: unknown } = {}): void {
     if (this.readOnly) throw new InfinoteError("PERMISSION_DENIED", "the note cannot be edited");
@@ -203,7 +226,7 @@ export class Note extends Emitter<NoteEvents> {
   /** After `refused` or `closed`: tries again with the text as it is now, or without the unsaved edits. */
   retry(options: { discard?: boolean } = {}): void {
     this.#drop();
-    this.#discardsOwn = options.discard ?? false;
+    this.#discardsOwn = this.#isTakenOver || (options.discard ?? false);
     this.#needsText = this.#discardsOwn;
     this.#isRetrying = true;
     this.#stopped = this.cause = undefined;
@@ -264,6 +287,7 @@ export class Note extends Emitter<NoteEvents> {
 
   /** @internal Subscribes anew, to join under another name. */
   rejoin(): void {
+    this.#hue = undefined;
     this.#drop();
     void this.#subscribe();
   }
@@ -363,6 +387,8 @@ export class Note extends Emitter<NoteEvents> {
     if (!tree || this.#stopped || this.#subscription || this.#isSubscribing) return;
     this.#isSubscribing = true;
     try {
+      // First, or what another tab has sent for this one would show twice.
+      await this.#draft?.checkOwner(this.#replica);
       const node = await tree.lookUp(this.#path);
       if (node.kind !== "text") throw new InfinoteError("NOT_A_NOTE", `${this.#path} is not a text`);
       const offer = await tree.connection.request("subscribe-session", { id: node.id });
@@ -370,16 +396,41 @@ export class Note extends Emitter<NoteEvents> {
       const { epoch, revision, token } = this.#replica;
       const resume = { former: token, "since-revision": revision, epoch: this.#needsText ? undefined : epoch };
       subscription.accept(epoch ? resume : {}, (message) => this.#receive(subscription, message));
-      if (this.#tree === tree) this.#subscription = subscription;
+      if (this.#tree === tree && !this.cause) this.#subscription = subscription;
       else subscription.end();
     } catch (thrown) {
       const error = asError(thrown);
       if (error.code === "STORAGE_FAILED") this.#subscribeLater();
+      else if (error.code === "NO_SUCH_NODE") await this.#followRename(tree, error).catch(() => this.#subscribeLater());
       else if (error.code !== "DISCONNECTED") this.#stop("closed", error);
     }
     this.#isSubscribing = false;
     if (this.#tree !== tree) void this.#subscribe();
     this.#publish();
+  }
+
+  async #followRename(tree: Tree, cause: InfinoteError): Promise<void> {
+    const path = await findRenamed(this.host.endpoint, tree, this.#path, this.#replica);
+    if (this.#tree !== tree) return;
+    if (!path || !this.host.makeRoom(this, path)) {
+      this.#stop("closed", cause);
+      return;
+    }
+    this.#path = path;
+    tree.hasChanged = true;
+    this.#subscribeLater();
+  }
+
+  #loseDraft(hadEdits: boolean): void {
+    const isDisposed = this.#stopped === "closed" && !this.cause;
+    if (isDisposed) return;
+    if (hadEdits && this.hasUnsavedEdits) {
+      this.#isTakenOver = true;
+      this.#stop("closed", new InfinoteError("TAKEN_OVER", "while this tab was asleep, another took over saving its edits"));
+      this.#publish();
+    } else {
+      void this.#draft?.rewrite(this.#path, this.#replica);
+    }
   }
 
   #subscribeLater(): void {
@@ -530,7 +581,7 @@ export class Note extends Emitter<NoteEvents> {
       return;
     }
     subscription.snapshot = undefined;
-    this.#needsText = this.#discardsOwn = this.#isRetrying = this.#wasJoinRefused = false;
+    this.#needsText = this.#discardsOwn = this.#isTakenOver = this.#isRetrying = this.#wasJoinRefused = false;
     if (this.#replica.isSaved) this.#failures = 0;
     this.users.clear();
     for (const { caret, anchor, ...user } of snapshot.users) {
@@ -578,7 +629,9 @@ export class Note extends Emitter<NoteEvents> {
     if (subscription.isJoining || subscription.user !== undefined) return;
     this.#mayWrite = true;
     const { name, hue } = this.host.identity();
-    subscription.join(name, this.users.values(), { time: "", caret: 0, hue: hue.toFixed(4) });
+    const present = [...this.users.values()].filter((user) => user.status !== "unavailable");
+    this.#hue ??= freeHue(hue, present.map((user) => user.hue));
+    subscription.join(name, present, { time: "", caret: 0, hue: this.#hue.toFixed(4) });
   }
 
   #watch(cause: InfinoteError): void {

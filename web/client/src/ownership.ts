@@ -18,6 +18,11 @@ export class Ownership {
     this.#channel = channel;
   }
 
+  /** A frozen tab keeps its locks, but answers no questions. */
+  get isCertain(): boolean {
+    return !this.#channel;
+  }
+
   holds(id: string): boolean {
     return this.#held.has(id);
   }

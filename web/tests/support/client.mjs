@@ -10,7 +10,9 @@ export function connect(url, options = {}) {
 /** Opens a note, and waits until the user has joined. */
 export async function openNote(client, path) {
   const note = await client.open(path);
-  await note.loaded;
-  await waitFor("the join", () => note.self);
+  await waitFor("the join", () => {
+    if (note.cause) throw note.cause;
+    return note.self;
+  });
   return note;
 }

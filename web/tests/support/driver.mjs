@@ -1,12 +1,14 @@
 // Lets the Rust tests drive two browsers: each line of input is a command in JSON, answered by a line.
 
+import assert from "node:assert/strict";
 import { createInterface } from "node:readline";
 import { launchChromium } from "./browser.mjs";
+import { paste, shown } from "./editor.mjs";
+import { PATIENCE_MS } from "./wait.mjs";
 
 const browser = await launchChromium();
 const pages = [];
 const saved = (page) => page.waitForSelector("#status[data-state=saved]");
-const shown = (page) => page.evaluate(() => document.querySelector(".cm-content").cmTile.root.view.state.doc.toString());
 
 const commands = {
   async open(urls) {
@@ -18,17 +20,22 @@ const commands = {
       pages.push(page);
     }
   },
-  /** Each page types its keys. Then it makes a mistake in one step, and undoes that. */
+  /** Each page types words of four keys at the top. In each it makes a mistake in one step, and undoes that. */
   async type(texts) {
     const typing = pages.map(async (page, index) => {
-      await page.keyboard.type(texts[index], { delay: 30 });
-      await page.evaluate(() => {
-        const { view } = document.querySelector(".cm-content").cmTile.root;
-        view.dispatch(view.state.replaceSelection("#mistake#"), { userEvent: "input.paste" });
-      });
-      await page.keyboard.press("Control+z");
+      for (const [count, key] of [...texts[index]].entries()) {
+        if (count % 4 === 0) await page.keyboard.press("Control+Home");
+        if (count % 4 === 1) {
+          await paste(page, "#😷#");
+          await page.keyboard.press("Control+z");
+        }
+        await page.keyboard.type(key, { delay: 30 });
+      }
     });
     await Promise.all(typing);
+  },
+  async saved() {
+    await Promise.all(pages.map(saved));
   },
   async texts() {
     await Promise.all(pages.map(saved));
@@ -38,6 +45,8 @@ const commands = {
 
 for await (const line of createInterface({ input: process.stdin })) {
   const [name, values] = JSON.parse(line);
+  const watchdog = setTimeout(() => assert.fail(`${name} hangs`), 2 * PATIENCE_MS);
   console.log(JSON.stringify((await commands[name](values)) ?? null));
+  clearTimeout(watchdog);
 }
 await browser.close();

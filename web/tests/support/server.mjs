@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -23,16 +22,20 @@ export async function startServer(flags = []) {
       const place = ["--port", String(server.port), "--listen-address", "127.0.0.1", "--root-directory", server.root];
       child = spawn(process.env.INFINOTE_BIN, ["serve", ...place, "--mdns", "false", ...flags], { env, cwd: home });
       server.output = "";
+      child.on("error", (error) => (server.output += error.message));
       for (const stream of [child.stdout, child.stderr]) stream.on("data", (data) => (server.output += data));
       const link = await waitFor("the server's link", () => {
-        assert.equal(child.exitCode, null, server.output);
+        assert.equal(child.exitCode ?? child.signalCode, null, server.output);
         return /http:\/\/[\w.]+:(\d+)\//.exec(server.output);
+      }).catch(async (error) => {
+        await server.close();
+        throw error;
       });
       server.port = Number(link[1]);
       server.url = `http://127.0.0.1:${server.port}/`;
     },
     async stop(signal = "SIGTERM") {
-      if (child.kill(signal)) await once(child, "exit");
+      if (child.kill(signal)) await waitFor("the server's end", () => child.exitCode !== null || child.signalCode !== null);
     },
     async restart(signal) {
       await server.stop(signal);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { setTimeout } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 
-const PATIENCE_MS = Number(process.env.INFINOTE_PATIENCE_MS ?? 30_000);
+export const PATIENCE_MS = Number(process.env.INFINOTE_PATIENCE_MS ?? 30_000);
 
 /** Gives the first truthy result of `probe`. */
 export async function waitFor(what, probe) {

@@ -2,7 +2,6 @@
 
 import { EditorSelection, type Extension, Facet } from "@codemirror/state";
 import { Decoration, type DecorationSet, EditorView, type LayerMarker, RectangleMarker, layer } from "@codemirror/view";
-import type { User } from "../messages.ts";
 import type { Note } from "../note.ts";
 
 /** A user's colour, as CSS. White text on it is legible. */
@@ -34,13 +33,8 @@ class CaretMarker implements LayerMarker {
   }
 }
 
-/** The others who are here, with their selections. */
-function others(note: Note, view: EditorView): { user: User; caret: number; anchor: number }[] {
-  if (note.length !== view.state.doc.length) return [];
-  return [...note.users.values()].flatMap((user) => {
-    const selection = user.status === "unavailable" || user === note.self ? undefined : note.selectionOf(user.id);
-    return selection ? [{ user, ...selection }] : [];
-  });
+function others(note: Note, view: EditorView): ReturnType<Note["selectionsIn"]> {
+  return note.length === view.state.doc.length ? note.selectionsIn(view.viewport.from, view.viewport.to) : [];
 }
 
 function marks(note: Note, view: EditorView): DecorationSet {
