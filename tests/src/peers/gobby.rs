@@ -16,7 +16,7 @@ pub struct Gobby<'a> {
     screen: &'a Screen,
     window: String,
     pub process: Process,
-    _home: Scratch,
+    home: Scratch,
 }
 
 impl Screen {
@@ -96,7 +96,7 @@ impl Screen {
         let process = home.spawn(&mut command);
         let window = self.window(&process, "Gobby");
         self.xdotool(&["windowmove", "--sync", &window, &left.to_string(), "0"]);
-        Gobby { screen: self, window, process, _home: home }
+        Gobby { screen: self, window, process, home }
     }
 }
 
@@ -125,6 +125,25 @@ impl Gobby<'_> {
 
     pub fn type_text(&self, text: &str) {
         self.screen.xdotool(&["type", "--delay", "20", &text.replace('\n', "\r")]);
+    }
+
+    /// Has Gobby save its text to a file until that is `wanted`. It works once for each Gobby.
+    pub fn wait_for_text(&self, wanted: &str) {
+        let file = self.home.path("saved");
+        self.keys("ctrl+s");
+        self.focus_dialog("location to save");
+        self.keys("ctrl+a");
+        self.type_text(&format!("{}\n", file.display()));
+        wait_for("Gobby's file", || file.exists().then_some(()));
+        wait_for("Gobby's text", || {
+            // It ends the last line.
+            if std::fs::read_to_string(&file).is_ok_and(|text| text == format!("{wanted}\n")) {
+                return Some(());
+            }
+            self.screen.xdotool(&["windowfocus", "--sync", &self.window]);
+            self.keys("ctrl+s");
+            None
+        });
     }
 
     /// Gives the keyboard to a dialog.
