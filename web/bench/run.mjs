@@ -1,5 +1,6 @@
 // Measures the page: INFINOTE_BIN=PROGRAM npm run bench
 
+import { setTimeout } from "node:timers/promises";
 import { connect, launchChromium, startServer } from "../tests/support/index.mjs";
 import { startTypist } from "./typist.mjs";
 
@@ -22,20 +23,36 @@ async function open(path, network) {
   return { page, bytes, time: Math.round(time) };
 }
 
-/** From the key's event to the end of the frame that shows it. */
+/**
+ * From the time stamp of `keydown` until the main thread has laid out and painted the first frame with the key in it.
+ * That includes the wait for the frame to begin, of up to 16.7 ms, but not the rastering and the display.
+ */
 async function keyToDraw(page) {
   await page.focus(".cm-content");
   await page.evaluate(() => {
     window.delays = [];
     const afterFrame = (action) => requestAnimationFrame(() => scheduler.postTask(action, { priority: "user-blocking" }));
     let pressed = 0;
+    const measure = (start) => afterFrame(() => window.delays.push(performance.now() - start));
     addEventListener("keydown", (event) => (pressed = event.timeStamp), true);
-    addEventListener("input", () => afterFrame(() => window.delays.push(performance.now() - pressed)), true);
+    addEventListener("input", () => measure(pressed), true);
   });
-  await page.keyboard.type("some words ".repeat(6), { delay: 70 });
+  const devtools = await page.context().newCDPSession(page);
+  await devtools.send("Performance.enable");
+  const clocks = async () => Object.fromEntries((await devtools.send("Performance.getMetrics")).metrics.map(({ name, value }) => [name, value]));
+  const before = await clocks();
+  const keys = "some words ".repeat(18);
+  for (const key of keys) {
+    await page.keyboard.type(key);
+    // At an even pace the keys would always meet the same phase of the frames.
+    await setTimeout(50 + Math.random() * 50);
+  }
+  await page.waitForFunction((count) => window.delays.length === count, keys.length);
+  const after = await clocks();
+  const busy = (100 * (after.ThreadTime - before.ThreadTime)) / (after.Timestamp - before.Timestamp);
   const delays = (await page.evaluate(() => window.delays)).sort((a, b) => a - b);
   const at = (share) => delays[Math.floor(share * delays.length)].toFixed(1);
-  return `key to draw ${at(0.5)} ms (median), ${at(0.95)} ms (95th percentile)`;
+  return `key to draw ${at(0.5)} ms (median), ${at(0.95)} ms (95th percentile); the main thread takes ${busy.toFixed(0)}% of a core`;
 }
 
 try {
@@ -46,6 +63,10 @@ try {
   const small = await open("/small.txt", { offline: false, latency: 50, downloadThroughput: 1_250_000, uploadThroughput: 1_250_000 });
   console.log(`first load: ${small.bytes} bytes, editable after ${small.time} ms at 10 Mbit/s and 50 ms`);
   await small.page.close();
+
+  const alone = await open("/small.txt");
+  console.log(`alone: ${await keyToDraw(alone.page)}`);
+  await alone.page.close();
 
   const large = await open("/large.txt");
   console.log(`10 MB: open after ${large.time} ms, ${await keyToDraw(large.page)}`);
