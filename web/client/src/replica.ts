@@ -50,6 +50,8 @@ export class Replica {
     const replica = new Replica();
     const { confirmed, ancestor, ...rest } = state;
     Object.assign(replica, rest);
+    // The steps change the list, and a draft can be read more than once.
+    replica.pending = [...state.pending];
     replica.confirmed = Rope.of(confirmed);
     replica.text = state.pending.flat().reduce(applyPiece, replica.confirmed);
     if (ancestor !== undefined) {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { draftText } from "../src/draft-text.ts";
 import { Snapshot } from "../src/messages.ts";
 import { insertion } from "../src/operation.ts";
 import { Replica } from "../src/replica.ts";
@@ -19,4 +20,9 @@ test("a request that missed its draft does not confirm what a later tab types", 
   }
   for (const step of missedSteps(replica, snapshot) ?? []) replica.apply(step);
   assert.deepEqual([replica.text.slice(), replica.pending.length], ["cab", 1]);
+});
+
+test("reading a draft does not change it", () => {
+  const draft = { id: "", path: "/a", state: new Replica().state(), steps: [..."ab"].map((key, at) => ({ kind: "edit" as const, piece: insertion(at, key, 1) })) };
+  assert.deepEqual([draftText(draft), draftText(draft)], ["ab", "ab"]);
 });
