@@ -66,7 +66,7 @@ export async function startSite(t, { notes, admin = false, password, flags = [] 
   function asAdmin(command, verb, path, ...words) {
     run(command, verb, `infinote://admin@127.0.0.1:${server.port}${path}`, ...words, "--password-file", passwordFile);
   }
-  return { url: server.url, scratch: server.home, start: server.start, stop: server.stop, visit, openTab, run, setAccount, asAdmin };
+  return { url: server.url, scratch: server.home, root: server.root, start: server.start, stop: server.stop, visit, openTab, run, setAccount, asAdmin };
 }
 
 export const until = (probe) => waitFor("a condition", probe);

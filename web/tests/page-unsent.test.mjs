@@ -110,6 +110,26 @@ test("one account's typing is sent by no other account and no guest", async (t) 
   assert.equal(stored(site), "other text unsent");
 });
 
+test("a removed account's typing can be downloaded and discarded", async (t) => {
+  const site = await startSite(t, { notes, admin: true });
+  const page = await visitAsAdmin(site);
+  await typeOffline(site, page, " unsent");
+  site.run("account", "remove", "admin", "-r", site.root);
+  await site.start();
+  await Promise.all([page.waitForEvent("load"), click(page, "Continue as a guest")]);
+  await click(page, "Show");
+  assert.deepEqual(await downloaded(page, () => click(page, "Download text")), ["a.txt", "text unsent"]);
+
+  await page.reload();
+  await click(page, "Show");
+  await click(page, "Discard");
+  await page.getByRole("dialog").waitFor({ state: "detached" });
+  await page.reload();
+  await saved(page);
+  assert.equal(await page.getByText("keeps typing by").count(), 0);
+  assert.equal(stored(site), "text");
+});
+
 test("a closed tab's typing that cannot be sent is offered until it is discarded", async (t) => {
   const site = await startSite(t, { notes });
   const first = await site.visit(NOTE);

@@ -1,8 +1,10 @@
 // Unsent typing, marked with the login that it was typed under. No other login sends it.
 
-import { IndexedDbDrafts, hasUnsavedEdits, type Draft } from "@infinote/client";
+import { IndexedDbDrafts, draftText, hasUnsavedEdits, type Draft } from "@infinote/client";
+import { showKeptTyping, type KeptText } from "./dialogs/kept-typing";
 import { recall } from "./preferences";
 import { baseUrl, linkSecret } from "./routes";
+import { button } from "./ui/controls";
 import { notice } from "./ui/toasts";
 
 /** A guest's draft has no typist, so a guest who is refused can log in to send it. */
@@ -27,8 +29,27 @@ class SignedDrafts extends IndexedDbDrafts {
         if (hasUnsavedEdits(draft)) this.waiting.add(draft.typist);
       }
     }
-    for (const name of this.waiting) notice(`This browser keeps typing by “${name}” that is not saved yet. It is sent when “${name}” logs in here again.`);
+    for (const name of this.waiting) {
+      const show = button("Show", async () => showKeptTyping(name, await this.keptFor(name)));
+      notice(`This browser keeps typing by “${name}” that is not saved yet. It is sent when “${name}” logs in here again.`, show);
+    }
     return own;
+  }
+
+  /** Holds no draft afterwards, so that its typist can still send it from another tab. */
+  private async keptFor(name: string): Promise<KeptText[]> {
+    const found: SignedDraft[] = await super.claim();
+    await Promise.all(found.map((draft) => this.release(draft.id, true)));
+    const unsent = found.filter((draft) => draft.typist === name && hasUnsavedEdits(draft));
+    return unsent.map((draft) => ({ path: draft.path, text: draftText(draft), discard: () => this.discard(draft) }));
+  }
+
+  /** A claim can give a draft a new id, so it is known by its content. One that was typed in since stays. */
+  private async discard(unwanted: SignedDraft): Promise<void> {
+    const found: SignedDraft[] = await super.claim();
+    const same = found.find((draft) => draft.typist === unwanted.typist && draft.path === unwanted.path && draftText(draft) === draftText(unwanted));
+    await Promise.all(found.map((draft) => this.release(draft.id, draft !== same)));
+    if (!same) throw new Error("another tab has taken up that typing");
   }
 
   override write(draft: Draft): Promise<void> {

@@ -35,8 +35,8 @@ export function toast(text: string, ...controls: HTMLElement[]): void {
 }
 
 /** Shows news that stays until it is dismissed. */
-export function notice(text: string): void {
-  show("", text);
+export function notice(text: string, ...controls: HTMLElement[]): void {
+  show("", text, ...controls);
 }
 
 /** Shows a failure, which stays until it is dismissed. */
