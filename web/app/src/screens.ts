@@ -4,6 +4,7 @@ import type { Note, TreeNode } from "@infinote/client";
 import { client } from "./connection";
 import { closeDrawer, showStatus, showTitle, stage, topActions, topMenu } from "./frame";
 import { NoteScreen } from "./note/note-screen";
+import { holdTyping, takeTyping } from "./note/type-ahead";
 import { linkSecret, navigate, replaceAddress, type Path } from "./routes";
 import { tree } from "./sidebar";
 import { share } from "./tree/actions";
@@ -38,12 +39,17 @@ function setPath(path: Path): void {
   tree.select(path);
 }
 
+function isTypingElsewhere(): boolean {
+  return document.activeElement?.matches("input, textarea") ?? false;
+}
+
 async function noteOrMessage(path: Path, node: TreeNode | undefined): Promise<NoteScreen | HTMLElement | undefined> {
   const own = turn;
   const home = button("All notes", () => navigate([]), "primary");
   const isOnline = client.state === "online";
   if (isOnline && !node) return emptyState("search", "There is no such note", "It may have been renamed, moved or removed.", home);
   if (node && !isText(node)) return emptyState("info", "This is not a text", "The browser opens only texts.", home);
+  if (isOnline && !document.querySelector("dialog[open]") && !isTypingElsewhere()) holdTyping();
   // A note can be open only once, so an overtaken load has to let go of it first.
   await opening;
   if (own !== turn) return undefined;
@@ -102,6 +108,7 @@ async function load(): Promise<void> {
     const screen = await noteOrMessage(shown, node);
     if (screen instanceof NoteScreen) {
       plain.replaceWith(screen.element);
+      screen.resume(takeTyping());
       // On a phone the focus would bring up the keyboard.
       if (!narrowScreen.matches && !document.querySelector("dialog[open]")) screen.focus();
     } else if (screen) {
@@ -109,6 +116,8 @@ async function load(): Promise<void> {
     }
   } catch (error) {
     if (own === turn) fill(plain, failureScreen(error));
+  } finally {
+    if (own === turn) takeTyping();
   }
 }
 

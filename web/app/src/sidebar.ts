@@ -1,6 +1,8 @@
 // The sidebar: finding, the tree, the trash and the account.
 
 import { accountButton } from "./account";
+// Not loaded on demand, as the keys that follow Ctrl+K would meanwhile go into the note.
+import { showFind } from "./dialogs/find";
 import { closeDrawer, sidebar } from "./frame";
 import { linkSecret, pageAddress } from "./routes";
 import { creationItems } from "./tree/actions";
@@ -21,10 +23,6 @@ function sideButton(picture: IconName, label: string, action: Action, extra?: Ch
   return result;
 }
 
-async function find(): Promise<void> {
-  await (await import("./dialogs/find")).showFind();
-}
-
 async function showTrash(): Promise<void> {
   await (await import("./dialogs/trash")).showTrash();
 }
@@ -39,7 +37,7 @@ export function startSidebar(): void {
   const brand = element("a", { class: "brand", href: pageAddress([]), "data-route": true }, icon("logo"), "infinote");
   const close = iconButton("close", "Close the notes", closeDrawer);
   close.classList.add("phone-only");
-  const finder = sideButton("search", "Find a note", find, element("kbd", { "aria-hidden": "true" }, keyName("Mod+K")));
+  const finder = sideButton("search", "Find a note", showFind, element("kbd", { "aria-hidden": "true" }, keyName("Mod+K")));
   finder.classList.add("find");
   const title = element("span", { class: "label" }, linkSecret === undefined ? "Notes" : "Shared with you");
   sidebar.append(element("div", { class: "sidebar-head" }, brand, close), finder, element("div", { class: "side-title" }, title, creation), tree.element);
@@ -48,6 +46,6 @@ export function startSidebar(): void {
   addEventListener("keydown", (event) => {
     if (!isCommand(event, "k") || document.querySelector("dialog[open], .gate")) return;
     event.preventDefault();
-    attempt(find);
+    attempt(showFind);
   });
 }

@@ -19,6 +19,7 @@ import { attempt, complain, sentence } from "../ui/toasts";
 import { editorBasics, highlightAs } from "./editor";
 import { isMarkdown } from "./languages";
 import { peopleButtons } from "./people";
+import { rememberPlace, returnToPlace } from "./places";
 import { Toolbar, type Switches } from "./toolbar";
 
 const PEOPLE_PAUSE_MS = 100;
@@ -69,6 +70,12 @@ export class NoteScreen {
     return this.path.at(-1) ?? "";
   }
 
+  /** Goes on where this tab left the note, with what was typed while it opened. */
+  resume(typed: string): void {
+    returnToPlace(this.note.path, this.view);
+    if (typed !== "" && !this.note.readOnly) this.view.dispatch(this.view.state.replaceSelection(typed), { userEvent: "input.type" });
+  }
+
   focus(): void {
     this.view.focus();
   }
@@ -76,6 +83,7 @@ export class NoteScreen {
   close(): void {
     this.isOpen = false;
     for (const stop of this.stops) stop();
+    rememberPlace(this.note.path, this.view);
     this.view.destroy();
     this.note.close();
   }

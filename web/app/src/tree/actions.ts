@@ -2,8 +2,10 @@
 
 import type { TreeNode } from "@infinote/client";
 import { client } from "../connection";
+import { showMove } from "../dialogs/find";
 import { chooseFiles, type Incoming } from "../files/incoming";
 import { download } from "../files/save";
+import { holdTyping, takeTyping } from "../note/type-ahead";
 import { navigate } from "../routes";
 import { askForName } from "../ui/dialog";
 import type { IconName } from "../ui/icons";
@@ -14,7 +16,13 @@ import { freeName, isFolder, isText, may, mayRemove, mayShare, pathTo } from "./
 export function newNote(folder: TreeNode): void {
   const hint = "The ending chooses the highlighting. Notes in .md get a preview.";
   askForName({ title: "New note", value: freeName(folder, "Untitled.md"), confirm: "Create", hint }, async (name) => {
-    navigate(pathTo(await createNote(folder, name)));
+    holdTyping();
+    try {
+      navigate(pathTo(await createNote(folder, name)));
+    } catch (error) {
+      takeTyping();
+      throw error;
+    }
   });
 }
 
@@ -60,7 +68,7 @@ export function changeItems(node: TreeNode): MenuItems {
   if (!mayRemove(node)) return [];
   return [
     { label: "Rename", icon: "pencil", apart: true, action: () => rename(node) },
-    { label: "Move", icon: "move", action: async () => (await import("../dialogs/find")).showMove(node) },
+    { label: "Move", icon: "move", action: () => showMove(node) },
     { label: "Remove", icon: "trash", action: () => remove(node) },
   ];
 }

@@ -68,9 +68,16 @@ export function askForName(question: NameQuestion, submit: (name: string) => unk
   const { title, value, confirm, hint } = question;
   const input = element("input", { value, required: true, autofocus: true, autocomplete: "off", autocapitalize: "off", spellcheck: "false" });
   const fields = [field("Name", input), hint && element("p", { class: "hint" }, hint)];
-  formDialog(title, fields, submitButton(confirm), () => submit(input.value.trim()));
-  const extension = value.lastIndexOf(".");
-  input.setSelectionRange(0, extension > 0 ? extension : value.length);
+  const dot = value.lastIndexOf(".");
+  const ending = dot > 0 ? value.slice(dot) : "";
+  function typedName(): string {
+    const name = input.value.trim();
+    // The ending is not selected, so typing a whole name doubles it.
+    const isDoubled = ending !== "" && name !== value && name.endsWith(ending + ending);
+    return isDoubled ? name.slice(0, -ending.length) : name;
+  }
+  formDialog(title, fields, submitButton(confirm), () => submit(typedName()));
+  input.setSelectionRange(0, value.length - ending.length);
 }
 
 export function confirmLoss(title: string, text: string, confirm: string, submit: () => unknown): void {
