@@ -52,6 +52,7 @@ test("actions that the account lacks are not shown", async (t) => {
   assert.deepEqual(await page.getByRole("menuitem").allTextContents(), ["Share", "Download"]);
   await item(page, "Share").click();
   await page.getByText("can-set-acl").first().waitFor();
+  await page.getByText("work only on this computer").waitFor();
   assert.equal(await page.getByLabel("In the browser").inputValue(), `${site.url}notes/a.txt`);
   assert.equal(await page.getByLabel("In Gobby, Neovim or VS Code").inputValue(), `${site.url.replace("http", "infinote")}a.txt`);
 });
@@ -79,6 +80,7 @@ test("share links open one note or folder, until they are revoked", async (t) =>
   await hasText(owner, "text by link");
   await owner.getByRole("button", { name: /^Revoke/ }).click();
   await writer.getByRole("heading", { name: "This link no longer works" }).waitFor();
+  await writer.getByText("what it opened was removed").waitFor();
   await writer.getByRole("button", { name: "Download text" }).waitFor();
   await writer.reload();
   await writer.getByRole("heading", { name: "This link no longer works" }).waitFor();

@@ -21,7 +21,7 @@ const WORKER_DELAY_MS = 1000;
 function showRefusal(): void {
   const note = openNote();
   const rescue = note && element("div", { class: "actions" }, ...note.rescueButtons());
-  const explanation = element("p", { class: "hint" }, "It has expired or was revoked. Ask whoever sent it for a new one.");
+  const explanation = element("p", { class: "hint" }, "It has expired or was revoked, what it opened was removed, or a part of the address is missing. Ask whoever sent it for a new one.");
   if (linkSecret === undefined) showLoginGate(rescue);
   else showGate("This link no longer works", explanation, rescue);
 }

@@ -8,6 +8,9 @@ const NOTES = `${base.pathname}notes/`;
 
 export const baseUrl: string = base.origin + base.pathname;
 
+/** Whether the page's addresses lead nowhere on another computer. */
+export const isLoopback: boolean = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(base.hostname);
+
 function secretInAddress(): string | undefined {
   return new URLSearchParams(location.hash.slice(1)).get("link") ?? undefined;
 }

@@ -3,7 +3,7 @@
 import type { ShareLink, TreeNode } from "@infinote/client";
 import { client } from "../connection";
 import { copy } from "../files/save";
-import { editorAddress, linkAddress, plainAddress } from "../routes";
+import { editorAddress, isLoopback, linkAddress, plainAddress } from "../routes";
 import { isFolder, may, pathTo } from "../tree/nodes";
 import { button, field } from "../ui/controls";
 import { form, openDialog, submitButton } from "../ui/dialog";
@@ -16,6 +16,7 @@ const HOUR = 3600;
 const LIFETIMES: [string, number][] = [["In an hour", HOUR], ["In a day", 24 * HOUR], ["In a week", 7 * 24 * HOUR], ["In 30 days", 30 * 24 * HOUR], ["Never", 0]];
 const USUAL_LIFETIME = 7 * 24 * HOUR;
 const ASK_FOR_ADDRESS = "For Gobby, Neovim or VS Code, ask whoever runs this server for its infinote:// address.";
+const ONLY_HERE = "These addresses and links work only on this computer. To share with others, open this page by a name that they can reach. The server says at its start how to let them in.";
 const ACCESS = { read: "Can read", write: "Can edit" };
 
 function copyable(label: string, value: string): HTMLElement {
@@ -84,7 +85,7 @@ export function showShare(node: TreeNode): void {
   openDialog(
     `Share “${node.name}”`,
     "wide",
-    element("p", { class: "hint" }, "These addresses work for everybody who has access already."),
+    element("p", { class: "hint" }, isLoopback ? ONLY_HERE : "These addresses work for everybody who has access already."),
     copyable("In the browser or on the command line", plainAddress(path)),
     forEditors === undefined ? element("p", { class: "hint" }, ASK_FOR_ADDRESS) : copyable("In Gobby, Neovim or VS Code", forEditors),
     element(
