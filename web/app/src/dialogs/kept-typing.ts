@@ -26,7 +26,7 @@ export function showKeptTyping(typist: string, texts: KeptText[]): void {
     return result;
   }
 
-  const list = element("ul", { class: "rows" }, ...texts.map(row));
+  const list = element("ul", { class: "rows kept" }, ...texts.map(row));
   const explanation = element("p", {}, `Only this browser has these edits. What you discard is not sent when “${typist}” logs in again.`);
   const dialog = openDialog(`Unsent typing by “${typist}”`, "wide", explanation, list);
 }
