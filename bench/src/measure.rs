@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use infinote_tests::peers::infinoted;
+use infinote_tests::peers::{INFINOTED_TLS, infinoted};
 use infinote_tests::process::{Scratch, Served};
 
 pub const MIB: f64 = 1024.0 * 1024.0;
@@ -34,17 +34,8 @@ impl Server {
 
     /// As it runs by default.
     pub fn start_with_tls(self, scratch: &Scratch) -> Served {
-        let flags = [
-            "--security-policy=require-tls",
-            "--create-key",
-            "--create-certificate",
-            "-k",
-            "key.pem",
-            "-c",
-            "certificate.pem",
-        ];
         match self {
-            Self::Infinoted => infinoted(scratch, &flags),
+            Self::Infinoted => infinoted(scratch, &INFINOTED_TLS),
             Self::Infinote => scratch.serve(program().to_str().unwrap(), &[ONE_ADDRESS]),
         }
     }

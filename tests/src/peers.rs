@@ -34,6 +34,17 @@ pub fn releases() -> Vec<String> {
     std::env::split_paths(&programs).map(|program| program.display().to_string()).collect()
 }
 
+/// With these flags infinoted makes its own key and certificate.
+pub const INFINOTED_TLS: [&str; 7] = [
+    "--security-policy=require-tls",
+    "--create-key",
+    "--create-certificate",
+    "-k",
+    "key.pem",
+    "-c",
+    "cert.pem",
+];
+
 /// Starts Debian's infinoted with its notes in `root`. It has no TLS unless `flags` say so.
 pub fn infinoted(scratch: &Scratch, flags: &[&str]) -> Served {
     infinoted_on(scratch, free_port(), flags)

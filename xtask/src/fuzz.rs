@@ -23,8 +23,7 @@ pub struct Options {
 
 pub fn run(options: &Options) -> Result<()> {
     let (root, work) = (workspace_root(), workspace_root().join("target/fuzz"));
-    let host =
-        String::from_utf8(Command::new("rustc").args(["--print", "host-tuple"]).output()?.stdout)?;
+    let host = crate::output(Command::new("rustc").args(["--print", "host-tuple"]))?;
     // Naming the target keeps the coverage flags away from build scripts.
     let build = [
         "build",

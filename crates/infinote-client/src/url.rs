@@ -92,7 +92,10 @@ impl FromStr for Url {
             "infinote" => {}
             // Its secret would get into messages, and into the files of a synced folder.
             "https" | "http" if rest.contains("#link=") => {
-                return Err(bad("a share link's secret does not belong in it, but is a token"));
+                return Err(bad(
+                    "leave out #link= and what follows. That secret is a token, which the \
+                     commands take from $INFINOTE_TOKEN",
+                ));
             }
             "wss" | "ws" | "https" | "http" => {
                 let (socket, node) = split_web_path(&scheme, path);

@@ -33,6 +33,11 @@ const REQUESTS: &str = r#"
 <query-root seq="7"/>
 <query-texts seq="7"><text id="1"/><text id="2"/></query-texts>
 <set-executable seq="7" id="1" value="yes"/>
+<create-link seq="7" id="1" access="write" lifetime="60"/>
+<list-links seq="7" id="1"/>
+<revoke-link seq="7" id="2"/>
+<create-login-token seq="7"/>
+<revoke-login-token seq="7"/>
 "#;
 
 const NOTICES: &str = r#"
@@ -62,6 +67,10 @@ const NOTICES: &str = r#"
 <root seq="3/7" id="ab" start="5" now="6"><run start="1" end="2"/></root>
 <texts seq="3/7"><text id="2" digest="000000000000000000000000000000ab" len="3" rev="4" executable="yes"/></texts>
 <text-changed id="2"/>
+<link seq="3/7" id="2" path="/a" access="read" created="5" expires="6" by="b" secret="c"/>
+<links seq="3/7"><link id="2" path="/" access="write" created="5"/></links>
+<login-token seq="3/7" expires="6" secret="c"/>
+<revoked seq="3/7"/>
 "#;
 
 fn element(xml: &str) -> Element {

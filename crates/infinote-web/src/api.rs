@@ -72,7 +72,7 @@ pub(crate) async fn get(
     let expense = Expense::new(&site.server, arrival.address);
     let call = Call::begin(&site, arrival, &request).await?;
     let Found { content, version } =
-        call.work(async |client, path| read(client, path).await).await?;
+        call.work(0, None, async |client, path| read(client, path).await).await?;
     let Some(version) = version else {
         return Ok(([(header::CONTENT_TYPE, JSON)], bodies::send(content, expense)).into_response());
     };
@@ -95,14 +95,36 @@ pub(crate) async fn put(
     // The login comes first, so that a stranger cannot make the server hold a body.
     let call = Call::begin(&site, arrival, &request).await?;
     let text = bodies::receive(&site.server, &request, body, &mut expense).await?;
+    if request.uri.path().ends_with('/') {
+        return make_folder(call, &text).await;
+    }
+    let bytes = text.len();
     let put = Put { text, condition, author: call.author() };
-    let written = call.work(async move |client, path| put.write(client, path).await).await?;
+    let written = call
+        .work(bytes, condition.revision(), async move |client, path| put.write(client, path).await)
+        .await?;
 
     let status = if written.is_new { StatusCode::CREATED } else { StatusCode::OK };
     let tag = [(header::ETAG, written.version.to_string())];
     // The tag is of the text that results, so whoever goes on from it needs that text.
     let text = bodies::send(written.text, expense);
     Ok((status, [(header::CONTENT_TYPE, TEXT)], tag, text).into_response())
+}
+
+async fn make_folder(call: Call, body: &str) -> Result<Response, Refusal> {
+    if !body.is_empty() {
+        let message = "a slash at the end makes a folder, which takes no text; add the note's name";
+        return Err(Refusal::new(StatusCode::BAD_REQUEST, message));
+    }
+    call.work(0, None, async |client, path| Ok(client.ensure_folder(path).await?)).await?;
+    Ok(StatusCode::NO_CONTENT.into_response())
+}
+
+pub(crate) async fn other_method() -> Refusal {
+    Refusal::new(
+        StatusCode::METHOD_NOT_ALLOWED,
+        "use GET, PUT or DELETE; curl sends a file with -T",
+    )
 }
 
 pub(crate) async fn delete(
@@ -112,7 +134,7 @@ pub(crate) async fn delete(
 ) -> Result<StatusCode, Refusal> {
     let condition = Condition::of(&request)?;
     let call = Call::begin(&site, arrival, &request).await?;
-    let removal = call.work(async move |client, path| {
+    let removal = call.work(0, None, async move |client, path| {
         if let Condition::From(expected) = condition {
             let found = read(client, path).await?.version;
             if !found.is_some_and(|found| expected.names(found)) {

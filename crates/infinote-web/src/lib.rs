@@ -10,6 +10,7 @@ mod refusal;
 mod site;
 mod socket;
 mod web;
+mod workers;
 
 // Their types are in this crate's signatures, so one dependency is enough.
 pub use axum;

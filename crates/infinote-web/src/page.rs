@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 use std::io::Read;
+use std::sync::LazyLock;
 
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::extract::OriginalUri;
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode, header};
@@ -27,9 +28,21 @@ const INDEX: &str = "index.html";
 /// The names of these files change with their content.
 const HASHED: &str = "assets/";
 
+/// The files in their order, for clients that take no gzip. Unpacked for each request, they would
+/// take memory for as long as a slow reader likes.
+static UNPACKED: LazyLock<Vec<Bytes>> = LazyLock::new(|| FILES.iter().map(unpack).collect());
+
+fn unpack(file: &File) -> Bytes {
+    let mut bytes = Vec::new();
+    // The build script has packed it, so it unpacks.
+    _ = GzDecoder::new(file.gzip).read_to_end(&mut bytes);
+    bytes.into()
+}
+
 enum Content {
-    Gzip(&'static [u8]),
-    Plain(Vec<u8>),
+    /// By its index in `FILES`.
+    Embedded(usize),
+    FromDisk(Bytes),
 }
 
 impl Content {
@@ -38,22 +51,19 @@ impl Content {
         if cfg!(debug_assertions)
             && let Some(folder) = std::env::var_os("INFINOTE_WEB_DIST")
         {
-            let is_below = path.split('/').all(infinote_common::is_file_name);
-            let file = std::path::Path::new(&folder).join(path);
-            return if is_below { std::fs::read(file).ok().map(Self::Plain) } else { None };
+            if !path.split('/').all(infinote_common::is_file_name) {
+                return None;
+            }
+            let bytes = std::fs::read(std::path::Path::new(&folder).join(path)).ok()?;
+            return Some(Self::FromDisk(bytes.into()));
         }
-        FILES.iter().find(|file| file.path == path).map(|file| Self::Gzip(file.gzip))
+        FILES.iter().position(|file| file.path == path).map(Self::Embedded)
     }
 
-    fn into_plain(self) -> Vec<u8> {
+    fn into_plain(self) -> Bytes {
         match self {
-            Self::Plain(bytes) => bytes,
-            Self::Gzip(packed) => {
-                let mut bytes = Vec::new();
-                // The build script has packed it, so it unpacks.
-                _ = GzDecoder::new(packed).read_to_end(&mut bytes);
-                bytes
-            }
+            Self::Embedded(index) => UNPACKED[index].clone(),
+            Self::FromDisk(bytes) => bytes,
         }
     }
 }
@@ -135,9 +145,9 @@ pub(crate) async fn file(request: Parts) -> Response {
     ];
     let takes_gzip = header_items(&request, "accept-encoding").contains(&"gzip");
     match content {
-        Content::Gzip(packed) if takes_gzip => {
+        Content::Embedded(index) if takes_gzip => {
             let encoding = [(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))];
-            (headers, encoding, Body::from(packed)).into_response()
+            (headers, encoding, Body::from(FILES[index].gzip)).into_response()
         }
         other => (headers, Body::from(other.into_plain())).into_response(),
     }

@@ -8,10 +8,8 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use infinote_common::acl::Account;
 use infinote_server::Server;
-use tokio::sync::Semaphore;
 
-/// So many calls of the API work on a text at once. The rest wait in line.
-const WORKERS: usize = 4;
+use crate::workers::Workers;
 
 pub(crate) type Verdict = Pin<Box<dyn Future<Output = Result<Option<Account>, Response>> + Send>>;
 pub(crate) type LoginCheck = Arc<dyn Fn(Parts) -> Verdict + Send + Sync>;
@@ -24,7 +22,7 @@ pub(crate) struct Site {
     pub origins: Vec<String>,
     pub proxies: Vec<IpAddr>,
     pub login: Option<LoginCheck>,
-    pub workers: Arc<Semaphore>,
+    pub workers: Workers,
 }
 
 impl Site {
@@ -35,7 +33,7 @@ impl Site {
             origins: Vec::new(),
             proxies: Vec::new(),
             login: None,
-            workers: Arc::new(Semaphore::new(WORKERS)),
+            workers: Workers::new(),
         }
     }
 }

@@ -83,7 +83,7 @@ impl Web {
     /// address do not apply. TLS, and limits on plain HTTP connections, are then the caller's.
     pub fn router(&self) -> Router {
         let site = Arc::new(self.site.clone());
-        let notes = get(api::get).put(api::put).delete(api::delete);
+        let notes = get(api::get).put(api::put).delete(api::delete).fallback(api::other_method);
         let guarded = Router::new()
             .route("/", get(page::index))
             .route("/notes", get(page::index))

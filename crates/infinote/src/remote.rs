@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use infinote_client::{
-    Client, ClientBuilder, Document, Identity, NetError, Rope, TlsMode, Trust, Url,
+    Client, ClientBuilder, Document, Identity, NetError, Rope, Secret, TlsMode, Trust, Url,
 };
 use infinote_common::{ErrorCode, NodePath};
 use infinote_net::Incompatibility;
@@ -52,6 +52,11 @@ pub struct Remote {
 pub fn read_password(file: &Path) -> Result<String> {
     let (text, _) = files::read_text(file, None)?;
     Ok(text.split(['\r', '\n']).next().unwrap_or_default().into())
+}
+
+/// The secret of a share link, to log in with.
+fn token() -> Option<Secret> {
+    std::env::var("INFINOTE_TOKEN").ok().filter(|secret| !secret.is_empty()).map(Secret::new)
 }
 
 fn read_identity(chain_file: &Path, key_file: &Path) -> Result<Identity> {
@@ -174,6 +179,9 @@ impl Remote {
         if let Some(file) = &self.cert {
             builder = builder.identity(read_identity(file, self.key.as_ref().unwrap_or(file))?);
         }
+        if let Some(secret) = token() {
+            builder = builder.token(secret);
+        }
         if let Some(password) = self.password()? {
             builder = builder.password(&self.name(url), &password);
         }
@@ -194,7 +202,8 @@ impl Remote {
         mut builder: ClientBuilder,
     ) -> Result<(Client, ClientBuilder)> {
         let name = self.name(url);
-        let may_ask = self.password()?.is_none() && std::io::stdin().is_terminal();
+        let may_ask =
+            token().is_none() && self.password()?.is_none() && std::io::stdin().is_terminal();
         let pinned_before = read_pins();
         // A name in the URL says that a password is wanted, so there is no attempt without one.
         let mut result = if may_ask && url.name.is_some() {

@@ -1,6 +1,6 @@
 //! `/api/notes`.
 
-use infinote_client::{Browser, Chars};
+use infinote_client::{Browser, Chars, Revision, Since};
 use infinote_server::storage::MemoryStorage;
 use infinote_server::{Access, Limits, Server};
 use infinote_tests::embedded::{client, joined, run_until_text, server};
@@ -26,6 +26,11 @@ async fn a_text_is_created_listed_read_and_removed() {
     assert_eq!(http.put(NOTE, &["If-None-Match: *"], "x").await.status, 412);
     assert_eq!(http.put("/api/notes/new", &["If-Match: *"], "x").await.status, 412);
     assert_eq!(http.put("/api/notes/team", &[], "x").await.status, 409);
+    assert_eq!(http.put("/api/notes/new/", &[], "x").await.status, 400);
+    assert_eq!(http.put("/api/notes/new/", &[], "").await.status, 204);
+    assert!(server.find("/new").await.unwrap().is_folder());
+    let posted = http.send(&format!("POST {NOTE}"), &[], b"").await;
+    assert!(posted.status == 405 && posted.body.contains("PUT"), "{posted:?}");
     assert_eq!(http.get("/api/notes/a%2Fb", &[]).await.status, 400);
     assert_eq!(http.send(&format!("DELETE {NOTE}"), &["If-Match: 7"], b"").await.status, 412);
     assert_eq!(http.send(&format!("DELETE {NOTE}"), &[], b"").await.status, 204);
@@ -121,4 +126,19 @@ async fn logins_and_limits_are_those_of_any_client() {
     }
     assert_eq!(http.put(NOTE, &[&login, "Content-Length: 99999999999"], "").await.status, 413);
     assert_eq!(http.get(NOTE, &[&login]).await.body, "short");
+}
+
+#[tokio::test]
+async fn an_upload_that_somebody_has_opened_keeps_its_epoch_over_a_restart() {
+    let storage = MemoryStorage::default();
+    let mut epochs = Vec::new();
+    for _ in 0..2 {
+        let server = Server::builder(storage.clone()).start().await.unwrap();
+        let client = client(&server).await;
+        client.create_if_missing("/note", "text").await.unwrap();
+        let past = client.history("/note", Since::Revision(Revision(0))).await.unwrap();
+        epochs.push(past.history.epoch);
+        server.shutdown().await.unwrap();
+    }
+    assert_eq!(epochs[0], epochs[1]);
 }

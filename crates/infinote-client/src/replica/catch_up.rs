@@ -1,10 +1,10 @@
 //! Rebuilds the server's text when a snapshot has only the changes that were missed.
 
-use infinote_common::UserId;
 use infinote_text::{Chunk, History, Rope, TextBuffer};
 
 use super::Replica;
 use super::link::Link;
+use super::plan::{applied, edits_after, inverted};
 
 impl<B: TextBuffer> Replica<B> {
     /// Gives the arriving session its text, if that was left out. It gives `false` if the result is
@@ -24,16 +24,9 @@ impl<B: TextBuffer> Replica<B> {
     /// Our text without the edits that the server had yet to confirm, and with all its changes since.
     fn servers_text(&mut self, history: &History) -> Option<Rope> {
         let seen = self.resumption.revision()?;
-        let mut text = Rope::from(self.buffer().read_all());
-        for edit in self.own_edits_from(self.delivery.executed)?.iter().rev() {
-            edit.inverse().apply(&mut text, UserId::NOBODY).ok()?;
-        }
-        for change in &history.changes {
-            let known = seen.0.saturating_sub(change.parent().0) as usize;
-            for edit in change.edits.iter().skip(known) {
-                edit.apply(&mut text, change.user).ok()?;
-            }
-        }
-        Some(text)
+        let ours = Rope::from(self.buffer().read_all());
+        let taken_back = inverted(&self.own_edits_from(self.delivery.executed)?);
+        let missed = history.changes.iter().flat_map(|change| edits_after(change, seen));
+        applied(&ours, taken_back.iter().chain(missed))
     }
 }

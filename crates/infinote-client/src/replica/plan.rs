@@ -7,7 +7,9 @@
 use infinote_adopted::{Action, ConcurrencyId, Operation, Request};
 use infinote_common::UserId;
 use infinote_common::session::Session;
-use infinote_text::{Chars, Chunk, Edit, History, Revision, Rope, TextBuffer, TextOperation};
+use infinote_text::{
+    Change, Chars, Chunk, Edit, History, Revision, Rope, TextBuffer, TextOperation,
+};
 
 use super::link::Arrival;
 use super::{Replica, Source, requests_of};
@@ -37,7 +39,7 @@ struct MissedEdit<'a> {
 }
 
 /// `text` after `edits`; `None` if one of them does not fit.
-fn applied<'a>(text: &Rope, edits: impl IntoIterator<Item = &'a Edit>) -> Option<Rope> {
+pub(super) fn applied<'a>(text: &Rope, edits: impl IntoIterator<Item = &'a Edit>) -> Option<Rope> {
     let mut text = text.clone();
     for edit in edits {
         edit.apply(&mut text, UserId::NOBODY).ok()?;
@@ -45,8 +47,14 @@ fn applied<'a>(text: &Rope, edits: impl IntoIterator<Item = &'a Edit>) -> Option
     Some(text)
 }
 
+/// Those edits of a change that came after the revision `seen`.
+pub(super) fn edits_after(change: &Change, seen: Revision) -> &[Edit] {
+    let known = seen.0.saturating_sub(change.parent().0) as usize;
+    change.edits.get(known..).unwrap_or_default()
+}
+
 /// The edits that take `edits` back.
-fn inverted(edits: &[Edit]) -> Vec<Edit> {
+pub(super) fn inverted(edits: &[Edit]) -> Vec<Edit> {
     edits.iter().rev().map(Edit::inverse).collect()
 }
 
@@ -219,8 +227,7 @@ impl<B: TextBuffer> Replica<B> {
                 executed = executed.max((index + 1).saturating_sub(self.delivery.first_index));
                 continue;
             }
-            let known = seen.0.saturating_sub(change.parent().0) as usize;
-            for edit in change.edits.iter().skip(known) {
+            for edit in edits_after(change, seen) {
                 edits.push(MissedEdit { by: change.user, edit, after_own: executed });
             }
         }

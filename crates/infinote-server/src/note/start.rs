@@ -69,6 +69,7 @@ async fn start_and_serve(
 ) {
     let shared = &context.shared;
     let subscribers = Subscribers::new(shared.clone(), context.hooks.clone(), note.downgrade());
+    let is_upload = matches!(start, Start::Upload { .. });
     let is_awaited = matches!(start, Start::Load(_));
     let started = match start {
         Start::Chat => {
@@ -103,8 +104,9 @@ async fn start_and_serve(
     };
     match started {
         Ok(Started { proxy, replayed }) => {
-            let store =
+            let mut store =
                 NoteStore::new(shared.clone(), note.weak.location.clone(), &proxy, replayed);
+            store.has_unstored_epoch = is_upload;
             Task::new(context, note, proxy, store, subscribers, commands).run().await;
         }
         Err(error) => give_up(shared, note, &cut_error(&error), is_awaited, commands).await,

@@ -32,6 +32,8 @@ pub(super) struct NoteStore {
     location: Location,
     /// For a text that has no journal yet: how it was loaded, which the first record builds on.
     unjournaled: Option<Image>,
+    /// An upload has a random epoch, which its file alone does not give again.
+    pub has_unstored_epoch: bool,
     journal_bytes: usize,
     save_at: Option<Timestamp>,
     /// Whether records have been appended since the last sync began.
@@ -61,6 +63,7 @@ impl NoteStore {
         }
         Self {
             unjournaled,
+            has_unstored_epoch: false,
             journal_bytes,
             save_at,
             unsynced: false,
@@ -103,6 +106,13 @@ impl NoteStore {
     /// Schedules a snapshot for a change that has no record.
     pub fn touch(&mut self) {
         self.save_at.get_or_insert(self.shared.clock.now() + self.shared.saving.delay);
+    }
+
+    /// Sees to it that the epoch, which a subscriber is about to learn, holds after a restart.
+    pub fn keep_epoch(&mut self) {
+        if self.has_unstored_epoch && self.unjournaled.is_some() {
+            self.touch();
+        }
     }
 
     /// Brings the next snapshot forward.

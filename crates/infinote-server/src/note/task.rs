@@ -320,6 +320,9 @@ impl Task {
             channel.close();
             return;
         }
+        if subscription.source.is_some() {
+            self.store.keep_epoch();
+        }
         let former = subscription.former;
         let mut history_request = None;
         if let Some(since) = since

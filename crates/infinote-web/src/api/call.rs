@@ -1,29 +1,31 @@
 //! The connection of one call.
 
-use std::sync::Arc;
-
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
-use infinote_client::{Browser, Client, ClientBuilder, Error, NetError, NodePath, Secret};
+use infinote_client::{
+    Browser, Client, ClientBuilder, Error, NetError, NodePath, Revision, Secret,
+};
 use infinote_net::memory_pair;
 use infinote_server::{Arrival, front};
 use percent_encoding::percent_decode_str;
-use tokio::sync::Semaphore;
 
 use crate::caller::header;
 use crate::refusal::Refusal;
 use crate::site::Site;
+use crate::workers::Workers;
 
 const PREFIX: &str = "/api/notes";
+/// What the change of one key takes.
+const CHANGE_BYTES: u64 = 128;
 
 pub(super) struct Call {
     client: Client,
     path: NodePath,
     /// The name that it has given with a password.
     name: Option<String>,
-    workers: Arc<Semaphore>,
+    workers: Workers,
 }
 
 fn bad_request(message: &str) -> Refusal {
@@ -91,19 +93,27 @@ impl Call {
         name.map_or_else(|| "API".to_owned(), |name| format!("{name} (API)"))
     }
 
-    /// Does the work in its turn, on a thread of its own, as comparing long texts takes a while.
-    /// It goes on to its end even if the caller leaves.
+    /// Roughly the size of the text at the path, with its changes after `since`.
+    async fn stored_bytes(&self, since: Option<Revision>) -> Result<u64, Error> {
+        let node = self.client.find(&self.path).await?;
+        let states = self.client.text_states(vec![node.id()]).await?;
+        let Some(state) = states.first() else { return Ok(0) };
+        let changes = since.map_or(0, |since| state.revision.0.saturating_sub(since.0));
+        Ok(u64::from(state.chars).saturating_add(changes.saturating_mul(CHANGE_BYTES)))
+    }
+
+    /// Does `work` in its turn. It brings `own_bytes`, and reads the history after `since`.
     pub async fn work<T: Send + 'static>(
         self,
+        own_bytes: usize,
+        since: Option<Revision>,
         work: impl AsyncFnOnce(&Client, &NodePath) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
-        let turn = self.workers.acquire_owned().await;
-        let runtime = tokio::runtime::Handle::current();
-        let working = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            runtime.block_on(work(&self.client, &self.path))
-        });
-        let failed = |_| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the call has failed");
-        working.await.map_err(failed)?
+        // The work meets the same error, and knows whether it is one.
+        let stored = self.stored_bytes(since).await.unwrap_or(0);
+        let Self { client, path, workers, .. } = self;
+        workers
+            .run(stored.saturating_add(own_bytes as u64), async move || work(&client, &path).await)
+            .await
     }
 }

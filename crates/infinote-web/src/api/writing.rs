@@ -30,6 +30,14 @@ fn unmet(message: &str) -> Refusal {
 }
 
 impl Condition {
+    /// The revision that the caller has started from, if it names one.
+    pub fn revision(self) -> Option<Revision> {
+        match self {
+            Self::From(version) => Some(version.revision),
+            _ => None,
+        }
+    }
+
     pub fn of(request: &Parts) -> Result<Self, Refusal> {
         let bad = |message| Refusal::new(StatusCode::BAD_REQUEST, message);
         if request.headers.contains_key("if-match") {
@@ -93,6 +101,8 @@ impl Put {
         let mut tries = 0;
         loop {
             let mut document = client.open(path).await?;
+            // Also if nothing changes, so that who may not write is always told so.
+            self.join(&mut document).await?;
             let current = document.buffer().to_string();
             // Without an ETag the caller replaces the text as it is now, and not what follows.
             let base = base.get_or_insert_with(|| current.clone());
@@ -101,20 +111,11 @@ impl Put {
             } else {
                 merge_lines(base, &self.text, &current).text
             };
-            // Also if nothing changes, so that who may not write is always told so.
-            self.join(&mut document).await?;
             tries += 1;
-            // Joining has let others' edits in, which `wanted` lacks.
-            let is_overtaken = *document.buffer() != *current.as_str();
-            let wanted = if is_overtaken {
-                merge_lines(&current, &wanted, &document.buffer().to_string()).text
-            } else {
-                wanted
-            };
             if tries > TRIES_IN_ONE_STEP {
                 document.set_text(&wanted)?;
                 document.flush().await?;
-            } else if *document.buffer() != *wanted.as_str() {
+            } else if wanted != current {
                 match document.replace_text(&wanted).await {
                     Err(error) if error.is(ErrorCode::OVERTAKEN) => continue,
                     other => other?,

@@ -101,6 +101,9 @@ impl Flags {
         };
         print_line(format!("{page}#link={}", visible(secret.expose())))?;
         eprintln!("infinote: it is shown only this once; --revoke {} ends it", link.id);
+        if self.page.is_none() && self.url.is_loopback() {
+            eprintln!("infinote: this address works only on this computer; --page names another");
+        }
         Ok(())
     }
 }

@@ -6,22 +6,11 @@ use infinote_client::{Browser, Client, ClientBuilder, Identity, NodeId, TlsMode,
 use infinote_common::acl::{Acl, Sheet};
 use infinote_tests::browser_suite::{self, Lack, authority, read_remote};
 use infinote_tests::embedded::{joined, run_until};
-use infinote_tests::peers::{RefClient, infinoted};
+use infinote_tests::peers::{INFINOTED_TLS, RefClient, infinoted};
 use infinote_tests::process::Scratch;
 use infinote_tests::relay::Relay;
 use infinote_tests::typing::type_at_random;
 use infinote_tests::{for_seeds, scale};
-
-/// infinoted makes its own key and certificate.
-pub const TLS: [&str; 7] = [
-    "--security-policy=require-tls",
-    "--create-key",
-    "--create-certificate",
-    "-k",
-    "key.pem",
-    "-c",
-    "cert.pem",
-];
 
 pub fn builder(scratch: &Scratch, port: u16) -> ClientBuilder {
     Client::builder(format!("127.0.0.1:{port}").parse().unwrap())
@@ -35,7 +24,7 @@ async fn the_browser_suite_passes_but_for_what_infinoted_lacks() {
     scratch.write("ca-key.pem", authority.key().to_pem());
     let parameters = ["ca-list:ca.pem", "ca-key:ca-key.pem", "super-user:super.pem"]
         .map(|p| format!("--plugin-parameter=certificate-auth:{p}"));
-    let flags: Vec<&str> = TLS
+    let flags: Vec<&str> = INFINOTED_TLS
         .into_iter()
         .chain(["--plugins=note-text", "--plugins=certificate-auth"])
         .chain(parameters.iter().map(String::as_str))
@@ -102,7 +91,7 @@ fn our_client_and_a_ref_client_converge() {
 #[test]
 fn they_converge_over_tls_with_a_password_too() {
     edit_beside_a_ref_client(
-        &[&TLS[..], &["--password=sésame"]].concat(),
+        &[&INFINOTED_TLS[..], &["--password=sésame"]].concat(),
         &["--tls", "--password", "sésame"],
     );
 }

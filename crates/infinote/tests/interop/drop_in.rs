@@ -91,7 +91,7 @@ fn define_pam_service(scratch: &Scratch) {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_example_configurations_start_with_infinoteds_own_keys() {
     let (scratch, authority) = (Scratch::default(), authority());
-    drop(infinoted(&scratch, &crate::client::TLS));
+    drop(infinoted(&scratch, &infinote_tests::peers::INFINOTED_TLS));
     assert!(scratch.read("key.pem").unwrap().contains("BEGIN RSA PRIVATE KEY"));
     scratch.write("ca.pem", authority.certificate().to_pem());
     scratch.write("ca-key.pem", authority.key().to_pem());

@@ -48,6 +48,10 @@ async fn share_makes_lists_and_revokes_links_that_stay_out_of_logs() {
     assert_eq!(http.get("/api/notes/plan.md", &[&bearer]).await.body, "text");
     assert_eq!(http.put("/api/notes/plan.md", &[&bearer], "other").await.status, 403);
 
+    let mut cat = scratch.command(PROGRAM);
+    cat.args(["cat", &format!("{page}notes/plan.md")]).env("INFINOTE_TOKEN", secret);
+    assert_eq!(cat.output().unwrap().stdout, b"text");
+
     let listed = output(&scratch, &["share", "--list", &server.url("/")]);
     let fields: Vec<&str> = listed.trim().split('\t').collect();
     assert_eq!((fields[1], fields[4]), ("read", "/team/plan.md"));
