@@ -74,7 +74,9 @@ fn the_tests_of_the_web_client_and_the_page_pass() {
     isolated(|| {
         // `timeout` ends the whole process group, and so the servers too.
         let mut npm = Command::new("timeout");
-        npm.args(["--kill-after=10s", "20m", "npm", "run", "test:server"]).stdin(Stdio::null());
+        npm.args(["--kill-after=10s", "30m"]).stdin(Stdio::null());
+        // As root, nginx gives its folders to a user who does not exist in this namespace.
+        npm.args(["unshare", "--map-user=1000", "--map-group=1000", "npm", "run", "test:server"]);
         npm.current_dir(web_folder()).env("INFINOTE_BIN", PROGRAM);
         // The other tests compete for the processors.
         npm.env("INFINOTE_PATIENCE_MS", "120000");
