@@ -76,6 +76,9 @@ _infinote() {
             infinote,serve)
                 cmd="infinote__subcmd__serve"
                 ;;
+            infinote,share)
+                cmd="infinote__subcmd__share"
+                ;;
             infinote,sync)
                 cmd="infinote__subcmd__sync"
                 ;;
@@ -193,6 +196,9 @@ _infinote() {
             infinote__subcmd__help,serve)
                 cmd="infinote__subcmd__help__subcmd__serve"
                 ;;
+            infinote__subcmd__help,share)
+                cmd="infinote__subcmd__help__subcmd__share"
+                ;;
             infinote__subcmd__help,sync)
                 cmd="infinote__subcmd__help__subcmd__sync"
                 ;;
@@ -260,7 +266,7 @@ _infinote() {
 
     case "${cmd}" in
         infinote)
-            opts="-h -V --help --version serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help"
+            opts="-h -V --help --version serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge share acl account replay completions codegen help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -784,7 +790,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__check)
-            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
+            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --web --web-origin --web-proxy --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -879,6 +885,18 @@ _infinote() {
                     return 0
                     ;;
                 --metrics-address)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --web)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --web-origin)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --web-proxy)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -1072,7 +1090,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__help)
-            opts="serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge acl account replay completions codegen help"
+            opts="serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge share acl account replay completions codegen help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1436,6 +1454,20 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__help__subcmd__serve)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        infinote__subcmd__help__subcmd__share)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -1896,7 +1928,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__serve)
-            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
+            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --web --web-origin --web-proxy --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1994,6 +2026,18 @@ _infinote() {
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
+                --web)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --web-origin)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --web-proxy)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --mdns)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -2019,6 +2063,60 @@ _infinote() {
                     return 0
                     ;;
                 --pid-file)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        infinote__subcmd__share)
+            opts="-h --write --expires --page --list --revoke --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --expires)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --page)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --revoke)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --name)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --password-file)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --ca)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --fingerprint)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --cert)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --key)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --timeout)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

@@ -31,7 +31,8 @@ export const editorBasics: Extension = [
   }),
   lineNumbers(),
   highlightActiveLineGutter(),
-  drawSelection(),
+  // Without a graphics card, any running animation delays each key by half a frame.
+  drawSelection({ cursorBlinkRate: 0 }),
   dropCursor(),
   bracketMatching(),
   placeholder("Nothing here yet."),

@@ -1,5 +1,7 @@
 // Passing messages at the bottom of the window.
 
+import { InfinoteError } from "@infinote/client";
+
 import { element } from "./dom";
 import { icon } from "./icons";
 
@@ -46,5 +48,9 @@ export function complain(text: string): void {
 
 /** Runs something that the user asked for, and shows why if it fails. */
 export function attempt(action: () => unknown): void {
-  new Promise((resolve) => resolve(action())).catch((error: unknown) => complain(causeOf(error)));
+  new Promise((resolve) => resolve(action())).catch((error: unknown) => {
+    // The status in the top bar tells for how long that holds.
+    if (error instanceof InfinoteError && error.code === "DISCONNECTED") toast(sentence(error.message));
+    else complain(causeOf(error));
+  });
 }
