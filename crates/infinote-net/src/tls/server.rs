@@ -13,7 +13,7 @@ use super::{
     Certificate, CertificateError, HandshakeError, Identity, PROVIDER, invalid,
     verify_handshake_signatures,
 };
-use crate::{NetError, Transport};
+use crate::Transport;
 
 /// Which client certificates a server takes.
 #[derive(Clone, Debug)]
@@ -91,9 +91,12 @@ impl ServerTls {
     pub async fn accept_directly(
         &self,
         transport: Box<dyn Transport>,
-    ) -> Result<(Box<dyn Transport>, Option<Certificate>), NetError> {
-        let (stream, certificate) = self.accept(transport).await?;
-        Ok((Box::new(stream), certificate))
+    ) -> io::Result<(Box<dyn Transport>, Option<Certificate>)> {
+        match self.accept(transport).await {
+            Ok((stream, certificate)) => Ok((Box::new(stream), certificate)),
+            Err(HandshakeError::Io(cause)) => Err(cause),
+            Err(HandshakeError::Certificate(cause)) => Err(io::Error::other(cause)),
+        }
     }
 
     pub(crate) async fn accept(

@@ -96,7 +96,8 @@ async fn serve_http(
     let encryption = match (&shared.access.get().tls, begins_with_tls) {
         (Some(tls), true) => {
             let handshake = shared.lanes.handshakes.run(Box::pin(tls.accept_directly(stream)));
-            (stream, arrival.certificate) = before_login(shared, slot, handshake).await?;
+            (stream, arrival.certificate) =
+                before_login(shared, slot, async { Ok(handshake.await?) }).await?;
             Encryption::Used
         }
         (Some(_), false) => Encryption::Unused,
