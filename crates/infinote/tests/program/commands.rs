@@ -166,7 +166,7 @@ fn failures_have_their_own_exit_codes() {
     let (scratch, port) = (Scratch::default(), free_port().to_string());
     let mut server = scratch.serve(PROGRAM, &["--port", &port]);
     output(&scratch, &["mkdir", &server.url("/a")]);
-    assert_eq!(failure(&scratch, &["ls", "http://x"]).0, 2);
+    assert_eq!(failure(&scratch, &["ls", "ftp://x"]).0, 2);
     assert_eq!(failure(&scratch, &["cat", &server.url("/missing")]).0, 3);
     assert_eq!(
         failure(&scratch, &["ls", "--no-tls", &server.url("/")]),

@@ -60,7 +60,7 @@ impl Hooks for TrafficLogging {
                 in_password.load(Ordering::Relaxed) || has(b"<password ") || has(b" secret=\"");
             in_password.store(is_secret && !has(b"</group>"), Ordering::Relaxed);
             if is_secret {
-                write_entry(&file, "!!!", b"a message with a password or a secret is left out");
+                write_entry(&file, "!!!", b"a message with a password or a token is left out");
             } else if !bytes.trim_ascii().is_empty() {
                 write_entry(&file, mark, bytes);
             }
