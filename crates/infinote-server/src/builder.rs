@@ -10,6 +10,7 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 
 use crate::budget::{self, Budget};
+use crate::cluster::Cluster;
 use crate::connection::ConnectionContext;
 use crate::directory::Directory;
 use crate::directory::task::{self, DirectoryHandle};
@@ -21,6 +22,7 @@ use crate::quota::Quota;
 use crate::recovery::recover;
 use crate::shared::{Counters, Phase, Shared};
 use crate::storage::Storage;
+use crate::storage::shared::DirectoryLock;
 use crate::{Access, Hooks, HostedType, Limits, Saving, Server};
 
 /// The settings of a [`Server`] that is yet to start.
@@ -111,11 +113,15 @@ impl ServerBuilder {
         limits.sequencer.undo_bytes = limits.sequencer.undo_bytes.min(memory / 8);
         let budget = Budget::new(memory);
         let storage: Arc<dyn Storage> = self.storage.into();
+        let (cluster, directory_lock) = join_cluster(&storage).await?.unzip();
+        let clock = Clock::start();
         let shared = Arc::new(Shared {
             storage: storage.clone(),
+            cluster,
             limits,
             saving: self.saving,
-            clock: Clock::start(),
+            clock,
+            started: clock.now(),
             access: Setting::new(self.access),
 
             has_password_accounts: AtomicBool::new(false),
@@ -131,21 +137,24 @@ impl ServerBuilder {
             events: EventHub::default(),
             browser_events: EventHub::default(),
             counters: Counters::default(),
+            is_draining: AtomicBool::new(false),
             phase: watch::Sender::new(Phase::Running),
         });
         let hooks: HookList = Arc::new(Setting::new(self.hooks));
         let (handle, jobs) = DirectoryHandle::new(shared.clone());
         let context = ConnectionContext::new(handle.clone(), hooks.clone());
+        let is_alone = shared.cluster.is_none();
         let directory = blocking(move || {
             if storage.was_interrupted() {
                 recover(&*storage, &self.note_types, limits);
             }
-            if !self.saving.keep_chat {
+            if is_alone && !self.saving.keep_chat {
                 storage.set_chat(None)?;
             }
             Directory::load(handle, hooks, self.note_types)
         })
         .await?;
+        drop(directory_lock);
         shared.quota.measure().await?;
         let directory_task = tokio::spawn(task::run(directory, jobs));
         let server = Server::new(Arc::new(context), directory_task);
@@ -154,6 +163,17 @@ impl ServerBuilder {
         }
         Ok(server)
     }
+}
+
+/// Joins the servers that share the storage, if it is shared. The directory cannot change while
+/// the lock lives, so what is read meanwhile is as of the cluster's position.
+async fn join_cluster(
+    storage: &Arc<dyn Storage>,
+) -> Result<Option<(Arc<Cluster>, Box<dyn DirectoryLock>)>, Error> {
+    let storage = storage.clone();
+    let Some(store) = blocking(move || Ok(storage.join()?)).await? else { return Ok(None) };
+    let lock = store.lock_directory().await?;
+    Ok(Some((Arc::new(Cluster::new(store, lock.head())), lock)))
 }
 
 impl fmt::Debug for ServerBuilder {

@@ -162,6 +162,8 @@ async fn log_in(
     slot: &Slot<'_>,
 ) -> Result<(Connection, Proof), String> {
     let shared = &context.shared;
+    // Its account, link or token may just have been made through another server.
+    shared.catch_up().await;
     let access = shared.access.get();
     let mut options = AcceptOptions::default();
     options.limits = shared.limits.xml;

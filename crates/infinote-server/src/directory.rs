@@ -7,13 +7,18 @@
 //! 2. The storage is called in the request's own task, while other requests go on.
 //! 3. A job changes the tree and tells the clients. Then the claim is dropped.
 //!
+//! If other servers share the store, the steps are taken under its lock ([`change`]), and each of
+//! them takes step 3 for the changes of the others (`requests/following.rs`).
+//!
 //! Each part of the state is a type in a module of its own. [`requests`] has the code of each
 //! request, which uses those types; none of them knows of a request.
 
 mod accounts;
 mod actor;
+mod change;
 pub(crate) mod claims;
 pub(crate) mod client;
+mod event;
 mod label;
 mod names;
 mod notes;
@@ -27,16 +32,16 @@ mod tree;
 
 use std::sync::Arc;
 
-use infinote_common::acl::{AccountId, Permission};
+use infinote_common::acl::{AccountId, Acl, Permission};
 use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::{Node, Notice};
 use infinote_common::{Error, ErrorCode, NodeId, NodeType};
 
-use self::accounts::Accounts;
+use self::accounts::{Accounts, is_transient};
 use self::actor::Actor;
 use self::claims::Claims;
 use self::client::{Asker, Clients};
-use self::notes::OpenNotes;
+use self::notes::{OpenNotes, Opening};
 use self::permissions::permission_to_open;
 use self::task::DirectoryHandle;
 use self::texts::TextStates;
@@ -47,6 +52,7 @@ use crate::identity::Identity;
 use crate::log_limiter::cut_error;
 use crate::note::HookList;
 use crate::shared::{Shared, stopped};
+use crate::storage::StorageError;
 use crate::{HostedType, NoteHandle};
 
 /// All that the directory's task owns. Its methods are the steps that span several of the parts.
@@ -74,7 +80,10 @@ impl Directory {
         note_types: Vec<HostedType>,
     ) -> Result<Self, Error> {
         let shared = handle.shared.clone();
-        let trail = Trail::load(&*shared.storage)?;
+        let mut trail = Trail::load(&*shared.storage)?;
+        if shared.cluster.is_some() {
+            trail = trail.shared();
+        }
         let identity = match Identity::load(&*shared.storage, shared.clock.now()) {
             Ok(identity) => identity,
             // The notes can be served without it.
@@ -90,14 +99,9 @@ impl Directory {
             accounts.adopt(&login.account);
         }
 
-        // Every check ends at the root's default sheet, so that has to decide every permission.
-        let root_acl = accounts.usable_acl(shared.storage.root_acl());
-        let default = root_acl.sheet(&AccountId::DEFAULT).with_defaults();
-        let mut tree = LoadedTree::new(shared.limits, &shared.budget);
-        *tree.acl_mut(NodeId::ROOT)? = root_acl.with(AccountId::DEFAULT, default);
-
-        Ok(Self {
-            tree,
+        let root_acl = shared.storage.root_acl();
+        let mut directory = Self {
+            tree: LoadedTree::new(shared.limits, &shared.budget),
             accounts,
             clients: Clients::default(),
             notes: OpenNotes::new(handle.clone(), hooks),
@@ -109,7 +113,22 @@ impl Directory {
             note_types,
             shared,
             handle,
-        })
+        };
+        directory.set_root_acl(root_acl)?;
+        Ok(directory)
+    }
+
+    /// Takes the root's stored sheets. Those of transient accounts stay.
+    fn set_root_acl(&mut self, stored: Result<Acl, StorageError>) -> Result<(), Error> {
+        let mut acl = self.accounts.usable_acl(stored);
+        let root = self.tree.acl_mut(NodeId::ROOT)?;
+        for (account, sheet) in root.iter().filter(|(account, _)| is_transient(account)) {
+            acl = acl.with(account.clone(), sheet);
+        }
+        // Every check ends at the root's default sheet, so that has to decide every permission.
+        let default = acl.sheet(&AccountId::DEFAULT).with_defaults();
+        *root = acl.with(AccountId::DEFAULT, default);
+        Ok(())
     }
 
     fn check_running(&self) -> Result<(), Error> {
@@ -174,7 +193,7 @@ impl Directory {
     }
 
     /// The task of a note whose path is claimed, so that it is not being moved.
-    fn open_claimed(&mut self, id: NodeId) -> Result<NoteHandle, Error> {
+    fn open_claimed(&mut self, id: NodeId, opening: Opening) -> Result<NoteHandle, Error> {
         self.check_running()?;
         if let Some(running) = self.notes.get(id) {
             return Ok(running);
@@ -182,7 +201,7 @@ impl Directory {
         let key = self.tree.key(self.tree.note(id)?)?;
         let note_type = self.note_type(&key.node_type).ok_or(ErrorCode::TYPE_NOT_HOSTED)?;
         self.emit(BrowserEvent::Subscribed(id));
-        Ok(self.notes.load(id, note_type, key))
+        Ok(self.notes.load(id, note_type, key, opening))
     }
 
     /// Forgets a note whose task has ended.
@@ -193,6 +212,10 @@ impl Directory {
         match self.notes.uploads.remove(&id) {
             Some(failed) => self.tree.release_name(&failed.node),
             None => self.emit(BrowserEvent::Unsubscribed(id)),
+        }
+        // Its task no longer looks out for what other servers do to it.
+        if self.shared.cluster.is_some() {
+            self.text_changed(id);
         }
     }
 

@@ -108,4 +108,8 @@ pub struct Stats {
     pub evictions: u64,
     /// Bytes that the storage takes now, roughly. It is 0 unless that is limited.
     pub storage_used: u64,
+    /// Whether a database that several servers share does not answer now.
+    pub is_storage_away: bool,
+    /// Whether [`Server::begin_draining`](crate::Server::begin_draining) has been called.
+    pub is_draining: bool,
 }

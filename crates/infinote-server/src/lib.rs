@@ -3,11 +3,11 @@
 mod access;
 mod budget;
 mod builder;
-
+mod cluster;
 mod connection;
 mod directory;
 mod events;
-
+mod folding;
 mod identity;
 mod lanes;
 mod limits;

@@ -13,6 +13,7 @@ mod local;
 mod output;
 pub(crate) mod plugin;
 mod relayed;
+mod sharing;
 mod stream;
 mod text;
 mod upload;
@@ -34,6 +35,10 @@ pub use self::hosted::Image;
 use self::hosted::{Context, Fault, Hosted};
 use self::output::Outputs;
 pub use self::output::{Messages, Output};
+#[doc(hidden)]
+pub use self::sharing::Derailment;
+use self::sharing::Sharing;
+pub(crate) use self::sharing::farewell;
 pub use self::text::HistoryQuery;
 pub(crate) use self::text::{ChangeRecord, TextSample, is_newer_record};
 pub use self::upload::{Upload, Uploader};
@@ -119,6 +124,8 @@ pub struct SessionProxy {
     subscribers: BTreeMap<PeerId, Subscriber>,
     context: Context,
     was_idle: bool,
+    /// `None` unless other servers can have the note open too.
+    sharing: Option<Box<Sharing>>,
 }
 
 impl SessionProxy {
@@ -150,7 +157,7 @@ impl SessionProxy {
             limits,
             now: Timestamp::default(),
         };
-        Self { hosted, subscribers: BTreeMap::new(), context, was_idle: true }
+        Self { hosted, subscribers: BTreeMap::new(), context, was_idle: true, sharing: None }
     }
 
     /// Lets `gate` refuse joins from now on.
@@ -362,6 +369,7 @@ impl SessionProxy {
 
     /// Ends each call: drops the subscribers that it has expelled, and reports a change of idleness.
     fn settle(&mut self, now: Timestamp) {
+        self.record_events();
         while let Some((peer, error)) = self.context.expelled.pop() {
             self.refuse(peer, Fault::Fatal(error), None, now);
         }
@@ -412,6 +420,9 @@ impl SessionProxy {
 
     /// The next thing that happened. `None` if there is nothing.
     pub fn poll_event(&mut self) -> Option<NoteEvent> {
+        if let Some(sharing) = &mut self.sharing {
+            sharing.seen_events = sharing.seen_events.saturating_sub(1);
+        }
         self.context.events.pop_front()
     }
 }

@@ -6,6 +6,7 @@ mod listening;
 
 use std::fmt;
 use std::net::SocketAddr;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
@@ -22,7 +23,7 @@ use self::listening::Sockets;
 use crate::connection::sharing::HttpHandler;
 use crate::connection::{self, ConnectionContext, Entry};
 use crate::directory::claims;
-use crate::directory::requests::{accounts, tokens, trash};
+use crate::directory::requests::{accounts, following, tokens, trash};
 use crate::directory::task::DirectoryHandle;
 use crate::lanes::blocking;
 use crate::note::Command;
@@ -150,7 +151,10 @@ impl Server {
     /// Figures for monitoring.
     pub fn stats(&self) -> Stats {
         let counters = &self.shared().counters;
+        let cluster = self.shared().cluster.as_ref();
         Stats {
+            is_storage_away: cluster.is_some_and(|cluster| !cluster.store.is_reachable()),
+            is_draining: self.shared().is_draining.load(Ordering::Relaxed),
             connections: self.0.context.admission.connections() as u64,
             open_notes: counters.open_notes.get(),
             failing_notes: counters.failing_notes.get(),
@@ -225,6 +229,12 @@ impl Server {
             .await
     }
 
+    /// Makes [`Stats::is_draining`] true, and with it a health check fail, so that a load balancer
+    /// sends new connections elsewhere before the [`shutdown`](Self::shutdown). All else goes on.
+    pub fn begin_draining(&self) {
+        self.shared().is_draining.store(true, Ordering::Relaxed);
+    }
+
     /// Stops accepting, writes all notes, and closes all connections.
     ///
     /// # Errors
@@ -260,10 +270,11 @@ async fn run_maintenance(directory: DirectoryHandle) {
         }
         _ = phase.wait_for(|phase| matches!(phase, Phase::Stopped(_))).await;
     };
-    // The budget has to hold while the notes work off their last messages, too.
+    // The budget and the rights have to hold while the notes work off their last messages, too.
     tokio::select! {
         () = until_stopped => {}
         () = budget::evict_under_pressure(&shared.budget, count_eviction) => {}
+        () = following::keep_following(&directory) => {}
     }
 }
 
@@ -282,7 +293,10 @@ async fn shut_down(context: Arc<ConnectionContext>, directory_task: JoinHandle<(
     let identity = directory.call(|directory| Ok(directory.identity.clone())).await;
     directory.stop();
     _ = directory_task.await;
-    if result.is_ok()
+    if let Some(cluster) = &shared.cluster {
+        // Or else the others notice within seconds.
+        _ = tokio::time::timeout(Duration::from_secs(1), cluster.store.leave()).await;
+    } else if result.is_ok()
         && let Ok(Some(identity)) = identity
     {
         let shared = shared.clone();

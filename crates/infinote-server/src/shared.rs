@@ -12,6 +12,7 @@ use infinote_net::{Clock, EventHub};
 use tokio::sync::watch;
 
 use crate::budget::{Budget, Meter};
+use crate::cluster::Cluster;
 use crate::lanes::Lanes;
 use crate::locks::Setting;
 use crate::log_limiter::LogLimiter;
@@ -69,9 +70,12 @@ pub(crate) enum Phase {
 
 pub(crate) struct Shared {
     pub storage: Arc<dyn Storage>,
+    /// `None` if the server has its storage to itself.
+    pub cluster: Option<Arc<Cluster>>,
     pub limits: Limits,
     pub saving: Saving,
     pub clock: Clock,
+    pub started: Timestamp,
     pub access: Setting<Access>,
     /// The directory keeps this up to date, so that a login need not ask it.
     pub has_password_accounts: AtomicBool,
@@ -88,6 +92,7 @@ pub(crate) struct Shared {
     pub events: EventHub<ServerEvent>,
     pub browser_events: EventHub<BrowserEvent>,
     pub counters: Counters,
+    pub is_draining: AtomicBool,
     pub phase: watch::Sender<Phase>,
 }
 
@@ -98,6 +103,13 @@ impl Shared {
 
     pub fn is_running(&self) -> bool {
         *self.phase.borrow() == Phase::Running
+    }
+
+    /// See [`Cluster::catch_up`]. A server that is alone has nothing to wait for.
+    pub async fn catch_up(&self) {
+        if let Some(cluster) = &self.cluster {
+            Box::pin(cluster.catch_up()).await;
+        }
     }
 
     /// Changes, removed nodes and chat lines from before this time are no longer served.

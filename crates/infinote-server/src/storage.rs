@@ -4,12 +4,17 @@ mod account;
 pub mod conformance;
 mod files;
 pub mod formats;
+mod log;
 mod memory;
+// For infinote-postgres.
+#[doc(hidden)]
+pub mod shared;
 mod trash;
 
 use std::cell::Cell;
 use std::fmt;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 pub use account::StoredAccount;
 pub use files::FileStorage;
@@ -307,4 +312,11 @@ pub trait Storage: Send + Sync + 'static {
 
     /// Called when the server has stopped, to let another one in.
     fn close(&self) {}
+
+    /// Makes a server one of several that share this storage. The default is `None`: it is alone.
+    // For infinote-postgres.
+    #[doc(hidden)]
+    fn join(&self) -> Result<Option<Arc<dyn shared::SharedStore>>, StorageError> {
+        Ok(None)
+    }
 }

@@ -118,9 +118,14 @@ impl Monitoring {
     }
 }
 
-/// Whether all notes can be stored, and the directory answers.
+/// Whether the server wants connections: all notes can be stored, and the directory answers.
 pub(crate) async fn health(State(server): State<Server>) -> (StatusCode, &'static str) {
-    if server.stats().failing_notes == 0 && server.node(NodeId::ROOT).await.is_ok() {
+    let stats = server.stats();
+    if stats.is_draining {
+        (StatusCode::SERVICE_UNAVAILABLE, "the server is about to stop\n")
+    } else if stats.is_storage_away {
+        (StatusCode::SERVICE_UNAVAILABLE, "the database does not answer\n")
+    } else if stats.failing_notes == 0 && server.node(NodeId::ROOT).await.is_ok() {
         (StatusCode::OK, "ok\n")
     } else {
         (StatusCode::SERVICE_UNAVAILABLE, "notes cannot be stored\n")

@@ -136,6 +136,10 @@ impl Accounts {
         true
     }
 
+    pub fn has_new_logins(&self) -> bool {
+        self.has_new_logins
+    }
+
     /// The list to store, or `None` if no login has been recorded since the last call.
     pub fn take_new_logins(&mut self) -> Option<Vec<StoredAccount>> {
         if !self.has_new_logins {

@@ -9,8 +9,8 @@ use infinote_common::{Error, NodeId, NodePath, TrashId};
 use tokio::sync::watch;
 
 use super::Directory;
-use super::names::fold;
 use super::task::{DirectoryHandle, Scope};
+use crate::folding::fold;
 
 /// Paths are folded, as names that people would confuse exclude each other.
 #[derive(Clone, Debug, PartialEq, Eq)]

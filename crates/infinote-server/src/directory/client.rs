@@ -118,6 +118,10 @@ impl Clients {
         }
     }
 
+    pub(super) fn ids(&self) -> Vec<PeerId> {
+        self.0.keys().copied().collect()
+    }
+
     pub fn close_all(&self) {
         for client in self.0.values() {
             client.outbox.close(None);

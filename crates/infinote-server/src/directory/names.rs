@@ -2,11 +2,11 @@
 
 use std::collections::hash_map::Entry;
 
-use caseless::Caseless;
 use foldhash::HashMap;
 use infinote_common::directory::Node;
 use infinote_common::{Error, ErrorCode, NodeId};
-use unicode_normalization::UnicodeNormalization;
+
+use crate::folding::fold;
 
 /// The names in each folder, those of pending nodes included, as people would confuse them.
 /// infinoted's files can have several nodes under one such name.
@@ -14,15 +14,6 @@ use unicode_normalization::UnicodeNormalization;
 pub(super) struct Names(HashMap<NodeId, FolderNames>);
 
 type FolderNames = HashMap<String, Vec<NodeId>>;
-
-/// The form in which names that people would confuse are equal.
-pub(super) fn fold(name: &str) -> String {
-    if name.is_ascii() {
-        name.to_ascii_lowercase()
-    } else {
-        name.nfd().default_case_fold().nfd().collect()
-    }
-}
 
 fn folder_of(node: &Node) -> NodeId {
     node.parent().unwrap_or(NodeId::ROOT)

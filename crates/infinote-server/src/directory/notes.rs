@@ -11,6 +11,7 @@ use super::actor::Actor;
 use super::task::DirectoryHandle;
 use crate::note::{self, HookList, Location, NoteContext, Start, chat};
 use crate::storage::NodeKey;
+use crate::storage::shared::LogId;
 use crate::{HostedType, NoteHandle, WeakNoteHandle};
 
 struct OpenNote {
@@ -24,6 +25,17 @@ pub(super) struct PendingUpload {
     /// Whose rights count once the peer has gone.
     pub actor: Actor,
     pub node: Node,
+}
+
+/// How a stored note is to be opened.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Opening {
+    /// From a storage that this server has to itself.
+    Alone,
+    /// From this log of a shared store.
+    Shared(LogId),
+    /// The same, as it was created just now.
+    New(LogId),
 }
 
 /// The notes at or below a node that have a task. No other gets one while the node is claimed.
@@ -92,7 +104,10 @@ impl OpenNotes {
         }
         let (note, _) = self.spawn(None, HostedType::chat(), Location::default(), Start::Chat);
         let shared = self.directory.shared.clone();
-        self.chat_writer = Some(tokio::spawn(chat::keep_storing(shared, note.clone())));
+        // In a shared store the chat has a log, like a note.
+        if shared.cluster.is_none() {
+            self.chat_writer = Some(tokio::spawn(chat::keep_storing(shared, note.clone())));
+        }
         self.chat = Some(note.clone());
         note
     }
@@ -102,7 +117,13 @@ impl OpenNotes {
     }
 
     /// Starts a task that loads a stored note.
-    pub(super) fn load(&mut self, id: NodeId, note_type: HostedType, key: NodeKey) -> NoteHandle {
+    pub(super) fn load(
+        &mut self,
+        id: NodeId,
+        note_type: HostedType,
+        key: NodeKey,
+        opening: Opening,
+    ) -> NoteHandle {
         let mut location = Location::default();
         let mut former_task = None;
         // A task that is ending may still be writing. The new one shares its locks and waits for it.
@@ -111,7 +132,16 @@ impl OpenNotes {
             former_task = Some(ending.task);
         }
         location.set(Some(key));
-        self.start(id, note_type, location, Start::Load(former_task))
+        if let Opening::Shared(log) | Opening::New(log) = opening {
+            location.set_log(log);
+        }
+        let is_new = matches!(opening, Opening::New(_));
+        self.start(
+            id,
+            note_type,
+            location,
+            if is_new { Start::New } else { Start::Load(former_task) },
+        )
     }
 
     pub(super) fn start(

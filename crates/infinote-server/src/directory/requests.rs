@@ -6,14 +6,16 @@
 //!   `Directory::check`, and answers with `Clients::answer`. See `sheets::query_acl`.
 //! - One that reads a folder's children has to load them first, as they may not be in memory. See
 //!   `listing::explore`.
-//! - One that changes the storage begins with `prepare`, and holds the claim that this returns until
-//!   it has changed the tree. See `sheets::set_acl`.
+//! - One that changes the storage begins with `prepare_change`, writes through the `Change` that this
+//!   returns, and keeps that until it has changed the tree. Its `Event` needs an arm in `following`.
+//!   See `sheets::set_acl`.
 //!
 //! A function answers only a success. [`serve`] sends its error to the client.
 
 pub(crate) mod accounts;
 pub(crate) mod connections;
 pub(crate) mod creation;
+pub(crate) mod following;
 mod links;
 mod listing;
 pub(crate) mod logins;
@@ -52,6 +54,11 @@ pub(crate) async fn serve(handle: &DirectoryHandle, asker: Asker, request: Resul
     }
 }
 
+/// Any other request has to see what has been done through another server before it was made.
+fn needs_no_catching_up(request: &Request) -> bool {
+    matches!(request, Request::Decline(_) | Request::Enable(_) | Request::QueryRoot)
+}
+
 /// Carries a request out. An asker has been answered if it succeeds.
 ///
 /// Without an asker the request is the server's own, which no sheet restricts.
@@ -60,6 +67,9 @@ pub(crate) async fn perform(
     asker: Option<Asker>,
     request: Request,
 ) -> Result<Answer, Error> {
+    if !needs_no_catching_up(&request) {
+        handle.shared.catch_up().await;
+    }
     links::check_request(handle, asker, &request).await?;
     // For the requests that make sense only on a connection.
     let client = || asker.ok_or(ErrorCode::UNSUPPORTED);

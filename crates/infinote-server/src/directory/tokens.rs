@@ -12,6 +12,7 @@ use infinote_common::{Error, ErrorCode, LinkId, NodePath, Timestamp};
 use infinote_net::{random_token, sha256};
 use tokio::sync::{Mutex, Notify};
 
+use super::event::Event;
 use crate::limits::check_limit;
 use crate::storage::Storage;
 
@@ -109,7 +110,7 @@ impl StoredLogin {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Tokens {
     links: BTreeMap<Digest, StoredLink>,
     logins: BTreeMap<Digest, StoredLogin>,
@@ -125,17 +126,61 @@ pub(crate) struct Tokens {
 impl Tokens {
     /// Reads them, without the links whose nodes are gone. This blocks.
     pub(super) fn load(storage: &dyn Storage) -> Self {
-        let mut tokens = Self::default();
-        if let Err(error) = tokens.read_from(storage) {
-            tracing::error!(%error, "no share link or login token works, as they cannot be read");
-            return Self { damage: Some(error), ..Self::default() };
-        }
+        let mut tokens = match storage.tokens() {
+            Ok(Some(text)) => Self::of_text(&text),
+            Ok(None) => Self::default(),
+            Err(error) => Self::damaged(error.into()),
+        };
         tokens.drop_stray_links(storage);
         tokens
     }
 
-    fn read_from(&mut self, storage: &dyn Storage) -> Result<(), Error> {
-        let Some(text) = storage.tokens()? else { return Ok(()) };
+    pub(super) fn of_text(text: &str) -> Self {
+        let mut tokens = Self::default();
+        match tokens.read(text) {
+            Ok(()) => tokens,
+            Err(error) => Self::damaged(error),
+        }
+    }
+
+    fn damaged(error: Error) -> Self {
+        tracing::error!(%error, "no share link or login token works, as they cannot be read");
+        Self { damage: Some(error), ..Self::default() }
+    }
+
+    /// Takes those that are in a shared store now.
+    pub(super) fn replace(&mut self, stored: Self) {
+        self.links = stored.links;
+        self.logins = stored.logins;
+        self.damage = stored.damage;
+        self.added.notify_one();
+    }
+
+    /// Moves or ends those that a change of the directory bears on.
+    pub(super) fn follow(&mut self, event: &Event) {
+        match event {
+            Event::Moved { node, to, .. } => self.follow_move(&node.path, to),
+            Event::Removed { node, .. } => self.end_links_below(&node.path),
+            Event::AccountWritten(id) => self.end_logins_of(id),
+            Event::AccountRemoved(id) => self.end_all_of(id),
+            _ => {}
+        }
+    }
+
+    pub(super) fn end_links_below(&mut self, top: &NodePath) {
+        self.retain_links(|stored| !stored.link.path.starts_with(top));
+    }
+
+    pub(super) fn end_logins_of(&mut self, account: &AccountId) {
+        self.retain_logins(|login| login.account.id() != account);
+    }
+
+    pub(super) fn end_all_of(&mut self, account: &AccountId) {
+        self.end_logins_of(account);
+        self.retain_links(|stored| stored.maker.as_ref() != Some(account));
+    }
+
+    fn read(&mut self, text: &str) -> Result<(), Error> {
         let damaged = |cause: String| Error::new(ErrorCode::BAD_FILE, format!("{ROOT}: {cause}"));
         let reader = FileReader::new(text.as_bytes(), ROOT, &[]);
         let reader = reader.map_err(|cause| damaged(cause.to_string()))?;
@@ -261,13 +306,13 @@ impl Tokens {
         self.logins.remove(&digest);
     }
 
-    pub(super) fn retain_links(&mut self, mut keep: impl FnMut(&StoredLink) -> bool) {
+    fn retain_links(&mut self, mut keep: impl FnMut(&StoredLink) -> bool) {
         let before = self.links.len();
         self.links.retain(|_, stored| keep(stored));
         self.has_changed |= self.links.len() != before;
     }
 
-    pub(super) fn retain_logins(&mut self, keep: impl Fn(&StoredLogin) -> bool) {
+    fn retain_logins(&mut self, keep: impl Fn(&StoredLogin) -> bool) {
         let before = self.logins.len();
         self.logins.retain(|_, login| keep(login));
         self.has_changed |= self.logins.len() != before;

@@ -20,7 +20,7 @@ use crate::storage::{Storage, Trash};
 
 const MOST_BYTES: usize = 1 << 20;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Step {
     Moved { from: NodePath, to: NodePath },
     Removed { path: NodePath, sheets: BTreeMap<NodePath, Acl> },
@@ -79,7 +79,7 @@ impl Step {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Noted {
     /// From the same count as the ids of entries.
     at: TrashId,
@@ -87,7 +87,7 @@ struct Noted {
     xml: String,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Trail {
     steps: VecDeque<Noted>,
     bytes: usize,
@@ -97,6 +97,8 @@ pub(super) struct Trail {
     newest_entry: Option<TrashId>,
     /// The latest id that an entry or a step has been given.
     last_id: TrashId,
+    /// In a shared store it changes only by the texts that are written with a change.
+    is_shared: bool,
     pub is_stored: bool,
     /// Keeps an older text from being stored after a newer one.
     pub storing: Arc<tokio::sync::Mutex<()>>,
@@ -111,18 +113,44 @@ impl Trail {
             horizon: TrashId(0),
             newest_entry: None,
             last_id: TrashId(0),
+            is_shared: false,
             is_stored: true,
             storing: Arc::default(),
         };
         let Some(trash) = storage.trash() else { return Ok(trail) };
         trail.newest_entry = trash.ids()?.into_iter().max();
-        if let Err(error) = trail.read_from(trash) {
+        let read = trail.read_from(trash);
+        trail.finish_reading(read);
+        Ok(trail)
+    }
+
+    pub fn shared(self) -> Self {
+        Self { is_shared: true, ..self }
+    }
+
+    /// Takes the text that is in a shared store now.
+    pub fn replace(&mut self, text: &str) {
+        self.steps.clear();
+        self.bytes = 0;
+        let read = self.read(text);
+        self.finish_reading(read);
+    }
+
+    /// The text to store with a change, which has one step more and none from before `oldest`.
+    pub fn text_with(&self, at: TrashId, step: Step, oldest: Timestamp) -> String {
+        let mut trail = self.clone();
+        trail.forget_before(TrashId(oldest.as_micros()));
+        trail.push(at, step);
+        trail.write()
+    }
+
+    fn finish_reading(&mut self, read: Result<(), Error>) {
+        if let Err(error) = read {
             tracing::error!(%error, "cannot read where the trash's folders have gone");
             // No entry from before can be followed.
-            trail.horizon = TrashId(trail.latest().0.saturating_add(1));
+            self.horizon = TrashId(self.latest().0.saturating_add(1));
         }
-        trail.last_id = trail.latest();
-        Ok(trail)
+        self.last_id = self.last_id.max(self.latest());
     }
 
     fn read_from(&mut self, trash: &dyn Trash) -> Result<(), Error> {
@@ -162,7 +190,7 @@ impl Trail {
 
     /// The text to store, or `None` if the stored one is up to date.
     pub fn take_unstored(&mut self) -> Option<String> {
-        if self.is_stored {
+        if self.is_stored || self.is_shared {
             return None;
         }
         self.is_stored = true;
@@ -183,6 +211,8 @@ impl Trail {
 
     pub fn add_entry(&mut self, id: TrashId) {
         self.newest_entry = self.newest_entry.max(Some(id));
+        // Another server's clock may be ahead.
+        self.last_id = self.last_id.max(id);
     }
 
     pub fn is_needed(&self) -> bool {
@@ -190,7 +220,7 @@ impl Trail {
     }
 
     pub fn note(&mut self, at: TrashId, step: Step) {
-        if self.is_needed() {
+        if self.is_needed() && !self.is_shared {
             self.push(at, step);
             self.is_stored = false;
         }
@@ -254,6 +284,7 @@ mod tests {
             horizon: TrashId(0),
             newest_entry: Some(TrashId(2)),
             last_id: TrashId(0),
+            is_shared: false,
             is_stored: true,
             storing: Arc::default(),
         };

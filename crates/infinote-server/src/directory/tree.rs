@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use infinote_common::acl::Acl;
 use infinote_common::directory::{Node, NodeTree};
-use infinote_common::{Error, ErrorCode, NodeId, NodeType};
+use infinote_common::{Error, ErrorCode, NodeId, NodePath, NodeType};
 
 use super::names::{Names, check_name};
 use crate::Limits;
@@ -69,6 +69,23 @@ impl LoadedTree {
         let parent = node.parent().ok_or(ErrorCode::ROOT_NOT_REMOVABLE)?;
         let path = self.tree.path(parent)?.join(node.name())?;
         Ok(NodeKey { path, node_type: node.node_type().clone() })
+    }
+
+    /// The node at `path`, if it is in memory.
+    pub fn known(&self, path: &NodePath) -> Option<NodeId> {
+        let mut reached = NodeId::ROOT;
+        for name in path.names() {
+            reached = self.tree.child(reached, name)?.id();
+        }
+        Some(reached)
+    }
+
+    /// Forgets all nodes but the root. Their ids are not given out again.
+    pub fn clear(&mut self) {
+        self.tree.set_unexplored(NodeId::ROOT);
+        self.names = Names::default();
+        self.loading.clear();
+        self.update_charge();
     }
 
     pub fn has_all_children(&self, folder: NodeId) -> bool {

@@ -55,16 +55,20 @@ pub(crate) fn load(shared: &Shared) -> SessionProxy {
 
 fn read(shared: &Shared) -> Result<Option<SessionProxy>, Error> {
     let Some(file) = shared.storage.chat()? else { return Ok(None) };
-    Ok(Some(decode(&file, shared)?))
+    Ok(Some(decode(&file, shared, shared.oldest_retained())?))
 }
 
-fn decode(file: &[u8], shared: &Shared) -> Result<SessionProxy, Error> {
+/// The chat of a stored text, without the lines before `oldest`.
+pub(super) fn decode(
+    file: &[u8],
+    shared: &Shared,
+    oldest: Timestamp,
+) -> Result<SessionProxy, Error> {
     let damaged = |cause: String| Error::new(ErrorCode::BAD_FILE, cause);
     let reader = FileReader::new(file, ROOT, &[]).map_err(|cause| damaged(cause.to_string()))?;
     if reader.root().attr("version") != Some("1") {
         return Err(damaged("this program cannot read its version".into()));
     }
-    let oldest = shared.oldest_retained();
     let mut elements = Vec::new();
     let read = reader.for_each(|element| {
         if element.optional("time")?.is_none_or(|time: Timestamp| time >= oldest) {
@@ -86,7 +90,7 @@ fn decode(file: &[u8], shared: &Shared) -> Result<SessionProxy, Error> {
     upload.finish(Uploader::Leaves, now)
 }
 
-fn encode(chat: &ChatSession, oldest: Timestamp) -> String {
+pub(super) fn encode(chat: &ChatSession, oldest: Timestamp) -> String {
     let mut lines: Vec<&ChatMessage> = Vec::new();
     let mut bytes = 0;
     for line in chat.messages().rev() {

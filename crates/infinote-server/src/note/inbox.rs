@@ -54,7 +54,7 @@ impl Inbox {
     /// Puts back the message that was just popped. Its peer is passed over until [`Self::clear`].
     pub fn hold(&mut self, message: Message) {
         let peer = Some(message.peer);
-        self.ready.pop_back_if(|last| *last == peer);
+        self.ready.retain(|other| *other != peer);
         self.queues.entry(peer).or_default().commands.push_front(Command::Message(message));
     }
 

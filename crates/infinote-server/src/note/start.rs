@@ -10,6 +10,7 @@ use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
+use super::opening::{Loaded, Loader};
 use super::store::NoteStore;
 use super::subscribers::Subscribers;
 use super::task::{NoteContext, Task};
@@ -19,17 +20,22 @@ use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES, blocking, in_background_if};
 use crate::log_limiter::cut_error;
 use crate::proxy::{SessionProxy, Upload, Uploader};
 use crate::shared::Shared;
+use crate::storage::StoredNote;
+use crate::storage::shared::{LogId, Position};
 use crate::{HostedType, NoteHandle, Peer};
 
-/// Stores the file of a complete upload, and adds its node to the directory.
-pub(crate) type StoreUpload = Box<dyn FnOnce(Vec<u8>) -> Storing + Send>;
-type Storing = Pin<Box<dyn Future<Output = Result<(), Error>> + Send>>;
+/// Stores a complete upload, and adds its node to the directory. In a shared store it gives the
+/// start of the note's log.
+pub(crate) type StoreUpload = Box<dyn FnOnce(StoredNote) -> Storing + Send>;
+type Storing = Pin<Box<dyn Future<Output = Result<Option<Position>, Error>> + Send>>;
 
 /// Where a note's content comes from.
 pub(crate) enum Start {
     Chat,
     /// From storage, once the task that had the note before has ended.
     Load(Option<JoinHandle<()>>),
+    /// From storage, where it has just been created. Its first command subscribes its creator.
+    New,
     Upload {
         peer: Arc<Peer>,
         usage: Arc<Usage>,
@@ -44,6 +50,20 @@ struct Started {
     proxy: SessionProxy,
     /// The size of the journal that was replayed, if the note has one.
     replayed: Option<usize>,
+    /// For a shared log: whether that has changed the text.
+    has_changes: bool,
+}
+
+impl Started {
+    fn without_journal(proxy: SessionProxy) -> Self {
+        Self { proxy, replayed: None, has_changes: false }
+    }
+}
+
+impl From<Loaded> for Started {
+    fn from(Loaded { proxy, replayed, has_changes, .. }: Loaded) -> Self {
+        Self { proxy, replayed: Some(replayed), has_changes }
+    }
 }
 
 /// The whole life of a note's task.
@@ -70,24 +90,35 @@ async fn start_and_serve(
     let shared = &context.shared;
     let subscribers = Subscribers::new(shared.clone(), context.hooks.clone(), note.downgrade());
     let is_upload = matches!(start, Start::Upload { .. });
-    let is_awaited = matches!(start, Start::Load(_));
+    let is_new = matches!(start, Start::New);
+    let is_awaited = is_new || matches!(start, Start::Load(_));
     let started = match start {
+        Start::Chat if shared.cluster.is_some() => {
+            note.weak.location.set_log(LogId::CHAT);
+            Box::pin(load(shared, &note, note_type, false)).await
+        }
         Start::Chat => {
             let for_load = shared.clone();
             let proxy = shared.lanes.notes.run(move || Ok(chat::load(&for_load))).await;
-            proxy.map(|proxy| Started { proxy, replayed: None })
+            proxy.map(Started::without_journal)
         }
+        Start::New => Box::pin(load(shared, &note, note_type, true)).await,
         Start::Load(former) => {
             if let Some(former) = former {
                 _ = former.await;
             }
-            Box::pin(load(shared, &note, note_type)).await
+            Box::pin(load(shared, &note, note_type, false)).await
         }
         Start::Upload { peer, usage, channel, uploader, store } => {
             subscribers.add(peer.clone(), channel.clone(), usage.share(&note.weak.meter), None);
             let mut upload = Upload::new(&note_type, peer.id, shared.limits);
             upload.set_gate(subscribers.clone());
-            let receiver = UploadReceiver { shared, subscribers: &subscribers, usage: &usage };
+            let receiver = UploadReceiver {
+                shared,
+                subscribers: &subscribers,
+                usage: &usage,
+                note_type: &note_type,
+            };
             let proxy = Box::pin(receiver.run(upload, uploader, store, &mut commands)).await;
             let mut answer = Writer::new();
             match &proxy {
@@ -99,15 +130,22 @@ async fn start_and_serve(
                 channel.abandon();
                 subscribers.remove(peer.id);
             }
-            proxy.map(|proxy| Started { proxy, replayed: None })
+            proxy.map(Started::without_journal)
         }
     };
     match started {
-        Ok(Started { proxy, replayed }) => {
-            let mut store =
-                NoteStore::new(shared.clone(), note.weak.location.clone(), &proxy, replayed);
+        Ok(Started { proxy, replayed, has_changes }) => {
+            let location = note.weak.location.clone();
+            let mut store = if shared.cluster.is_some() {
+                let replayed = replayed.unwrap_or(0);
+                NoteStore::shared(shared.clone(), location, &proxy, replayed, has_changes)
+            } else {
+                NoteStore::new(shared.clone(), location, &proxy, replayed)
+            };
             store.has_unstored_epoch = is_upload;
-            Task::new(context, note, proxy, store, subscribers, commands).run().await;
+            // Before the task follows a shared log, in which others may have written by now.
+            let first = if is_new { commands.recv().await } else { None };
+            Task::new(context, note, proxy, store, subscribers, commands).run(first).await;
         }
         Err(error) => give_up(shared, note, &cut_error(&error), is_awaited, commands).await,
     }
@@ -141,6 +179,7 @@ async fn load(
     shared: &Arc<Shared>,
     note: &NoteHandle,
     note_type: HostedType,
+    is_new: bool,
 ) -> Result<Started, Error> {
     let location = &note.weak.location;
     let lane = &shared.lanes.notes;
@@ -149,6 +188,13 @@ async fn load(
     if bytes.is_some_and(|bytes| bytes >= 4 * LARGE_BYTES as u64) {
         _turn = Some(shared.lanes.large_notes.turn().await);
         shared.budget.room().await;
+    }
+    if let Some(cluster) = &shared.cluster {
+        let log = location.log().ok_or(ErrorCode::NO_SUCH_NODE)?;
+        let loader =
+            Loader { shared: shared.clone(), store: cluster.store.clone(), log, note_type };
+        let loaded = if is_new { loader.open_new().await? } else { loader.open().await? };
+        return Ok(loaded.into());
     }
     let limits = shared.limits;
     let loaded = location.call(shared, lane, move |storage, key| {
@@ -161,7 +207,7 @@ async fn load(
             replayed = Some(stored.journal.iter().map(String::len).sum());
         }
         Ok(match SessionProxy::load(&note_type, &stored, limits) {
-            Ok(proxy) => Ok(Started { proxy, replayed }),
+            Ok(proxy) => Ok(Started { proxy, replayed, has_changes: false }),
             Err(error) => {
                 let file = format!("{key}.{}", key.node_type);
                 Err(Error::new(error.code().clone(), format!("{file:?}: {}", error.message())))
@@ -174,7 +220,7 @@ async fn load(
 /// Takes an upload, and has the directory store it.
 struct UploadReceiver<'a> {
     shared: &'a Arc<Shared>,
-
+    note_type: &'a HostedType,
     subscribers: &'a Subscribers,
     usage: &'a Usage,
 }
@@ -215,14 +261,21 @@ impl UploadReceiver<'_> {
         let now = self.shared.clock.now();
         let finish = move || {
             let proxy = upload.finish(uploader, now)?;
-            Ok((proxy.image().encode().content, proxy))
+            Ok((proxy.image().encode(), proxy))
         };
-        let (content, proxy) = if bytes < MEDIUM_BYTES {
+        let (stored, mut proxy) = if bytes < MEDIUM_BYTES {
             finish()?
         } else {
             blocking(move || in_background_if(bytes >= LARGE_BYTES, finish)).await?
         };
-        store(content).await?;
+        if let Some(position) = store(stored).await?
+            && let Some(cluster) = &self.shared.cluster
+        {
+            proxy.share(self.note_type, cluster.store.server(), position);
+            if proxy.is_exclusive() {
+                proxy.record_hosting();
+            }
+        }
         Ok(proxy)
     }
 

@@ -3,13 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use infinote_common::chat::ChatSession;
 use infinote_common::{Error, ErrorCode, Timestamp};
 use tokio::task::JoinHandle;
 
-use super::Location;
+use super::{Done, Location, chat};
 use crate::lanes::{LARGE_BYTES, Turn};
 use crate::proxy::{Image, SessionProxy, is_newer_record};
 use crate::shared::{Counted, Shared};
+use crate::storage::shared::{Batch, LogId, LogSnapshot, SharedStore};
 use crate::storage::{NodeKey, Storage, StorageError};
 
 /// Syncs start at most this often, so that each covers a group of edits.
@@ -17,6 +19,12 @@ const SYNC_INTERVAL: Duration = Duration::from_millis(25);
 const RETRY_INTERVAL: Duration = Duration::from_secs(3);
 /// A journal is not left to grow past this, or past the text if that is longer.
 const JOURNAL_BYTES: usize = 16 << 20;
+/// The same for what one server adds to a shared log, which others replay while a client waits.
+const SHARED_JOURNAL_BYTES: usize = 1 << 20;
+/// Joins and carets alone are not worth a snapshot of a text until they take so much.
+const TRANSIENT_BYTES: usize = 64 << 10;
+/// The other servers get so long to read a batch before it is dropped from a shared log.
+const FOLLOWING_TIME: Duration = Duration::from_secs(1);
 
 struct Failure {
     error: Error,
@@ -41,6 +49,8 @@ pub(super) struct NoteStore {
     next_sync: Timestamp,
     syncing: Option<JoinHandle<Result<(), Error>>>,
     failure: Option<Failure>,
+    /// Why what is in memory must never be stored.
+    abandoned: Option<Error>,
 }
 
 impl NoteStore {
@@ -70,9 +80,41 @@ impl NoteStore {
             next_sync: Timestamp::default(),
             syncing: None,
             failure: None,
+            abandoned: None,
             shared,
             location,
         }
+    }
+
+    /// For a note in a shared log, with `replayed` bytes behind its snapshot.
+    pub fn shared(
+        shared: Arc<Shared>,
+        location: Location,
+        proxy: &SessionProxy,
+        replayed: usize,
+        has_changes: bool,
+    ) -> Self {
+        let mut store = Self::new(shared, location, proxy, Some(replayed));
+        if !has_changes && replayed < TRANSIENT_BYTES {
+            store.save_at = None;
+        }
+        store
+    }
+
+    /// Takes account of a batch that this server has added to the note's shared log.
+    pub fn committed(&mut self, batch: &Batch, proxy: &SessionProxy) {
+        let is_minor = proxy.revision().is_some() && batch.is_transient();
+        if is_minor && self.journal_bytes < TRANSIENT_BYTES {
+            self.journal_bytes += batch.bytes.len();
+        } else {
+            self.schedule_save(batch.bytes.len(), SHARED_JOURNAL_BYTES, proxy);
+        }
+    }
+
+    /// From now on nothing is stored, and every question fails with `why`.
+    pub fn abandon(&mut self, why: &Error) {
+        self.abandoned = Some(why.clone());
+        self.save_at = None;
     }
 
     /// Calls the storage, unless the note has been removed.
@@ -93,9 +135,9 @@ impl NoteStore {
 
     /// Why the note cannot be written, if it cannot.
     pub fn health(&self) -> Result<(), Error> {
-        match &self.failure {
-            Some(failure) => Err(failure.error.clone()),
-            None => Ok(()),
+        match (&self.failure, &self.abandoned) {
+            (Some(Failure { error, .. }), _) | (None, Some(error)) => Err(error.clone()),
+            (None, None) => Ok(()),
         }
     }
 
@@ -196,16 +238,20 @@ impl NoteStore {
     }
 
     fn appended(&mut self, records: &[String], proxy: &SessionProxy) {
-        let size = proxy.content_bytes();
-        let bytes: usize = records.iter().map(String::len).sum();
         self.unjournaled = None;
         self.unsynced = true;
+        self.schedule_save(records.iter().map(String::len).sum(), JOURNAL_BYTES, proxy);
+    }
+
+    /// Counts `bytes` more in the journal. A snapshot follows a pause, or `most_bytes` of them.
+    fn schedule_save(&mut self, bytes: usize, most_bytes: usize, proxy: &SessionProxy) {
+        let size = proxy.content_bytes();
         self.journal_bytes += bytes;
         // Once for the journal, and at most once more for the note's file.
         self.shared.quota.add(2 * bytes as u64);
         let pause = self.shared.saving.delay + Duration::from_secs(size as u64 / 100_000);
         let history_cap = self.shared.limits.stored_history_bytes.unwrap_or(u64::MAX);
-        let usual = (JOURNAL_BYTES as u64).min(history_cap);
+        let usual = (most_bytes as u64).min(history_cap);
         let overfull = self.journal_bytes as u64 > usual.max(size as u64);
         let now = self.shared.clock.now();
         self.save_at = Some(if overfull { now } else { now + pause });
@@ -241,8 +287,16 @@ impl NoteStore {
         if self.syncing.is_some() {
             self.finish_sync(proxy).await;
         }
+        if let Some(why) = &self.abandoned {
+            return Err(why.clone());
+        }
         if self.is_saved() {
             return Ok(());
+        }
+        if let Some(cluster) = &self.shared.cluster
+            && let Some(log) = self.location.log()
+        {
+            return self.save_shared(cluster.store.clone(), log, proxy).await;
         }
         let image = proxy.image();
         let base = self.unjournaled.clone();
@@ -286,11 +340,60 @@ impl NoteStore {
         Ok(())
     }
 
+    /// Stores a snapshot of a shared log. The log has all edits, so a failure closes nothing.
+    async fn save_shared(
+        &mut self,
+        store: Arc<dyn SharedStore>,
+        log: LogId,
+        proxy: &mut SessionProxy,
+    ) -> Result<(), Error> {
+        let position = proxy.position();
+        let presence = Some(proxy.presence());
+        let image = proxy.image();
+        let mut chat_text = None;
+        if log == LogId::CHAT && self.shared.saving.keep_chat {
+            let oldest = self.shared.oldest_retained();
+            chat_text = Some(chat::encode(proxy.session::<ChatSession>()?, oldest));
+        }
+        let _turn = self.turn_if_large(proxy).await;
+        let note = self.shared.lanes.notes.run(move || Ok(image.encode())).await?;
+        let mut content = note.content;
+        // In the form that a root of files has, so that it can be copied there.
+        if log == LogId::CHAT {
+            content = chat_text.unwrap_or_default().into_bytes();
+        }
+        let snapshot = LogSnapshot { position, content, state: note.state, presence };
+        if let Err(error) = store.save(log, snapshot).await {
+            if self.shared.refusal_log.allows() {
+                tracing::warn!(%error, "cannot store a snapshot, and will try again");
+            }
+            self.save_at = Some(self.shared.clock.now() + RETRY_INTERVAL);
+            return Err(error.into());
+        }
+        self.journal_bytes = 0;
+        self.save_at = None;
+        if let Some(cap) = self.shared.limits.stored_history_bytes {
+            // Not below what the other servers may have yet to read.
+            let cap = cap.max(TRANSIENT_BYTES as u64);
+            if let Err(error) =
+                self.call(move |storage, key| storage.shorten_history(key, cap)).await
+            {
+                tracing::warn!(%error, "cannot shorten a history");
+            }
+        }
+        Ok(())
+    }
+
     pub async fn trim_history(&self) {
-        if self.shared.saving.history_retention.is_none() {
+        if self.shared.saving.history_retention.is_none() || self.abandoned.is_some() {
             return;
         }
-        let oldest = self.shared.oldest_retained();
+        let mut oldest = self.shared.oldest_retained();
+        if self.shared.cluster.is_some() {
+            let now = self.shared.clock.now().as_micros();
+            let followed = now.saturating_sub(FOLLOWING_TIME.as_micros() as u64);
+            oldest = oldest.min(Timestamp::from_micros(followed));
+        }
         let trim = self.call(move |storage, key| {
             storage.trim_history(key, &|record| is_newer_record(record, oldest))
         });
@@ -300,8 +403,21 @@ impl NoteStore {
     }
 
     /// The note must have been saved, which empties its journal.
-    pub async fn purge_history(&self) -> Result<(), Error> {
-        self.call(|storage, key| storage.purge_history(key)).await
+    pub async fn purge_history(&self, done: Done) {
+        let shared = self.shared.clone();
+        let location = self.location.clone();
+        let purge = async move {
+            let lane = &shared.lanes.notes;
+            let purged = location.call(&shared, lane, |storage, key| storage.purge_history(key));
+            done(purged.await.map(drop));
+        };
+        if self.shared.cluster.is_none() {
+            return purge.await;
+        }
+        tokio::spawn(async {
+            tokio::time::sleep(FOLLOWING_TIME).await;
+            purge.await;
+        });
     }
 }
 

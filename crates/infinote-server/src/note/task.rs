@@ -1,6 +1,7 @@
 //! The loop of one note: take commands, journal what they changed, and only then tell anybody.
 
 mod messages;
+mod turns;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -11,6 +12,8 @@ use infinote_net::EventHub;
 use infinote_text::TextEvent;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 
+use self::turns::Turns;
+use super::command::Clearance;
 use super::gathering::pause_after;
 use super::history::HistoryRequest;
 use super::inbox::Inbox;
@@ -22,6 +25,7 @@ use crate::lanes::LARGE_BYTES;
 use crate::log_limiter::cut;
 use crate::proxy::{Output, SessionProxy};
 use crate::shared::{Shared, stopped};
+use crate::storage::shared::Company;
 use crate::{HostedType, NoteEvent, NoteHandle, ServerEvent, WeakNoteHandle};
 
 /// A batch shares one write to the journal and one to each socket. It ends when no command is
@@ -64,6 +68,8 @@ pub(super) struct Task {
     is_watched: bool,
     /// Until then commands are handled, but their outputs are held back.
     gather_until: Timestamp,
+    /// `None` unless other servers can have the note open too.
+    turns: Option<Box<Turns>>,
 }
 
 impl Task {
@@ -85,8 +91,15 @@ impl Task {
                 hooks.note_opened(&note, &borrowed);
             }
         }
+        let mut turns = None;
+        if let Some(cluster) = &shared.cluster
+            && let Some(log) = note.weak.location.log()
+        {
+            turns = Some(Turns::new(cluster.clone(), log, &proxy));
+        }
         Self {
             shared,
+            turns,
             on_text_changed,
             note: note.downgrade(),
             charge: note.weak.meter.charge(BASE_BYTES),
@@ -105,7 +118,11 @@ impl Task {
         }
     }
 
-    pub async fn run(mut self) {
+    /// Serves the note until it leaves memory. `first` has been taken from its queue already.
+    pub async fn run(mut self, first: Option<Command>) {
+        if let Some(first) = first {
+            self.take(first);
+        }
         let done = loop {
             let deadline = if self.is_gathering() {
                 Some(self.gather_until)
@@ -114,11 +131,18 @@ impl Task {
                 self.handle_timers().await;
                 self.next_timer()
             };
-            if self.wait(deadline).await.is_break() {
+            if self.is_abandoned() || self.wait(deadline).await.is_break() {
                 break None;
+            }
+            if self.turns.is_some() && self.shared.clock.now() < self.gather_until {
+                // The lock is not held while gathering, so here it is the commands that wait.
+                self.shared.clock.sleep_until(Some(self.gather_until)).await;
             }
             if let ControlFlow::Break(done) = self.handle_batch().await {
                 break done;
+            }
+            if self.turns.is_some() {
+                Box::pin(self.keep_up()).await;
             }
         };
         // The task is ending. Edits that have arrived still count, and all else is refused.
@@ -131,10 +155,13 @@ impl Task {
                 other => other.refuse(&stopped()),
             }
         }
-        let saved = self.save().await;
-        self.store.trim_history().await;
+        let saved = self.save_at_the_end().await;
+        let owes_farewell = self.owes_farewell();
         self.unsubscribe_all(&stopped());
         self.commit().await;
+        if owes_farewell {
+            Box::pin(self.say_farewell()).await;
+        }
         if let Some(done) = done {
             done(saved);
         }
@@ -144,28 +171,55 @@ impl Task {
         }
     }
 
+    async fn save_at_the_end(&mut self) -> Result<(), Error> {
+        // A shared log has every edit, and the clients are waiting to move to another server.
+        if self.turns.is_some() && self.proxy.revision().is_some() && !self.shared.is_running() {
+            self.commit().await;
+            return Ok(());
+        }
+        let saved = self.save().await;
+        self.store.trim_history().await;
+        // What was not committed has not been acknowledged either.
+        if self.is_abandoned() && !self.proxy.is_exclusive() { Ok(()) } else { saved }
+    }
+
+    fn is_abandoned(&self) -> bool {
+        self.turns.as_ref().is_some_and(|turns| turns.has_ended())
+    }
+
     fn is_gathering(&self) -> bool {
-        self.shared.clock.now() < self.gather_until
+        self.turns.is_none()
+            && self.shared.clock.now() < self.gather_until
             && self.batch_bytes <= BATCH_BYTES
             && self.proxy.waiting_deliveries() < MOST_GATHERED
     }
 
     fn next_timer(&self) -> Option<Timestamp> {
-        let deadlines = [self.proxy.deadline(), self.store.deadline(), self.release_at];
+        let of_turns = self.turns.as_ref().and_then(|turns| turns.deadline());
+        let deadlines = [self.proxy.deadline(), self.store.deadline(), self.release_at, of_turns];
         deadlines.into_iter().flatten().min()
     }
 
     /// Waits until there may be something to do. It breaks when nobody holds the note any more.
     async fn wait(&mut self, deadline: Option<Timestamp>) -> ControlFlow<()> {
         let could_leave = self.keep_alive.is_some() && self.proxy.is_idle();
+        let has_work = self.inbox.has_ready() || self.proxy.has_records();
+        let woken = self.turns.as_ref().map(|turns| turns.woken());
+        let news = async {
+            match woken {
+                Some(woken) => woken.await,
+                None => std::future::pending().await,
+            }
+        };
         tokio::select! {
             biased;
             () = self.store.finish_sync(&mut self.proxy) => {}
-            () = tokio::task::yield_now(), if self.inbox.has_ready() => {}
+            () = tokio::task::yield_now(), if has_work => {}
             command = self.commands.recv() => match command {
                 Some(command) => self.take(command),
                 None => return ControlFlow::Break(()),
             },
+            () = news => {}
             () = self.shared.clock.sleep_until(deadline) => {}
             () = self.shared.budget.shortage(), if could_leave => {
                 if self.store.health().is_ok() && self.save().await.is_ok() {
@@ -197,11 +251,23 @@ impl Task {
     }
 
     async fn handle_batch(&mut self) -> ControlFlow<Option<Done>> {
-        let now = self.shared.clock.now();
-        let start = Instant::now();
+        let mut now = self.shared.clock.now();
+        let mut start = Instant::now();
         let mut slice_end = start + SLICE_TIME;
         self.take_commands();
         while let Some((command, clearance)) = self.inbox.pop() {
+            let is_large = matches!(clearance, Some(Clearance::Granted(Some(_))));
+            if let Some(company) = command.company(is_large)
+                && self.lacks_turn(company)
+            {
+                self.take_turn(company).await;
+                now = self.shared.clock.now();
+                start = Instant::now();
+            }
+            if self.is_abandoned() {
+                command.refuse(&stopped());
+                return ControlFlow::Break(None);
+            }
             match command {
                 Command::Message(message) => self.handle_message(message, clearance, now).await,
                 other => Box::pin(self.handle_command(other)).await?,
@@ -228,16 +294,17 @@ impl Task {
             Command::Call(call) => {
                 // A watcher must not get events for what it has seen already.
                 self.commit().await;
+                if !self.take_turn(Company::Any).await {
+                    return ControlFlow::Break(None);
+                }
+                self.deliver(now);
                 let done = call(&mut Note { proxy: &mut self.proxy, events: &self.events, now });
                 self.commit().await;
                 done(self.store.health());
             }
             Command::Check(done) => done(self.store.health()),
             Command::Save(_, done) => done(self.save().await),
-            Command::PurgeHistory(done) => match self.save().await {
-                Ok(()) => done(self.store.purge_history().await),
-                Err(error) => done(Err(error)),
-            },
+            Command::PurgeHistory(done) => self.purge_history(done).await,
             Command::Watch(reply) => {
                 // Nobody may hear of an edit that is not in the journal.
                 self.commit().await;
@@ -263,7 +330,21 @@ impl Task {
         ControlFlow::Continue(())
     }
 
+    async fn purge_history(&mut self, done: Done) {
+        // The latest changes may be another server's, which has yet to take its snapshot.
+        if self.turns.is_some() && self.take_turn(Company::Any).await {
+            self.store.touch();
+        }
+        match self.save().await {
+            Ok(()) => self.store.purge_history(done).await,
+            Err(error) => done(Err(error)),
+        }
+    }
+
     async fn set_executable(&mut self, is_executable: bool) -> Result<(), Error> {
+        if !self.take_turn(Company::Any).await {
+            return Err(stopped());
+        }
         if !self.proxy.set_executable(is_executable)? {
             return Ok(());
         }
@@ -287,15 +368,21 @@ impl Task {
     }
 
     /// Lets `work` use the proxy on a thread that no other task is waiting for.
-    async fn on_another_thread(&mut self, work: impl FnOnce(&mut SessionProxy) + Send + 'static) {
+    async fn on_another_thread<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce(&mut SessionProxy) -> T + Send + 'static,
+    ) -> T {
         let stand_in = SessionProxy::new(&HostedType::chat(), self.shared.limits);
         let mut proxy = std::mem::replace(&mut self.proxy, stand_in);
         let working = tokio::task::spawn_blocking(move || {
-            work(&mut proxy);
-            proxy
+            let result = work(&mut proxy);
+            (proxy, result)
         });
         match working.await {
-            Ok(proxy) => self.proxy = proxy,
+            Ok((proxy, result)) => {
+                self.proxy = proxy;
+                result
+            }
             // The stand-in must never be saved in the note's place.
             Err(failure) => match failure.try_into_panic() {
                 Ok(panic) => std::panic::resume_unwind(panic),
@@ -315,6 +402,10 @@ impl Task {
         let now = self.shared.clock.now();
         // What is pending for an earlier subscription of this peer must not reach the new one.
         self.proxy.disconnect(id, now);
+        // The creator of a note takes it for empty, so it must not have followed its log yet.
+        if self.turns.is_some() && subscription.synchronize && self.take_turn(Company::Any).await {
+            self.proxy.take_over(&subscription, now);
+        }
         self.commit().await;
         if self.store.health().is_err() || !channel.is_open() {
             channel.close();
@@ -356,10 +447,19 @@ impl Task {
     /// Journals what has changed, and only then sends the outputs and emits the events.
     async fn commit(&mut self) {
         let start = self.shared.clock.now();
-        if let Err(error) = self.store.append(&mut self.proxy).await {
-            self.withhold_outputs(&error);
+        if self.turns.is_some() {
+            Box::pin(self.end_turn()).await;
+        } else {
+            if let Err(error) = self.store.append(&mut self.proxy).await {
+                self.withhold_outputs(&error);
+            }
+            self.store.start_sync_if_due(&mut self.proxy);
         }
-        self.store.start_sync_if_due(&mut self.proxy);
+        self.deliver(start);
+    }
+
+    /// Sends the outputs and emits the events. A pause for gathering counts from `start`.
+    fn deliver(&mut self, start: Timestamp) {
         self.update_charges();
         let content_bytes = self.proxy.content_bytes();
         let outputs = std::iter::from_fn(|| self.proxy.poll_output());
@@ -424,6 +524,14 @@ impl Task {
     }
 
     async fn save(&mut self) -> Result<(), Error> {
+        // An older snapshot never replaces a newer one, so each needs a position of its own.
+        if self.turns.is_some()
+            && !self.store.is_saved()
+            && self.proxy.is_exclusive()
+            && self.take_turn(Company::Any).await
+        {
+            self.proxy.record_hosting();
+        }
         self.commit().await;
         let was_saved = self.store.is_saved();
         let result = Box::pin(self.store.save(&mut self.proxy)).await;
@@ -459,7 +567,12 @@ impl Task {
         if self.keep_alive.is_none() {
             return;
         }
-        let release_at = *self.release_at.get_or_insert(now + self.shared.saving.unload_after);
+        let mut unload_after = self.shared.saving.unload_after;
+        // Until then no other server can open it.
+        if self.turns.is_some() && self.proxy.is_exclusive() {
+            unload_after = Duration::ZERO;
+        }
+        let release_at = *self.release_at.get_or_insert(now + unload_after);
         if release_at <= now {
             self.keep_alive = None;
             self.release_at = None;

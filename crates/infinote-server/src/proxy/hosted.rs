@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use infinote_common::session::{SessionType, Snapshot};
 use infinote_common::xml::Element;
-use infinote_common::{Error, Origin, PeerId, Seq, Timestamp, UserId, UserStatus, UserTable};
+use infinote_common::{Error, Origin, PeerId, Seq, Timestamp, User, UserId, UserStatus, UserTable};
 
 use super::output::Outputs;
 use super::{Gate, NoteEvent, RequestGate, SubscribeOptions};
@@ -70,6 +70,13 @@ pub(crate) trait Hosted: Any + Send {
         seq: Option<Seq>,
         context: &mut Context,
     ) -> Result<UserId, Error>;
+    /// Adds a user who has joined on another server, which has answered them.
+    fn add_remote_user(
+        &mut self,
+        user: User,
+        attributes: &Element,
+        context: &mut Context,
+    ) -> Result<(), Error>;
     fn set_local_status(
         &mut self,
         user: UserId,

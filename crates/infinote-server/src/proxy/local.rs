@@ -8,6 +8,7 @@ use infinote_common::{Error, ErrorCode, Origin, Revision, Timestamp, UserId, Use
 use infinote_text::{Edit, TextModel};
 
 use super::SessionProxy;
+use super::hosted::Context;
 use super::relayed::Relayed;
 use super::text::{Sequenced, TextSample};
 
@@ -55,7 +56,15 @@ impl SessionProxy {
     /// Marks a text as executable or not, and returns whether that changes anything.
     pub(crate) fn set_executable(&mut self, is_executable: bool) -> Result<bool, Error> {
         let text: &mut Sequenced = downcast_mut(&mut *self.hosted)?;
-        Ok(text.set_executable(is_executable))
+        let has_changed = text.set_executable(is_executable);
+        if has_changed {
+            self.record_executable(is_executable);
+        }
+        Ok(has_changed)
+    }
+
+    pub(super) fn sequenced_mut(&mut self) -> Result<(&mut Sequenced, &mut Context), Error> {
+        Ok((downcast_mut(&mut *self.hosted)?, &mut self.context))
     }
 
     fn sequenced(&self) -> Option<&Sequenced> {
@@ -74,6 +83,10 @@ impl SessionProxy {
     /// How many edits the text has had. `None` if the note is no text.
     pub fn revision(&self) -> Option<Revision> {
         self.sequenced().map(Sequenced::revision)
+    }
+
+    pub(crate) fn is_executable(&self) -> bool {
+        self.sequenced().is_some_and(Sequenced::is_executable)
     }
 
     pub(crate) fn epoch(&self) -> Option<Token> {

@@ -10,7 +10,7 @@ use infinote_common::session::{
 };
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{
-    Error, ErrorCode, Origin, PeerId, Seq, Timestamp, UserId, UserStatus, UserTable,
+    Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserStatus, UserTable,
 };
 
 use super::hosted::{Context, Factory, Fault, Hosted, Image, Incoming};
@@ -158,6 +158,23 @@ impl<S: SessionType + Send + 'static> Hosted for Relayed<S> {
         context.outputs.broadcast(None, &announcement);
         self.drain(false, context);
         Ok(user)
+    }
+
+    fn add_remote_user(
+        &mut self,
+        user: User,
+        _: &Element,
+        context: &mut Context,
+    ) -> Result<(), Error> {
+        let is_known = self.session.users().get(user.id()).is_some();
+        let mut announcement = Writer::new();
+        user.write(announcement.open(if is_known { "user-rejoin" } else { "user-join" }));
+        announcement.close();
+        // Only a chat has such users, and they have no attributes.
+        self.session.add_user(user, &Element::new("user-join"), context.now)?;
+        context.outputs.broadcast(None, &announcement);
+        self.drain(false, context);
+        Ok(())
     }
 
     fn set_local_status(

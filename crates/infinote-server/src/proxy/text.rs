@@ -8,6 +8,7 @@ mod factory;
 mod history_query;
 mod journal_state;
 mod record;
+mod remote;
 mod requests;
 mod sample;
 mod shown;
@@ -19,7 +20,7 @@ use infinote_common::directory::Token;
 use infinote_common::session::{JoinRequest, Snapshot, write_status_change};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{
-    Error, ErrorCode, Origin, PeerId, Seq, Timestamp, UserId, UserStatus, UserTable,
+    Error, ErrorCode, Origin, PeerId, Seq, Timestamp, User, UserId, UserStatus, UserTable,
 };
 use infinote_text::{Chars, History, Revision, Selection, TextBuffer, TextModel, TextOperation};
 
@@ -27,6 +28,7 @@ use self::carets::CaretLine;
 pub(crate) use self::factory::TextFactory;
 pub use self::history_query::HistoryQuery;
 use self::journal_state::JournalState;
+pub(super) use self::journal_state::parse as parse_record;
 pub(crate) use self::record::{ChangeRecord, is_newer_record};
 pub(crate) use self::sample::TextSample;
 use self::shown::ShownSelections;
@@ -97,6 +99,53 @@ impl Sequenced {
     fn peer_of(&self, user: UserId) -> Option<PeerId> {
         let Origin::Peer(peer) = self.users.get(user)?.origin()? else { return None };
         Some(peer)
+    }
+
+    /// Adds a user whose join has been granted, and tells everybody.
+    fn add_user(
+        &mut self,
+        user: User,
+        request: &Element,
+        view: Option<ViewId>,
+        seq: Option<Seq>,
+        context: &mut Context,
+    ) -> Result<(), Error> {
+        let id = user.id();
+        let known = self.users.get(id).is_some();
+        // The joiner's caret is in a text that may be out of date.
+        let mut attributes = request.clone();
+        attributes.set_attr("caret", 0);
+        attributes.set_attr("selection", 0);
+        self.model.read_user(&user, &attributes)?;
+        self.users.insert(user.clone())?;
+        self.sequencer.join(id, view);
+        if let Some(view) = view
+            && let Some(viewer) = &mut self.viewers[view.index()]
+        {
+            // Its count goes on from the edits that it has seen others make under this name.
+            viewer.requests = self.sequencer.count(viewer.view, id);
+        }
+
+        let actual = Selection::default();
+        let shown = self.views.selections.select(id, actual, self.model.buffer());
+        for viewer in self.viewers.iter().flatten() {
+            let is_own = Some(viewer.view) == view;
+            let selection = if is_own || viewer.source.is_some() { actual } else { shown };
+            let time = if viewer.is_compact {
+                StateVector::from_iter([(id, self.sequencer.count(viewer.view, id))])
+            } else {
+                self.sequencer.state(viewer.view)
+            };
+            context.outputs.write(viewer.peer, |out| {
+                user.write(out.open(if known { "user-rejoin" } else { "user-join" }));
+                out.attr("time", time);
+                selection.write(out);
+                out.attr("hue", self.model.hue(id).unwrap_or_default());
+                out.attr_if_some("seq", seq).close();
+            });
+        }
+        context.events.push_back(NoteEvent::UserJoined(user));
+        Ok(())
     }
 
     /// The user's own peer is never told: Gobby would abort.
@@ -229,7 +278,6 @@ impl Hosted for Sequenced {
     ) -> Result<UserId, Error> {
         let user = JoinRequest::user_for(request, &self.users, origin)?;
         let id = user.id();
-        let known = self.users.get(id).is_some();
         if request.attr("time").is_none() {
             return Err(ErrorCode::MISSING_TIME.into());
         }
@@ -241,41 +289,18 @@ impl Hosted for Sequenced {
             let message = "a subscription can join under one name only; open the note again";
             return Err(Error::new(ErrorCode::PERMISSION_DENIED, message));
         }
-        // The joiner's caret is in a text that may be out of date.
-        let mut attributes = request.clone();
-        attributes.get::<Chars>("caret")?;
-        attributes.set_attr("caret", 0);
-        attributes.set_attr("selection", 0);
-        self.model.read_user(&user, &attributes)?;
-        self.users.insert(user.clone())?;
-        self.sequencer.join(id, view);
-        if let Some(view) = view
-            && let Some(viewer) = &mut self.viewers[view.index()]
-        {
-            // Its count goes on from the edits that it has seen others make under this name.
-            viewer.requests = self.sequencer.count(viewer.view, id);
-        }
-
-        let actual = Selection::default();
-        let shown = self.views.selections.select(id, actual, self.model.buffer());
-        for viewer in self.viewers.iter().flatten() {
-            let is_own = Some(viewer.view) == view;
-            let selection = if is_own || viewer.source.is_some() { actual } else { shown };
-            let time = if viewer.is_compact {
-                StateVector::from_iter([(id, self.sequencer.count(viewer.view, id))])
-            } else {
-                self.sequencer.state(viewer.view)
-            };
-            context.outputs.write(viewer.peer, |out| {
-                user.write(out.open(if known { "user-rejoin" } else { "user-join" }));
-                out.attr("time", time);
-                selection.write(out);
-                out.attr("hue", self.model.hue(id).unwrap_or_default());
-                out.attr_if_some("seq", seq).close();
-            });
-        }
-        context.events.push_back(NoteEvent::UserJoined(user));
+        request.get::<Chars>("caret")?;
+        self.add_user(user, request, view, seq, context)?;
         Ok(id)
+    }
+
+    fn add_remote_user(
+        &mut self,
+        user: User,
+        attributes: &Element,
+        context: &mut Context,
+    ) -> Result<(), Error> {
+        self.add_user(user, attributes, None, None, context)
     }
 
     fn set_local_status(

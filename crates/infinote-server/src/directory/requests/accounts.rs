@@ -10,13 +10,15 @@ use infinote_common::{Error, ErrorCode, NodeId, NodePath, PeerId};
 use infinote_net::random_token;
 use infinote_net::tls::{Certificate, CertificateError, SigningRequest};
 
-use super::prepare::prepare;
-use super::{sheets, tokens};
+use super::prepare::prepare_change;
+use super::tokens;
 use crate::access::{Proof, password};
 use crate::directory::Directory;
-use crate::directory::accounts::is_transient;
+use crate::directory::accounts::{is_transient, storable};
+use crate::directory::change::{Change, DirectoryTurn};
 use crate::directory::claims::{self, Plan, Subject};
 use crate::directory::client::{Asker, Client};
+use crate::directory::event::Event;
 use crate::directory::names::check_name;
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::storage::StoredAccount;
@@ -24,19 +26,33 @@ use crate::{Access, Peer};
 
 const CERTIFICATE_LIFETIME: Duration = Duration::from_secs(365 * 24 * 3600);
 
-async fn store(handle: &DirectoryHandle, accounts: Vec<StoredAccount>) -> Result<(), Error> {
-    let shared = handle.shared.clone();
-    handle.shared.lanes.changes.run(move || Ok(shared.storage.set_accounts(&accounts)?)).await
-}
-
 /// Stores the times of the latest logins, if there are new ones.
 pub(crate) async fn store_logins(handle: &DirectoryHandle) {
-    let Ok(_claim) = claims::acquire(handle, vec![Subject::Accounts]).await else { return };
-    let taken = handle.call(|directory| Ok(directory.accounts.take_new_logins()));
-    if let Ok(Some(accounts)) = taken.await
-        && let Err(error) = store(handle, accounts).await
+    let has_new = handle.call(|directory| Ok(directory.accounts.has_new_logins())).await;
+    if has_new == Ok(true)
+        && let Err(error) = try_storing_logins(handle).await
     {
         tracing::warn!(%error, "cannot note a login");
+    }
+}
+
+async fn try_storing_logins(handle: &DirectoryHandle) -> Result<(), Error> {
+    let turn = DirectoryTurn::take(handle).await?;
+    let claim = claims::acquire(handle, vec![Subject::Accounts]).await?;
+    let mut change = Change::new(Some(claim), turn);
+    let taken = handle.call(|directory| Ok(directory.accounts.take_new_logins())).await?;
+    let Some(all) = taken else { return Ok(()) };
+    change.write(handle, Event::Other, move |storage| Ok(storage.set_accounts(&all)?)).await
+}
+
+/// Takes the accounts that another server has stored, and tells of the new ones.
+pub(super) fn replace_stored(directory: &mut Directory, stored: Vec<StoredAccount>) {
+    let known: HashSet<&AccountId> = directory.accounts.all().map(|account| &account.id).collect();
+    let new = stored.iter().filter(|account| !known.contains(&account.id));
+    let new: Vec<Account> = new.map(StoredAccount::account).collect();
+    directory.accounts.set_stored(stored);
+    for account in &new {
+        announce_account(directory, account, None);
     }
 }
 
@@ -102,12 +118,14 @@ pub(super) async fn create(
         all.push(account);
         Ok(Plan::Ready(vec![Subject::Accounts], (public, all)))
     };
-    let (_claim, (account, all)) = prepare(handle, Scope::Small, plan).await?;
-    store(handle, all.clone()).await?;
+    let (mut change, (account, all)) = prepare_change(handle, Scope::Small, plan).await?;
+    let event = Event::AccountWritten(account.id().clone());
+    let stored = all.clone();
+    change.write(handle, event, move |storage| Ok(storage.set_accounts(&stored)?)).await?;
     let finish = handle.call(move |directory| {
         let is_new = directory.accounts.get(account.id()).is_none();
         directory.accounts.set_stored(all);
-        directory.tokens.retain_logins(|login| login.account.id() != account.id());
+        directory.tokens.end_logins_of(account.id());
         if is_new {
             announce_account(directory, &account, asker.map(|asker| asker.peer));
         }
@@ -135,22 +153,31 @@ pub(super) async fn remove(
         let rest = directory.accounts.stored_without(&planned_id);
         let was_stored = directory.accounts.is_stored(&planned_id);
         let subjects = vec![Subject::Accounts, Subject::sheets(&NodePath::root())];
-        Ok(Plan::Ready(subjects, (rest, was_stored)))
+        Ok(Plan::Ready(subjects, (rest, was_stored, sheets_without(directory, &planned_id)?)))
     };
-    let (_claim, (rest, was_stored)) = prepare(handle, Scope::Small, plan).await?;
-    if was_stored {
-        store(handle, rest.clone()).await?;
+    let everything = Scope::Subtree(NodeId::ROOT);
+    let (mut change, (rest, was_stored, sheets)) = prepare_change(handle, everything, plan).await?;
+    if !is_transient(&id) {
+        let stored = rest.clone();
+        let written = change.write(handle, Event::AccountRemoved(id.clone()), move |storage| {
+            if was_stored {
+                storage.set_accounts(&stored)?;
+            }
+            for (path, acl) in sheets {
+                // A sheet that stays behind names an id that nobody will get again.
+                if let Err(error) = storage.set_acl(&path, &acl) {
+                    tracing::warn!(%error, "cannot delete a removed account's sheet");
+                }
+            }
+            Ok(())
+        });
+        written.await?;
     }
     let forget = move |directory: &mut Directory| {
         directory.accounts.set_stored(rest);
         forget_account(directory, asker, &id)
     };
-    for (path, acl) in handle.call_on(Scope::Subtree(NodeId::ROOT), forget).await? {
-        // A sheet that stays behind names an id that nobody will get again.
-        if let Err(error) = sheets::store(handle, path, &acl).await {
-            tracing::warn!(%error, "cannot delete a removed account's sheet");
-        }
-    }
+    handle.call_on(everything, forget).await?;
     tokens::store_or_log(handle).await;
     Ok(())
 }
@@ -291,24 +318,31 @@ fn account_to_write(
     Ok(StoredAccount::new(id, name))
 }
 
-/// Drops a removed account from memory, and returns the nodes whose stored sheets are out of date.
-fn forget_account(
+/// The nodes in memory that have a sheet of this account, each with what is to be stored instead.
+fn sheets_without(directory: &Directory, id: &AccountId) -> Result<Vec<(NodePath, Acl)>, Error> {
+    let mut sheets = Vec::new();
+    for node in directory.tree.subtree(NodeId::ROOT) {
+        let acl = directory.tree.get(node)?.acl();
+        if !acl.sheet(id).is_empty() {
+            let rest = storable(&acl.clone().with(id.clone(), Sheet::new()));
+            sheets.push((directory.tree.path(node)?, rest));
+        }
+    }
+    Ok(sheets)
+}
+
+/// Drops a removed account from memory.
+pub(super) fn forget_account(
     directory: &mut Directory,
     asker: Option<Asker>,
     id: &AccountId,
-) -> Result<Vec<(NodePath, Acl)>, Error> {
+) -> Result<(), Error> {
     directory.accounts.remove_unstored(id);
-    directory.tokens.retain_logins(|login| login.account.id() != id);
-    directory.tokens.retain_links(|stored| stored.maker.as_ref() != Some(id));
-    let mut outdated = Vec::new();
+    directory.tokens.end_all_of(id);
     for node in directory.tree.subtree(NodeId::ROOT) {
         let acl = directory.tree.acl_mut(node)?;
         if !acl.sheet(id).is_empty() {
             acl.apply(&Acl::new().with(id.clone(), Sheet::new()));
-            let acl = acl.clone();
-            if !is_transient(id) {
-                outdated.push((directory.tree.path(node)?, acl));
-            }
         }
     }
     for client in directory.clients.iter_mut() {
@@ -324,7 +358,7 @@ fn forget_account(
     }
     tokens::expel_revoked(directory);
     directory.emit(BrowserEvent::AccountRemoved(id.clone()));
-    Ok(outdated)
+    Ok(())
 }
 
 /// Makes an open connection act as another account, and takes away what that may not do.

@@ -7,12 +7,14 @@ use infinote_common::session::Snapshot;
 use infinote_common::xml::Writer;
 use infinote_common::{Error, ErrorCode, NodeId, PeerId};
 
-use super::prepare::prepare;
+use super::prepare::{prepare, prepare_change};
 use crate::directory::Directory;
 use crate::directory::accounts::storable;
 use crate::directory::actor::Actor;
+use crate::directory::change::Change;
 use crate::directory::claims::{Claim, Plan, Subject};
 use crate::directory::client::{Asker, Creation};
+use crate::directory::event::Event;
 use crate::directory::notes::PendingUpload;
 use crate::directory::permissions::permission_to_add;
 use crate::directory::task::{DirectoryHandle, Scope};
@@ -20,7 +22,8 @@ use crate::directory::tree::NodeSpec;
 use crate::lanes::blocking;
 use crate::note::Command;
 use crate::proxy::{SessionProxy, Upload, Uploader};
-use crate::storage::NodeKey;
+use crate::storage::shared::{LogId, Position};
+use crate::storage::{NodeKey, StoredNote};
 use crate::{HostedType, Limits};
 
 /// What even an empty node takes of a disk.
@@ -40,7 +43,9 @@ pub(super) async fn add(
     spec: NodeSpec,
     content: Option<Snapshot>,
 ) -> Result<Node, Error> {
-    let (_claim, destination) = claim_destination(handle, asker, spec.clone()).await?;
+    let planned = spec.clone();
+    let plan = move |directory: &Directory| plan_destination(directory, asker, &planned);
+    let (mut change, destination) = prepare_change(handle, Scope::Small, plan).await?;
     let limits = handle.shared.limits;
     let content = match (content, destination.note_type.clone()) {
         (Some(content), Some(note_type)) => {
@@ -49,7 +54,7 @@ pub(super) async fn add(
         (Some(_), None) => return Err(ErrorCode::NOT_A_NOTE.into()),
         (None, _) => empty_content(&destination, limits),
     };
-    store(handle, destination.key, &spec.acl, content).await?;
+    store(handle, &mut change, destination.key, &spec.acl, content, None).await?;
     let insert = handle.call(move |directory| {
         let node = directory.tree.new_node(spec)?;
         insert_and_answer(directory, asker, &node)?;
@@ -78,29 +83,34 @@ pub(super) async fn claim_destination(
     asker: Option<Asker>,
     spec: NodeSpec,
 ) -> Result<(Claim, Destination), Error> {
-    prepare(handle, Scope::Small, move |directory| {
-        directory.check(asker, spec.parent, permission_to_add(&spec.node_type))?;
-        if !spec.acl.is_empty() {
-            directory.check(asker, spec.parent, Permission::SetAcl)?;
-            directory.accounts.check_known(asker, &spec.acl)?;
-        }
-        let note_type = directory.note_type(&spec.node_type);
-        if !spec.node_type.is_folder() && note_type.is_none() {
-            let name = spec.node_type.as_str();
-            let message = format!("this server has no notes of the type {name:?}");
-            return Err(Error::new(ErrorCode::UNKNOWN_TYPE, message));
-        }
-        if !directory.tree.is_loaded(spec.parent)? {
-            return Ok(Plan::Load(vec![spec.parent]));
-        }
-        directory.tree.check_room(spec.parent, &spec.name, 1)?;
-        directory.shared.quota.check(STORED_NODE_BYTES)?;
-        let path = directory.tree.path(spec.parent)?.join(&spec.name)?;
-        let subjects = vec![Subject::change(&path)];
-        let key = NodeKey { path, node_type: spec.node_type.clone() };
-        Ok(Plan::Ready(subjects, Destination { key, note_type }))
-    })
-    .await
+    prepare(handle, Scope::Small, move |directory| plan_destination(directory, asker, &spec)).await
+}
+
+fn plan_destination(
+    directory: &Directory,
+    asker: Option<Asker>,
+    spec: &NodeSpec,
+) -> Result<Plan<Destination>, Error> {
+    directory.check(asker, spec.parent, permission_to_add(&spec.node_type))?;
+    if !spec.acl.is_empty() {
+        directory.check(asker, spec.parent, Permission::SetAcl)?;
+        directory.accounts.check_known(asker, &spec.acl)?;
+    }
+    let note_type = directory.note_type(&spec.node_type);
+    if !spec.node_type.is_folder() && note_type.is_none() {
+        let name = spec.node_type.as_str();
+        let message = format!("this server has no notes of the type {name:?}");
+        return Err(Error::new(ErrorCode::UNKNOWN_TYPE, message));
+    }
+    if !directory.tree.is_loaded(spec.parent)? {
+        return Ok(Plan::Load(vec![spec.parent]));
+    }
+    directory.tree.check_room(spec.parent, &spec.name, 1)?;
+    directory.shared.quota.check(STORED_NODE_BYTES)?;
+    let path = directory.tree.path(spec.parent)?.join(&spec.name)?;
+    let subjects = vec![Subject::change(&path)];
+    let key = NodeKey { path, node_type: spec.node_type.clone() };
+    Ok(Plan::Ready(subjects, Destination { key, note_type }))
 }
 
 pub(super) fn empty_content(destination: &Destination, limits: Limits) -> Vec<u8> {
@@ -126,18 +136,26 @@ fn encode(note_type: &HostedType, mut content: Snapshot, limits: Limits) -> Resu
     Ok(upload.finish(Uploader::Leaves, now)?.image().encode().content)
 }
 
+/// With a `state`, the note begins with a snapshot.
 pub(super) async fn store(
     handle: &DirectoryHandle,
+    change: &mut Change,
     key: NodeKey,
     acl: &Acl,
     content: Vec<u8>,
+    state: Option<String>,
 ) -> Result<(), Error> {
     let bytes = STORED_NODE_BYTES + content.len() as u64;
     handle.shared.quota.check(bytes)?;
     let acl = storable(acl);
-    let shared = handle.shared.clone();
-    let created =
-        handle.shared.lanes.changes.run(move || Ok(shared.storage.create(&key, &acl, &content)?));
+    let event = Event::Added { node: key.clone(), acl: acl.clone(), entry: None };
+    let created = change.write(handle, event, move |storage| {
+        if state.is_none() {
+            return Ok(storage.create(&key, &acl, &content)?);
+        }
+        storage.create(&key, &acl, &[])?;
+        Ok(storage.snapshot(&key, &content, state.as_deref())?)
+    });
     created.await?;
     handle.shared.quota.add(bytes);
     Ok(())
@@ -147,8 +165,8 @@ pub(super) async fn store(
 pub(super) async fn store_upload(
     handle: &DirectoryHandle,
     id: NodeId,
-    content: Vec<u8>,
-) -> Result<(), Error> {
+    note: StoredNote,
+) -> Result<Option<Position>, Error> {
     let plan = move |directory: &Directory| {
         let upload = directory.notes.uploads.get(&id).ok_or(ErrorCode::NO_SUCH_NODE)?;
         // An uploader who has sent everything need not wait for the answer.
@@ -160,9 +178,13 @@ pub(super) async fn store_upload(
         let key = directory.tree.key(&upload.node)?;
         Ok(Plan::Ready(vec![Subject::change(&key.path)], (key, upload.node.acl().clone())))
     };
-    let (_claim, (key, acl)) = prepare(handle, Scope::Small, plan).await?;
-    store(handle, key.clone(), &acl, content).await?;
-    handle.call(move |directory| finish_upload(directory, id, key)).await
+    let (mut change, (key, acl)) = prepare_change(handle, Scope::Small, plan).await?;
+    // Another server may load it at once, and has to find the same epoch and users.
+    let state = note.state.filter(|_| handle.shared.cluster.is_some());
+    store(handle, &mut change, key.clone(), &acl, note.content, state).await?;
+    let (log, start) = change.created.unzip();
+    handle.call(move |directory| finish_upload(directory, id, key, log)).await?;
+    Ok(start)
 }
 
 /// Checks the rights to a note whose name is reserved. They can be lost before it is complete.
@@ -217,13 +239,21 @@ pub(super) fn insert_and_answer(
     Ok(())
 }
 
-fn finish_upload(directory: &mut Directory, id: NodeId, key: NodeKey) -> Result<(), Error> {
+fn finish_upload(
+    directory: &mut Directory,
+    id: NodeId,
+    key: NodeKey,
+    log: Option<LogId>,
+) -> Result<(), Error> {
     let PendingUpload { peer, node, .. } =
         directory.notes.uploads.remove(&id).ok_or(ErrorCode::NO_SUCH_NODE)?;
     directory.tree.release_name(&node);
     insert(directory, &node, Some(peer))?;
     let note = directory.notes.get(id).ok_or(ErrorCode::NO_SUCH_NODE)?;
     note.weak.location.set(Some(key));
+    if let Some(log) = log {
+        note.weak.location.set_log(log);
+    }
     directory.emit(BrowserEvent::Subscribed(id));
     // Once the uploader has its answer, sheets that changed on the way apply to it.
     let handle = directory.handle.clone();

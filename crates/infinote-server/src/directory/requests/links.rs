@@ -6,7 +6,7 @@ use infinote_common::acl::{Account, Permission};
 use infinote_common::directory::{Link, LinkAccess, Notice, Request, Secret};
 use infinote_common::{Error, ErrorCode, LinkId, NodeId, NodePath};
 
-use super::prepare::{Found, find, prepare};
+use super::prepare::{Found, find, prepare, prepare_change};
 use super::tokens;
 use crate::directory::Directory;
 use crate::directory::claims::{Plan, Subject};
@@ -59,7 +59,7 @@ pub(super) async fn create(
         let path = directory.tree.path(id)?;
         Ok(Plan::Ready(vec![Subject::sheets(&path)], (path, maker)))
     };
-    let (_claim, (path, maker)) = prepare(handle, Scope::Small, plan).await?;
+    let (mut change, (path, maker)) = prepare_change(handle, Scope::Small, plan).await?;
     let secret = new_secret();
     let digest = Digest::of(&secret);
     let add = handle.call(move |directory| {
@@ -72,7 +72,7 @@ pub(super) async fn create(
         Ok(link)
     });
     let link = add.await?;
-    tokens::store_new(handle, digest).await?;
+    tokens::store_new(handle, &mut change, digest).await?;
     handle.answer(asker, Notice::LinkCreated(link.clone(), secret.clone())).await?;
     Ok((link, secret))
 }
@@ -130,13 +130,13 @@ pub(super) async fn revoke(
             Err(folder) => Ok(Plan::Load(vec![folder])),
         }
     };
-    let (_, digest) = prepare(handle, Scope::Small, plan).await?;
+    let (mut change, digest) = prepare_change(handle, Scope::Small, plan).await?;
     let end = handle.call(move |directory| {
         directory.tokens.remove(digest);
         tokens::expel_revoked(directory);
         Ok(())
     });
     end.await?;
-    tokens::store(handle).await?;
+    tokens::store(handle, &mut change).await?;
     handle.answer(asker, Notice::Revoked).await
 }

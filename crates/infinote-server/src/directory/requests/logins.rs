@@ -11,8 +11,9 @@ use super::tokens;
 use crate::access::Proof;
 use crate::directory::Directory;
 use crate::directory::actor::LinkScope;
+use crate::directory::change::Change;
 use crate::directory::claims::Plan;
-use crate::directory::client::{Asker, PasswordLogin};
+use crate::directory::client::{Asker, Client, PasswordLogin};
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::directory::tokens::{Digest, PasswordKind, StoredLogin, new_secret};
 
@@ -102,21 +103,42 @@ pub(crate) async fn check_secret(handle: &DirectoryHandle, secret: Secret) -> Re
     Ok(())
 }
 
+fn no_token_given() -> Error {
+    let message = "a token is given once, to a connection whose password has been checked";
+    Error::new(ErrorCode::PERMISSION_DENIED, message)
+}
+
+fn no_token_held() -> Error {
+    Error::new(ErrorCode::UNSUPPORTED, "this connection has no login token")
+}
+
+/// Refuses a request before it takes the lock of a shared store.
+async fn check_asker(
+    handle: &DirectoryHandle,
+    asker: Asker,
+    is_entitled: fn(&Client) -> bool,
+    refusal: Error,
+) -> Result<(), Error> {
+    let check = move |directory: &mut Directory| {
+        if is_entitled(directory.clients.get(asker.peer)?) { Ok(()) } else { Err(refusal) }
+    };
+    handle.call(check).await
+}
+
 pub(super) async fn create_token(handle: &DirectoryHandle, asker: Asker) -> Result<(), Error> {
+    check_asker(handle, asker, |client| client.password.is_some(), no_token_given()).await?;
+    let mut change = Change::unclaimed(handle).await?;
     let secret = new_secret();
     let keyed = secret.clone();
     let expires = handle.call(move |directory| add_token(directory, asker, &keyed)).await?;
-    tokens::store_new(handle, Digest::of(&secret)).await?;
+    tokens::store_new(handle, &mut change, Digest::of(&secret)).await?;
     handle.answer(Some(asker), Notice::LoginToken(secret, expires)).await
 }
 
 fn add_token(directory: &mut Directory, asker: Asker, secret: &Secret) -> Result<Timestamp, Error> {
     let client = directory.clients.get_mut(asker.peer)?;
     // One for each login, so that a token cannot outlive its revocation by making another.
-    let Some(login) = client.password.take() else {
-        let message = "a token is given once, to a connection whose password has been checked";
-        return Err(Error::new(ErrorCode::PERMISSION_DENIED, message));
-    };
+    let login = client.password.take().ok_or_else(no_token_given)?;
     let PasswordLogin { account, kind, password } = *login;
     let expires = directory.shared.clock.now() + lifetime(kind);
     let digest = Digest::of(secret);
@@ -128,16 +150,17 @@ fn add_token(directory: &mut Directory, asker: Asker, secret: &Secret) -> Result
 }
 
 pub(super) async fn revoke_token(handle: &DirectoryHandle, asker: Asker) -> Result<(), Error> {
+    check_asker(handle, asker, |client| client.token.is_some(), no_token_held()).await?;
+    let mut change = Change::unclaimed(handle).await?;
     let remove = handle.call(move |directory| {
-        let Some(digest) = directory.clients.get_mut(asker.peer)?.token.take() else {
-            return Err(Error::new(ErrorCode::UNSUPPORTED, "this connection has no login token"));
-        };
+        let digest =
+            directory.clients.get_mut(asker.peer)?.token.take().ok_or_else(no_token_held)?;
         directory.tokens.remove(digest);
         tokens::expel_revoked(directory);
         Ok(())
     });
     remove.await?;
-    let stored = tokens::store(handle).await;
+    let stored = tokens::store(handle, &mut change).await;
     // The asker's own connection ends last, as it is owed an answer.
     let finish = handle.call(move |directory| {
         match &stored {

@@ -2,17 +2,19 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use infinote_common::acl::{AccountId, Permission};
+use infinote_common::acl::{AccountId, Acl, Permission};
 use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::{Extension, Node, NodeTree, Notice};
 use infinote_common::{Error, ErrorCode, NodeId, NodePath};
 
-use super::prepare::prepare;
+use super::prepare::prepare_change;
 use super::tokens;
 use super::trash::store_trail;
 use crate::directory::Directory;
+use crate::directory::accounts::storable;
 use crate::directory::claims::{Plan, Subject};
 use crate::directory::client::{Asker, Client};
+use crate::directory::event::Event;
 use crate::directory::names::check_name;
 use crate::directory::notes::{NotesBelow, freeze};
 use crate::directory::permissions::{may, permission_to_add};
@@ -26,6 +28,8 @@ struct Move {
     from: NodeKey,
     to: NodePath,
     notes: NotesBelow,
+    /// Of each node on the way to `to`, its own last.
+    sheets: Vec<Acl>,
 }
 
 pub(super) async fn relocate(
@@ -37,21 +41,15 @@ pub(super) async fn relocate(
 ) -> Result<(), Error> {
     let planned_name = name.clone();
     let plan = move |directory: &Directory| plan_move(directory, asker, id, parent, &planned_name);
-    let (_claim, Move { from, to, notes }) = prepare(handle, Scope::Subtree(id), plan).await?;
+    let (mut change, Move { from, to, notes, sheets }) =
+        prepare_change(handle, Scope::Subtree(id), plan).await?;
     let is_folder = from.node_type.is_folder();
     if from.path != to {
         let _frozen = freeze(&notes).await;
-        let shared = handle.shared.clone();
-        let renamed = handle.shared.lanes.changes.run(move || {
-            shared.storage.rename(&from, &to)?;
-            for note in &notes {
-                let Some(key) = note.location.key() else { continue };
-                let path = key.path.rebased(&from.path, &to);
-                note.location.set(path.map(|path| NodeKey { path, ..key }));
-            }
-            Ok(())
-        });
-        renamed.await?;
+        let event = Event::Moved { node: from.clone(), to: to.clone(), sheets };
+        let (node, place) = (from.clone(), to.clone());
+        change.write(handle, event, move |storage| Ok(storage.rename(&node, &place)?)).await?;
+        move_locations(&notes, &from.path, &to);
     }
     let finish = move |directory: &mut Directory| finish_move(directory, asker, id, parent, &name);
     handle.call_on(Scope::Subtree(id), finish).await?;
@@ -60,6 +58,15 @@ pub(super) async fn relocate(
         store_trail(handle).await;
     }
     Ok(())
+}
+
+/// Tells the tasks of notes where they are stored now.
+pub(super) fn move_locations(notes: &NotesBelow, from: &NodePath, to: &NodePath) {
+    for note in notes {
+        let Some(key) = note.location.key() else { continue };
+        let path = key.path.rebased(from, to);
+        note.location.set(path.map(|path| NodeKey { path, ..key }));
+    }
 }
 
 fn plan_move(
@@ -104,10 +111,16 @@ fn plan_move(
     let from = directory.tree.key(node)?;
     let to = directory.tree.path(parent)?.join(name)?;
     let subjects = vec![Subject::change(&from.path), Subject::change(&to)];
-    Ok(Plan::Ready(subjects, Move { from, to, notes: directory.notes.below(&directory.tree, id) }))
+    let notes = directory.notes.below(&directory.tree, id);
+    let upwards = std::iter::once(node).chain(directory.tree.ancestors(parent));
+    let mut sheets: Vec<Acl> = upwards.map(|node| storable(node.acl())).collect();
+    // Every server has the root's.
+    sheets.pop();
+    sheets.reverse();
+    Ok(Plan::Ready(subjects, Move { from, to, notes, sheets }))
 }
 
-fn finish_move(
+pub(super) fn finish_move(
     directory: &mut Directory,
     asker: Option<Asker>,
     id: NodeId,

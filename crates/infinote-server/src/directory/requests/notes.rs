@@ -8,8 +8,10 @@ use super::pace::{await_pace, charge_pace};
 use super::prepare::prepare;
 use crate::NoteHandle;
 use crate::directory::Directory;
-use crate::directory::claims::{Plan, Subject};
+use crate::directory::change::Fence;
+use crate::directory::claims::{Claim, Plan, Subject};
 use crate::directory::client::Asker;
+use crate::directory::notes::Opening;
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::lanes::MEDIUM_BYTES;
 use crate::note::Command;
@@ -20,18 +22,49 @@ pub(crate) async fn open(
     asker: Option<Asker>,
     id: NodeId,
 ) -> Result<NoteHandle, Error> {
+    match locate(handle, asker, id).await? {
+        Located::Running(note) => Ok(note),
+        Located::Stored(_claim, opening) => {
+            handle.call(move |directory| directory.open_claimed(id, opening)).await
+        }
+    }
+}
+
+pub(super) enum Located {
+    Running(NoteHandle),
+    Stored(Claim, Opening),
+}
+
+/// Finds a note's task, or else claims the note and finds its log if it has one.
+pub(super) async fn locate(
+    handle: &DirectoryHandle,
+    asker: Option<Asker>,
+    id: NodeId,
+) -> Result<Located, Error> {
     let plan = move |directory: &Directory| {
         directory.check(asker, id, Permission::SubscribeSession)?;
-        let path = directory.tree.key(directory.tree.note(id)?)?.path;
+        let key = directory.tree.key(directory.tree.note(id)?)?;
         // A note that is running follows a move by itself, so it needs no claim.
         Ok(match directory.notes.get(id) {
-            Some(running) => Plan::Ready(Vec::new(), Some(running)),
-            None => Plan::Ready(vec![Subject::load(&path)], None),
+            Some(running) => Plan::Ready(Vec::new(), (key, Some(running))),
+            None => Plan::Ready(vec![Subject::load(&key.path)], (key, None)),
         })
     };
-    match prepare(handle, Scope::Small, plan).await? {
-        (_, Some(running)) => Ok(running),
-        (_claim, None) => handle.call(move |directory| directory.open_claimed(id)).await,
+    let mut fence = Fence::default();
+    loop {
+        let (claim, (key, running)) = prepare(handle, Scope::Small, plan).await?;
+        if let Some(running) = running {
+            return Ok(Located::Running(running));
+        }
+        let Some(cluster) = &handle.shared.cluster else {
+            return Ok(Located::Stored(claim, Opening::Alone));
+        };
+        let locating = async { Ok(cluster.store.locate(&key).await?) };
+        if let Some(log) = fence.read(handle, &key.path, locating).await? {
+            return Ok(Located::Stored(claim, Opening::Shared(log)));
+        }
+        drop(claim);
+        fence.prepare_retry(handle).await?;
     }
 }
 
@@ -75,8 +108,15 @@ pub(super) async fn purge_history(
         let path = directory.tree.key(directory.tree.note(id)?)?.path;
         Ok(Plan::Ready(vec![Subject::change(&path)], ()))
     };
-    let (_claim, ()) = prepare(handle, Scope::Small, plan).await?;
-    let note = handle.call(move |directory| directory.open_claimed(id)).await?;
+    let (claim, ()) = prepare(handle, Scope::Small, plan).await?;
+    let (_claim, note) = if handle.shared.cluster.is_some() {
+        // The note's turn can wait for a change by another server, which would wait for the claim.
+        drop(claim);
+        (None, open(handle, asker, id).await?)
+    } else {
+        let opened = handle.call(move |directory| directory.open_claimed(id, Opening::Alone));
+        (Some(claim), opened.await?)
+    };
     note.ask(Command::PurgeHistory).await?;
     charge_pace(handle, asker, note.weak.meter.used() as u64).await;
     handle.shared.quota.refresh().await;

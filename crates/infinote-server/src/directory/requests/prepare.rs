@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use infinote_common::browser::BrowserEvent;
-use infinote_common::directory::Node;
+use infinote_common::directory::{Node, Notice};
 use infinote_common::{Error, NodeId, NodePath, Progress};
 
 use crate::directory::Directory;
+use crate::directory::change::{Change, DirectoryTurn, Fence};
 use crate::directory::claims::{self, Attempt, Claim, Plan, Subject};
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::shared::stopped;
@@ -24,7 +25,39 @@ where
     T: Send + 'static,
     P: Fn(&Directory) -> Result<Plan<T>, Error> + Send + Sync + 'static,
 {
+    claim(handle, scope, Arc::new(plan)).await
+}
+
+/// Like [`prepare`], for a request that writes to the storage.
+pub(super) async fn prepare_change<T, P>(
+    handle: &DirectoryHandle,
+    scope: Scope,
+    plan: P,
+) -> Result<(Change, T), Error>
+where
+    T: Send + 'static,
+    P: Fn(&Directory) -> Result<Plan<T>, Error> + Send + Sync + 'static,
+{
     let plan = Arc::new(plan);
+    // A trial, so that the other servers do not wait for a refusal or for folders to be loaded.
+    if handle.shared.cluster.is_some() && claim(handle, scope, plan.clone()).await.is_err() {
+        handle.shared.catch_up().await;
+        claim(handle, scope, plan.clone()).await?;
+    }
+    let turn = Box::pin(DirectoryTurn::take(handle)).await?;
+    let (claim, planned) = claim(handle, scope, plan).await?;
+    Ok((Change::new(Some(claim), turn), planned))
+}
+
+async fn claim<T, P>(
+    handle: &DirectoryHandle,
+    scope: Scope,
+    plan: Arc<P>,
+) -> Result<(Claim, T), Error>
+where
+    T: Send + 'static,
+    P: Fn(&Directory) -> Result<Plan<T>, Error> + Send + Sync + 'static,
+{
     loop {
         match claims::attempt(handle, scope, plan.clone()).await? {
             Attempt::Claimed(claim, planned) => return Ok((claim, planned)),
@@ -68,15 +101,25 @@ pub(super) async fn load_folder(handle: &DirectoryHandle, folder: NodeId) -> Res
         let path = directory.tree.path(folder)?;
         Ok(Plan::Ready(vec![Subject::load(&path)], Some(path)))
     };
-    let attempt = claims::attempt(handle, Scope::Small, Arc::new(plan)).await?;
-    let Attempt::Claimed(claim, Some(path)) = attempt else { return Ok(()) };
-    let shared = handle.shared.clone();
-    let listed = handle.shared.lanes.listings.run(move || {
-        let mut entries = shared.storage.list(&path)?;
-        entries.sort_by(|a, b| a.name.cmp(&b.name));
-        Ok(entries)
-    });
-    let entries = listed.await?;
+    let plan = Arc::new(plan);
+    let mut fence = Fence::default();
+    let (claim, entries) = loop {
+        let attempt = claims::attempt(handle, Scope::Small, plan.clone()).await?;
+        let Attempt::Claimed(claim, Some(path)) = attempt else { return Ok(()) };
+        let shared = handle.shared.clone();
+        let listed_path = path.clone();
+        let listed = handle.shared.lanes.listings.run(move || {
+            let mut entries = shared.storage.list(&listed_path)?;
+            entries.sort_by(|a, b| a.name.cmp(&b.name));
+            Ok(entries)
+        });
+        if let Some(entries) = fence.read(handle, &path, listed).await? {
+            break (claim, entries);
+        }
+        drop(claim);
+        fence.prepare_retry(handle).await?;
+    };
+    drop(fence);
     // On a task of its own, so that a caller who gives up cannot leave the folder half loaded.
     let installing = tokio::spawn(install(handle.clone(), folder, entries, claim));
     installing.await.map_err(|_| stopped())?
@@ -109,7 +152,18 @@ fn install_slice(
     progress: Progress,
 ) -> Result<(), Error> {
     directory.tree.begin_loading(folder, progress.total)?;
+    // A move on another server can have brought some children, and explorers who know just those.
+    let is_shared = directory.shared.cluster.is_some();
+    let mut explorers = Vec::new();
+    if is_shared {
+        explorers.extend(
+            directory.clients.iter_mut().filter(|client| client.explored.contains(&folder)),
+        );
+    }
     for entry in entries {
+        if is_shared && directory.tree.child(folder, &entry.name).is_some() {
+            continue;
+        }
         let id = directory.tree.new_id()?;
         let acl = directory.accounts.usable_acl(entry.acl);
         let node = Node::new(id, folder, entry.name, entry.node_type).with_acl(acl);
@@ -117,7 +171,10 @@ fn install_slice(
             tracing::warn!(%error, "skipping a stored node");
             continue;
         }
-        directory.emit(BrowserEvent::NodeAdded(node));
+        for client in explorers.iter_mut().filter(|client| client.knows(&node)) {
+            client.tell(None, &Notice::Added(client.view_of(&node), None));
+        }
+        directory.shared.browser_events.emit(|| BrowserEvent::NodeAdded(node.clone()));
     }
     if progress.done == progress.total {
         directory.tree.finish_loading(folder);

@@ -7,13 +7,14 @@ use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::{Node, NodeTree, Notice, TrashEntry};
 use infinote_common::{Error, ErrorCode, NodeId, TrashId};
 
-use super::prepare::prepare;
+use super::prepare::prepare_change;
 use super::tokens;
 use super::trash::store_trail;
 use crate::directory::Directory;
 use crate::directory::actor::Actor;
 use crate::directory::claims::{Plan, Subject};
 use crate::directory::client::Asker;
+use crate::directory::event::Event;
 use crate::directory::label::Label;
 use crate::directory::notes::{NotesBelow, freeze};
 use crate::directory::permissions::{may, permission_to_open};
@@ -22,7 +23,7 @@ use crate::directory::trail::Step;
 use crate::directory::tree::LoadedTree;
 use crate::lanes::in_background_if;
 use crate::note::Command;
-use crate::storage::{NodeKey, StorageError};
+use crate::storage::{NodeKey, Storage, StorageError};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Disposal {
@@ -115,7 +116,7 @@ pub(super) async fn remove(
         && handle.shared.storage.trash().is_some()
         && handle.shared.saving.history_retention.is_none_or(|retention| !retention.is_zero());
     let plan = move |directory: &Directory| plan_removal(directory, asker, id, is_kept);
-    let (_claim, removal) = prepare(handle, Scope::Subtree(id), plan).await?;
+    let (mut change, removal) = prepare_change(handle, Scope::Subtree(id), plan).await?;
     let Removal { key, mut label, notes, is_large } = removal;
     let mut _turn = None;
     if is_large {
@@ -134,10 +135,10 @@ pub(super) async fn remove(
     let entry = label.as_ref().map(|label| label.entry.id);
     let is_folder = key.node_type.is_folder();
     let frozen = freeze(&notes).await;
-    let shared = handle.shared.clone();
-    let store = move || {
-        let Some(label) = label else { return Ok(shared.storage.remove(&key)?) };
-        let Some(trash) = shared.storage.trash() else { return Ok(shared.storage.remove(&key)?) };
+    let event = Event::Removed { node: key.clone(), entry };
+    let store = move |storage: &dyn Storage| {
+        let Some(label) = label else { return Ok(storage.remove(&key)?) };
+        let Some(trash) = storage.trash() else { return Ok(storage.remove(&key)?) };
         match trash.put(&key, label.entry.id, &label.write()) {
             Ok(_) => Ok(()),
             Err(error @ StorageError::Failed { .. }) => {
@@ -147,7 +148,9 @@ pub(super) async fn remove(
             Err(error) => Err(error.into()),
         }
     };
-    handle.shared.lanes.changes.run(move || in_background_if(is_large, store)).await?;
+    change
+        .write(handle, event, move |storage| in_background_if(is_large, || store(storage)))
+        .await?;
     for note in &notes {
         note.location.set(None);
     }
@@ -200,7 +203,7 @@ fn plan_removal(
 }
 
 /// Takes a node that the storage has removed out of the tree, and tells the clients.
-fn forget_removed(
+pub(super) fn forget_removed(
     directory: &mut Directory,
     asker: Option<Asker>,
     id: NodeId,
@@ -227,7 +230,7 @@ fn forget_removed(
             client.tell(own.and_then(|own| own.seq), &Notice::Removed(id));
         }
     }
-    directory.tokens.retain_links(|stored| !stored.link.path.starts_with(&path));
+    directory.tokens.end_links_below(&path);
     tokens::expel_revoked(directory);
     for note in gone.iter().filter_map(|id| directory.notes.get(*id)) {
         note.send(Command::Discard);

@@ -5,11 +5,12 @@ use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::Notice;
 use infinote_common::{Error, ErrorCode, NodeId, NodePath};
 
-use super::prepare::prepare;
+use super::prepare::prepare_change;
 use crate::directory::Directory;
-use crate::directory::accounts::storable;
+use crate::directory::accounts::{is_transient, storable};
 use crate::directory::claims::{Plan, Subject};
 use crate::directory::client::Asker;
+use crate::directory::event::Event;
 use crate::directory::task::{DirectoryHandle, Scope};
 
 /// A change of sheets that has been checked.
@@ -28,24 +29,18 @@ pub(super) async fn set_acl(
     change: Acl,
 ) -> Result<(), Error> {
     let plan = move |directory: &Directory| plan_sheets(directory, asker, id, change.clone());
-    let (_claim, SheetChange { change, result, path }) =
-        prepare(handle, Scope::Small, plan).await?;
+    let (mut writer, SheetChange { change, result, path }) =
+        prepare_change(handle, Scope::Small, plan).await?;
     if let Some(path) = path {
-        store(handle, path, &result).await?;
+        let lasting = change.iter().filter(|(account, _)| !is_transient(account));
+        let lasting = lasting.map(|(account, sheet)| (account.clone(), sheet)).collect();
+        let event = Event::Sheets { path: path.clone(), change: lasting };
+        let acl = storable(&result);
+        writer.write(handle, event, move |storage| Ok(storage.set_acl(&path, &acl)?)).await?;
     }
     let finish =
         move |directory: &mut Directory| finish_sheets(directory, asker, id, change, result);
     handle.call(finish).await
-}
-
-pub(super) async fn store(
-    handle: &DirectoryHandle,
-    path: NodePath,
-    acl: &Acl,
-) -> Result<(), Error> {
-    let acl = storable(acl);
-    let shared = handle.shared.clone();
-    handle.shared.lanes.changes.run(move || Ok(shared.storage.set_acl(&path, &acl)?)).await
 }
 
 pub(super) fn query_acl(
@@ -97,7 +92,7 @@ fn plan_sheets(
     Ok(Plan::Ready(subjects, SheetChange { change, result, path }))
 }
 
-fn finish_sheets(
+pub(super) fn finish_sheets(
     directory: &mut Directory,
     asker: Option<Asker>,
     id: NodeId,

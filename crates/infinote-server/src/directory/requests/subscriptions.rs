@@ -8,13 +8,13 @@ use infinote_net::{Channel, sha256};
 
 use super::creation::{self, Destination};
 use super::notes;
-use super::prepare::prepare;
+use super::prepare::prepare_change;
 use crate::NoteHandle;
 use crate::budget::Share;
 use crate::directory::Directory;
 use crate::directory::claims::{Plan, Subject};
 use crate::directory::client::{Asker, Creation, Offer};
-use crate::directory::notes::PendingUpload;
+use crate::directory::notes::{Opening, PendingUpload};
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::directory::tree::NodeSpec;
 use crate::limits::check_limit;
@@ -154,18 +154,21 @@ async fn create_subscribed(handle: &DirectoryHandle, accepted: Accepted, node: N
         Ok(Plan::Ready(subjects, Destination { key, note_type }))
     };
     let stored = async {
-        let (claim, destination) = prepare(handle, Scope::Small, plan).await?;
+        let (mut change, destination) = prepare_change(handle, Scope::Small, plan).await?;
         let content = creation::empty_content(&destination, handle.shared.limits);
-        creation::store(handle, destination.key, node.acl(), content).await?;
-        Ok::<_, Error>(claim)
+        creation::store(handle, &mut change, destination.key, node.acl(), content, None).await?;
+        Ok::<_, Error>(change)
     };
     let stored = stored.await;
     let finish = handle.call(move |directory| {
         directory.tree.release_name(&node);
         let route = match stored {
-Ok(_claim) => insert_and_subscribe(directory, &accepted, &node),
-Err(error) => Err(error),
-};
+            Ok(change) => {
+                let opening = change.created.map_or(Opening::Alone, |(log, _)| Opening::New(log));
+                insert_and_subscribe(directory, &accepted, &node, opening)
+            }
+            Err(error) => Err(error),
+        };
         if let Err(error) = &route {
             if directory.shared.refusal_log.allows() {
                 tracing::warn!(name = ?node.name(), %error, "a note that was offered cannot be created");
@@ -185,10 +188,11 @@ fn insert_and_subscribe(
     directory: &mut Directory,
     accepted: &Accepted,
     node: &Node,
+    opening: Opening,
 ) -> Result<(String, Route), Error> {
     let peer = accepted.asker.peer;
     creation::insert(directory, node, Some(peer))?;
-    let note = directory.open_claimed(node.id())?;
+    let note = directory.open_claimed(node.id(), opening)?;
     let share = directory.clients.get(peer)?.usage.share(&note.weak.meter);
     // The creator knows that the note is empty, so it is sent no snapshot.
     subscribe(directory, accepted, note, share, false)
@@ -423,8 +427,8 @@ fn begin_upload(
     };
     let id = node.id();
     let handle = directory.handle.clone();
-    let store: StoreUpload = Box::new(move |content| {
-        Box::pin(async move { creation::store_upload(&handle, id, content).await })
+    let store: StoreUpload = Box::new(move |note| {
+        Box::pin(async move { creation::store_upload(&handle, id, note).await })
     });
     let start = Start::Upload { peer, usage, channel: accepted.channel.clone(), uploader, store };
     directory.tree.reserve_name(&node);

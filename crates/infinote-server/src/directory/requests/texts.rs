@@ -10,19 +10,21 @@ use infinote_common::browser::BrowserEvent;
 use infinote_common::directory::{Notice, RootInfo, TextState};
 use infinote_common::{Error, ErrorCode, NodeId, NodeType};
 
-use super::notes;
+use super::notes::{self, Located};
 use super::pace::{await_pace, charge_pace};
 use super::prepare::prepare;
 use crate::HostedType;
+use crate::cluster::Cluster;
 use crate::directory::Directory;
 use crate::directory::claims::{Plan, Subject};
 use crate::directory::client::Asker;
+use crate::directory::notes::Opening;
 use crate::directory::task::{DirectoryHandle, Scope};
 use crate::directory::texts::CachedState;
 use crate::lanes::LARGE_BYTES;
 use crate::limits::check_limit;
-use crate::note::Command;
-use crate::proxy::SessionProxy;
+use crate::note::{Command, Loader};
+use crate::proxy::{SessionProxy, TextSample};
 use crate::shared::Shared;
 use crate::storage::NodeKey;
 
@@ -47,7 +49,10 @@ pub(super) async fn query(
         }
     }
     for ids in unknown.chunks(NOTES_AT_ONCE) {
-        let mut stored = read_stored(handle, ids.into()).await?;
+        let mut stored = match &handle.shared.cluster {
+            Some(cluster) => read_shared(handle, cluster, asker, ids).await,
+            None => read_stored(handle, ids.into()).await?,
+        };
         for id in ids {
             let state = match stored.remove(id) {
                 Some(read) => read,
@@ -97,6 +102,47 @@ async fn read_stored(
     read.await
 }
 
+/// The states of those notes of a shared store that are not in memory. Each is watched from then on.
+async fn read_shared(
+    handle: &DirectoryHandle,
+    cluster: &Cluster,
+    asker: Option<Asker>,
+    ids: &[NodeId],
+) -> BTreeMap<NodeId, Result<TextState, Error>> {
+    let mut states = BTreeMap::new();
+    for &id in ids {
+        let Ok(Located::Stored(claim, Opening::Shared(log))) =
+            notes::locate(handle, asker, id).await
+        else {
+            continue;
+        };
+        drop(claim);
+        let shared = handle.shared.clone();
+        let loader =
+            Loader { shared, store: cluster.store.clone(), log, note_type: HostedType::text() };
+        states.insert(id, read_and_watch(handle, asker, id, loader).await);
+    }
+    states
+}
+
+async fn read_and_watch(
+    handle: &DirectoryHandle,
+    asker: Option<Asker>,
+    id: NodeId,
+    loader: Loader,
+) -> Result<TextState, Error> {
+    let turn = handle.shared.lanes.history_readers.turn().await;
+    let proxy = loader.read().await?.proxy;
+    drop(turn);
+    let poster = handle.clone();
+    let report = Box::new(move || poster.post(move |directory| directory.text_changed(id)));
+    let watch = loader.store.watch(loader.log, proxy.position(), report);
+    handle.post(move |directory| directory.texts.add_watch(id, watch));
+    let sample = proxy.text_sample()?;
+    drop(proxy);
+    digest(handle, asker, id, sample).await
+}
+
 fn read_state(shared: &Shared, id: NodeId, key: &NodeKey) -> Result<TextState, Error> {
     let stored = shared.storage.load(key)?;
     for warning in &stored.warnings {
@@ -111,9 +157,18 @@ async fn ask_note(
     asker: Option<Asker>,
     id: NodeId,
 ) -> Result<TextState, Error> {
+    let sample = notes::open(handle, asker, id).await?.watch().await?;
+    digest(handle, asker, id, sample).await
+}
+
+async fn digest(
+    handle: &DirectoryHandle,
+    asker: Option<Asker>,
+    id: NodeId,
+    sample: TextSample,
+) -> Result<TextState, Error> {
     /// A digest takes that much less time than writing the text.
     const DISCOUNT: u64 = 8;
-    let sample = notes::open(handle, asker, id).await?.watch().await?;
     let bytes = sample.bytes();
     if bytes >= LARGE_BYTES {
         await_pace(handle, asker).await?;
@@ -144,7 +199,12 @@ pub(super) fn query_root(
     let Some(identity) = &directory.identity else {
         return Err(Error::new(ErrorCode::UNSUPPORTED, "this server's root has no identity"));
     };
-    let root = identity.describe(directory.shared.clock.now());
+    let now = directory.shared.clock.now();
+    let mut root = identity.describe(now);
+    // Servers come and go without losing anything, so it is the database that has runs.
+    if let Some(cluster) = &directory.shared.cluster {
+        root.run = cluster.store.unbroken_since().min(now)..=now;
+    }
     directory.clients.answer(asker, &Notice::Root(root.clone()));
     Ok(root)
 }

@@ -5,14 +5,23 @@ use std::time::Duration;
 use infinote_common::Error;
 
 use crate::directory::Directory;
+use crate::directory::change::Change;
+use crate::directory::event::Event;
 use crate::directory::task::DirectoryHandle;
 use crate::directory::tokens::Digest;
 
 /// A table that could not be stored is tried again this often.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 
-/// Stores the table if it has changed.
-pub(super) async fn store(handle: &DirectoryHandle) -> Result<(), Error> {
+/// Stores the table after a token has been added or removed in `change`.
+pub(super) async fn store(handle: &DirectoryHandle, change: &mut Change) -> Result<(), Error> {
+    if handle.shared.cluster.is_some() {
+        return change.write(handle, Event::Tokens, |_| Ok(())).await;
+    }
+    store_if_changed(handle).await
+}
+
+async fn store_if_changed(handle: &DirectoryHandle) -> Result<(), Error> {
     let storing = handle.call(|directory| Ok(directory.tokens.storing.clone())).await?;
     let alone = storing.lock_owned().await;
     let changed = handle.call(|directory| Ok(directory.tokens.take_unstored())).await?;
@@ -32,14 +41,21 @@ pub(super) async fn store(handle: &DirectoryHandle) -> Result<(), Error> {
 
 /// Stores the table after another change, which has been made and so cannot fail.
 pub(super) async fn store_or_log(handle: &DirectoryHandle) {
-    if let Err(error) = store(handle).await {
+    // In a shared store it has been written with that change.
+    if handle.shared.cluster.is_none()
+        && let Err(error) = store_if_changed(handle).await
+    {
         tracing::error!(%error, "cannot store the share links and login tokens");
     }
 }
 
 /// Stores a token that has just been added, or else takes it back.
-pub(super) async fn store_new(handle: &DirectoryHandle, digest: Digest) -> Result<(), Error> {
-    let stored = store(handle).await;
+pub(super) async fn store_new(
+    handle: &DirectoryHandle,
+    change: &mut Change,
+    digest: Digest,
+) -> Result<(), Error> {
+    let stored = store(handle, change).await;
     if stored.is_err() {
         handle.post(move |directory| directory.tokens.remove(digest));
     }

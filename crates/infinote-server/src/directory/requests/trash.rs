@@ -8,10 +8,12 @@ use infinote_common::{Error, ErrorCode, NodeId, TrashId};
 
 use super::creation;
 use super::pace::{await_pace, charge_pace};
-use super::prepare::prepare;
+use super::prepare::{prepare, prepare_change};
 use crate::directory::Directory;
+use crate::directory::change::{Change, DirectoryTurn};
 use crate::directory::claims::{self, Plan, Subject};
 use crate::directory::client::Asker;
+use crate::directory::event::Event;
 use crate::directory::label::Label;
 use crate::directory::permissions::{denied, may, permission_to_add};
 use crate::directory::task::{DirectoryHandle, Scope};
@@ -146,17 +148,19 @@ pub(super) async fn restore(
         let key = NodeKey { path, node_type: node_type.clone() };
         Ok(Plan::Ready(subjects, (key, NodeSpec { parent, name: name.clone(), node_type, acl })))
     };
-    let (_claim, (key, spec)) = prepare(handle, Scope::Small, plan).await?;
+    let (mut change, (key, spec)) = prepare_change(handle, Scope::Small, plan).await?;
     let mut _turn = None;
     let is_large = key.node_type.is_folder();
     if is_large {
         _turn = Some(handle.shared.lanes.large_changes.turn().await);
     }
     let acl = spec.acl.clone();
-    let restored = call(handle, &handle.shared.lanes.changes, move |trash| {
+    let event = Event::Added { node: key.clone(), acl: acl.clone(), entry: Some(id) };
+    let restored = change.write(handle, event, move |storage| {
+        let trash = storage.trash().ok_or_else(|| no_entry(id))?;
         in_background_if(is_large, || Ok(trash.restore(id, &key, &acl)?))
     });
-    let bytes = restored.await?.ok_or_else(|| no_entry(id))?;
+    let bytes = restored.await?;
     // Twice, as removing it again copies it too.
     charge_pace(handle, asker, 2 * bytes).await;
     let insert = handle.call(move |directory| {
@@ -194,10 +198,21 @@ pub(super) async fn purge(
         }
         Ok(Plan::Ready(vec![Subject::TrashEntry(id)], ()))
     };
-    let (_claim, ()) = prepare(handle, Scope::Small, plan).await?;
-    call(handle, &handle.shared.lanes.changes, move |trash| Ok(trash.purge(id)?)).await?;
+    let (change, ()) = prepare_change(handle, Scope::Small, plan).await?;
+    purge_entry(handle, change, id).await?;
     handle.shared.quota.refresh().await;
     handle.answer(asker, Notice::Purged).await
+}
+
+async fn purge_entry(
+    handle: &DirectoryHandle,
+    mut change: Change,
+    id: TrashId,
+) -> Result<(), Error> {
+    let purged = change.write(handle, Event::Other, move |storage| {
+        Ok(storage.trash().ok_or_else(|| no_entry(id))?.purge(id)?)
+    });
+    purged.await
 }
 
 /// Purges the entries that are older than history is kept. It runs for ever.
@@ -214,8 +229,13 @@ pub(crate) async fn keep_expiring(handle: &DirectoryHandle) {
 async fn expire(handle: &DirectoryHandle) -> Result<(), Error> {
     for id in ids(handle).await? {
         if is_expired(handle, id) {
-            let _claim = claims::acquire(handle, vec![Subject::TrashEntry(id)]).await?;
-            call(handle, &handle.shared.lanes.changes, move |trash| Ok(trash.purge(id)?)).await?;
+            let turn = DirectoryTurn::take(handle).await?;
+            let claim = claims::acquire(handle, vec![Subject::TrashEntry(id)]).await?;
+            match purge_entry(handle, Change::new(Some(claim), turn), id).await {
+                // Somebody else has been quicker.
+                Err(error) if error.is(ErrorCode::NO_SUCH_NODE) => {}
+                result => result?,
+            }
         }
     }
     let oldest = TrashId(handle.shared.oldest_retained().as_micros());

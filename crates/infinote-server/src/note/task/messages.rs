@@ -10,6 +10,7 @@ use crate::lanes::{LARGE_BYTES, MEDIUM_BYTES, in_background_if};
 use crate::note::command::Clearance;
 use crate::note::{Command, Message};
 use crate::proxy::SessionProxy;
+use crate::storage::shared::Company;
 
 /// A message may make the server write this much more than its own size without being paced.
 const FREE_BYTES: usize = 1 << 10;
@@ -124,6 +125,9 @@ impl Task {
 
     /// Edits that have been received are not lost to a shutdown, unless they are being slowed down.
     pub(super) async fn handle_last_message(&mut self, message: &Message) {
+        if !self.take_turn(Company::Any).await {
+            return;
+        }
         let now = self.shared.clock.now();
         let bytes = self.estimate(message);
         let excess = excess(bytes, message);

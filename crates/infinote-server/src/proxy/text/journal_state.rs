@@ -25,7 +25,7 @@ pub(super) struct JournalState {
     recorded_bytes: usize,
 }
 
-pub(super) fn parse(record: &str) -> Result<Element, Error> {
+pub(crate) fn parse(record: &str) -> Result<Element, Error> {
     let parsed = infinote_common::xml::parse(record).ok().and_then(|mut elements| elements.pop());
     parsed.ok_or_else(|| Error::new(ErrorCode::BAD_FILE, "a record is not an XML element"))
 }
@@ -82,22 +82,10 @@ impl JournalState {
                     self.replay(user, text)?;
                 }
             }
-            "user" => {
-                let id = record.get("id")?;
-                let name: String = record.get("name")?;
-                let author = Author::new(name, record.get("hue")?);
-                // An author who was forgotten for want of room can have come back under another id.
-                self.authors.retain(|_, other| other.name != author.name);
-                self.authors.insert(id, author);
-            }
+            "user" => self.add_author(record)?,
             _ => {
                 let change = Change::read(record)?;
-                if change.parent() != self.revision {
-                    return Err(Error::new(
-                        ErrorCode::BAD_FILE,
-                        format!("the next change is from {}", change.parent()),
-                    ));
-                }
+                self.check_next(&change)?;
                 for edit in &change.edits {
                     for segment in edit.text().segments() {
                         self.check_author(segment.author, UserId::NOBODY)?;
@@ -108,6 +96,34 @@ impl JournalState {
             }
         }
         Ok(())
+    }
+
+    /// Takes a `<user>`.
+    pub fn add_author(&mut self, record: &Element) -> Result<(), Error> {
+        let id = record.get("id")?;
+        let name: String = record.get("name")?;
+        let author = Author::new(name, record.get("hue")?);
+        // An author who was forgotten for want of room can have come back under another id.
+        self.authors.retain(|_, other| other.name != author.name);
+        self.authors.insert(id, author);
+        Ok(())
+    }
+
+    /// Checks that a change starts at the current revision.
+    pub fn check_next(&self, change: &Change) -> Result<(), Error> {
+        if change.parent() == self.revision {
+            return Ok(());
+        }
+        let message = format!("the next change is from {}", change.parent());
+        Err(Error::new(ErrorCode::BAD_FILE, message))
+    }
+
+    pub fn set_revision(&mut self, revision: Revision) {
+        self.revision = revision;
+    }
+
+    pub fn set_epoch(&mut self, epoch: Token) {
+        self.epoch = epoch;
     }
 
     pub fn epoch(&self) -> Token {

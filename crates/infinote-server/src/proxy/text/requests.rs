@@ -241,6 +241,14 @@ impl Sequenced {
         source: Option<(Token, u32)>,
         context: &mut Context,
     ) {
+        let mut change = self.announce_effect(user, context);
+        change.source = source;
+        self.journal.record(&change, &self.users, &self.model);
+        self.finish_effect(context);
+    }
+
+    /// Passes on the edits that have just been applied to the model, and gives them.
+    pub(super) fn announce_effect(&mut self, user: UserId, context: &mut Context) -> Change {
         let mut edits = Vec::with_capacity(1);
         while let Some(event) = self.model.poll_event() {
             if let TextEvent::Edited(_, edit) = &event {
@@ -276,10 +284,10 @@ impl Sequenced {
         for correction in &corrections {
             self.publish_correction(correction.user, correction.after, context);
         }
+        Change::new(revision, context.now, user, edits)
+    }
 
-        let mut change = Change::new(revision, context.now, user, edits);
-        change.source = source;
-        self.journal.record(&change, &self.users, &self.model);
+    pub(super) fn finish_effect(&mut self, context: &mut Context) {
         self.checksum_at = Some(context.now + QUIET);
         self.maintain(context);
     }
@@ -320,7 +328,7 @@ impl Sequenced {
         });
     }
 
-    fn publish_selection(&mut self, user: UserId, context: &mut Context) {
+    pub(super) fn publish_selection(&mut self, user: UserId, context: &mut Context) {
         let actual = self.model.selection(user).unwrap_or_default();
         let shown = self.views.selections.select(user, actual, self.model.buffer());
         let actual = action_xml(&Action::Do(actual.into()));

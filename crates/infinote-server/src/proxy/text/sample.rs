@@ -36,6 +36,10 @@ impl Sequenced {
         }
     }
 
+    pub fn is_executable(&self) -> bool {
+        self.journal.is_executable
+    }
+
     /// Marks the text as executable or not, and returns whether that changes anything.
     pub fn set_executable(&mut self, is_executable: bool) -> bool {
         let has_changed = self.journal.is_executable != is_executable;

@@ -159,6 +159,17 @@ impl FileStorage {
         self.files.rename(&folder.join(NODE), &file)
     }
 
+    /// Puts a copy of an entry into the trash of another root.
+    // For the program `infinote`, which reads an entry by restoring it there.
+    #[doc(hidden)]
+    pub fn copy_trash_entry(&self, id: TrashId, to: &Self) -> Result<(), StorageError> {
+        let archive = layout::trash_entry(id);
+        let copy = |out: &mut Appender<'_>| {
+            named(&archive, std::io::copy(&mut Reader::new(&self.files, &archive), out)).map(drop)
+        };
+        to.files.replace_streamed(&archive, Mode::Private, copy).map(drop)
+    }
+
     /// The nodes that these were to hold are still in their places.
     pub(super) fn remove_unfinished_trash(&self) {
         for (file, _) in self.files.list(Path::new("")).unwrap_or_default() {
