@@ -22,7 +22,8 @@ use clap::Parser;
 
 use crate::program::Profile;
 
-const LIBRARIES: [&str; 7] = ["common", "adopted", "text", "net", "server", "client", "web"];
+const LIBRARIES: [&str; 8] =
+    ["common", "adopted", "text", "net", "server", "client", "web", "postgres"];
 
 #[derive(Parser)]
 enum Task {

@@ -168,12 +168,17 @@ fn run_example(name: &str, work: &Path, url: &str) -> Result<()> {
     let example =
         readme.split("```").find_map(|block| block.strip_prefix("rust")).context("no example")?;
     fs::create_dir_all(project.join("src"))?;
-    fs::write(project.join("src/main.rs"), example)?;
+    let without_running = example.strip_prefix(",no_run");
+    fs::write(project.join("src/main.rs"), without_running.unwrap_or(example))?;
     let manifest = format!(
         "[package]\nname = 'example-{name}'\nedition = '2024'\n[dependencies]\ninfinote-{name}.path = {library:?}\n"
     );
     fs::write(project.join("Cargo.toml"), manifest)?;
     crate::run(cargo_in(work).current_dir(&project).arg("build").env("INFINOTE_PAGE", "skip"))?;
+    // It needs a database.
+    if without_running.is_some() {
+        return Ok(());
+    }
     let mut example = Command::new(work.join(format!("target/debug/example-{name}")));
     crate::run(example.arg(url).current_dir(work).env_clear().env("HOME", work))
 }

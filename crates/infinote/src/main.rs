@@ -24,6 +24,7 @@ mod manual;
 mod pem;
 mod remote;
 mod replay;
+mod root;
 mod serve;
 mod signals;
 mod sync;
@@ -36,7 +37,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use crate::commands::{account, acl, cat, nodes, share, transfer, trash, watch};
+use crate::commands::{account, acl, cat, copy, nodes, share, transfer, trash, watch};
 
 /// Real-time collaborative text editing, compatible with Gobby and infinoted
 #[derive(Parser)]
@@ -44,8 +45,10 @@ use crate::commands::{account, acl, cat, nodes, share, transfer, trash, watch};
 enum Command {
     /// Run a server
     Serve(serve::Flags),
-    /// Verify a configuration and its root directory, without changing them
+    /// Verify a configuration and its root directory or database, without changing them
     Check(serve::Flags),
+    /// Copy a whole root between a folder and PostgreSQL, and verify it
+    Copy(copy::Flags),
     /// Serve an editor's plugin, with JSON-RPC on standard input and output
     Editor(editor::Flags),
     /// Keep a folder and a folder on a server the same, in both directions
@@ -147,6 +150,7 @@ fn main() -> ExitCode {
     exit::report(match Command::parse() {
         Command::Serve(flags) => serve::run(&flags),
         Command::Check(flags) => serve::check::run(&flags),
+        Command::Copy(flags) => flags.run(),
         Command::Completions { shell } => print(manual::completions(Command::command(), shell)),
         Command::Codegen => {
             manual::files(Command::command()).and_then(|files| print(files.to_string().into()))

@@ -34,7 +34,8 @@ use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
 use infinote_common::Timestamp;
-use infinote_server::storage::FileStorage;
+use infinote_postgres::PostgresStorage;
+use infinote_server::storage::{FileStorage, Storage};
 use infinote_server::{Listening, Server};
 use tokio::sync::watch;
 
@@ -75,8 +76,14 @@ struct Running {
 
 async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
     log_warnings(&config);
+    // Before the signals are caught, so that Ctrl-C ends the wait for a database.
+    let database = config.database.as_ref().map(|url| PostgresStorage::open(url.expose()));
+    let database = database.transpose()?;
     let mut signals = Signals::new()?;
-    let storage = FileStorage::open(&config.root)?;
+    let (storage, place): (Box<dyn Storage>, String) = match &database {
+        Some(database) => (database.clone().into(), database.place()),
+        None => (FileStorage::open(&config.root)?.into(), config.root.display().to_string()),
+    };
     let listeners = listen::bind(config.listen_address, config.port)?;
     let address = listeners.first().context("no listener")?.local_addr()?;
     let server = Server::builder(storage)
@@ -89,11 +96,11 @@ async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
     let plugins = Plugins::start(&config.plugins, &server).await?;
     let certificate_expiry = watch::Sender::new(config.security.expiry());
     if let Some(address) = config.metrics_address {
-        metrics::serve(address, server.clone(), certificate_expiry.subscribe()).await?;
+        metrics::serve(address, server.clone(), database, certificate_expiry.subscribe()).await?;
     }
     let listeners = listen::accept(&server, config.web.as_ref(), listeners);
     let announcement = announce::start(&config, address);
-    print_banner(&config, address, flags);
+    print_banner(&config, &place, address, flags);
     #[cfg(unix)]
     let _pid_file = daemon::detach(flags, log)?;
     systemd::notify("READY=1");
@@ -109,6 +116,7 @@ async fn serve(flags: &Flags, config: Config, log: &Log) -> Result<()> {
         }
     }
     systemd::notify("STOPPING=1");
+    running.drain(&mut signals).await;
     let stopped = running.server.shutdown().await;
     running.plugins.stop().await;
     Ok(stopped?)
@@ -121,6 +129,18 @@ fn log_warnings(config: &Config) {
 }
 
 impl Running {
+    /// Lets a load balancer notice that the server is going. Another signal cuts that short.
+    async fn drain(&self, signals: &mut Signals) {
+        let time = self.config.drain_time;
+        if time.is_zero() {
+            return;
+        }
+        self.server.begin_draining();
+        tracing::info!("Stopping in {} s, or at another signal; /health fails now", time.as_secs());
+        let interrupted = async { while signals.next().await == Signal::Reload {} };
+        _ = tokio::time::timeout(time, interrupted).await;
+    }
+
     /// Reads the configuration again. What can fail comes first, so that the old one can stay.
     async fn reload(&mut self, flags: &Flags, log: &Log) -> Result<()> {
         let mut new = Config::load(flags, Purpose::Reload)?;
@@ -180,12 +200,12 @@ fn public_url(config: &Config, address: SocketAddr) -> String {
     }
 }
 
-fn print_banner(config: &Config, address: SocketAddr, flags: &Flags) {
+fn print_banner(config: &Config, place: &str, address: SocketAddr, flags: &Flags) {
     if flags.as_infinoted {
         return;
     }
     let url = public_url(config, address);
-    let mut lines = vec![format!("Serving {} at {url}", config.root.display())];
+    let mut lines = vec![format!("Serving {place} at {url}")];
     lines.push(match &config.security.identity {
         Some(identity) => {
             format!("Certificate (SHA-256): {}", identity.certificate().fingerprint())

@@ -1,22 +1,21 @@
-//! `account`, on a running server or on the files of a stopped one.
+//! `account`, on a running server, on the files of a stopped one, or on a database.
 
-#[cfg(unix)]
-mod owner;
-
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use infinote_client::{Browser, NodeId, Url};
 use infinote_common::acl::{AccountId, Acl, Permission};
 use infinote_common::directory::Credentials;
 use infinote_net::tls::{PrivateKey, SigningRequest};
-use infinote_server::storage::{FileStorage, StorageError};
+use infinote_postgres::PostgresStorage;
+use infinote_server::storage::{FileStorage, Storage, StorageError};
 use infinote_server::{Limits, Saving, Server};
 use serde_json::json;
 
 use super::acl::find_account;
 use crate::files::{self, Readers};
 use crate::remote::{Remote, read_password};
+use crate::root::DatabaseUrl;
 use crate::serve::StorageConfig;
 use crate::terminal::{print_line, visible};
 
@@ -27,7 +26,10 @@ pub struct Target {
     /// Those files [default: where `infinote serve` keeps them]
     #[arg(short, long, value_name = "FOLDER", conflicts_with = "url")]
     root_directory: Option<PathBuf>,
-    /// The server's configuration, which says where those files are
+    /// A database in their place, whose servers can keep running
+    #[arg(long, value_name = "postgres://…", conflicts_with_all = ["url", "root_directory"])]
+    storage: Option<String>,
+    /// The server's configuration, which says where those files or that database are
     #[arg(long, value_name = "FILE", conflicts_with = "url")]
     config_file: Option<PathBuf>,
     #[command(flatten)]
@@ -36,6 +38,7 @@ pub struct Target {
 
 impl Target {
     fn storage_config(&self) -> Result<StorageConfig> {
+        let database = self.storage.as_deref().map(DatabaseUrl::new).transpose()?;
         let Some(file) = &self.config_file else {
             let root = match &self.root_directory {
                 Some(root) => root.clone(),
@@ -45,12 +48,14 @@ impl Target {
             // of them the server keeps is not known here.
             let mut saving = Saving::default();
             saving.history_retention = None;
-            return Ok(StorageConfig { root, limits: Limits::default(), saving });
+            return Ok(StorageConfig { root, database, limits: Limits::default(), saving });
         };
         let mut config = StorageConfig::load(file)?;
         if let Some(root) = &self.root_directory {
             config.root = root.clone();
+            config.database = None;
         }
+        config.database = database.or(config.database);
         Ok(config)
     }
 }
@@ -109,18 +114,10 @@ impl Command {
         if let Some(url) = &target.url {
             return self.run_on(&target.remote.connect(url).await?, new_password).await;
         }
-        let StorageConfig { root, limits, saving } = target.storage_config()?;
-        ensure!(
-            matches!(self, Self::Create { .. }) || root.is_dir(),
-            "there is no root directory {root:?}"
-        );
-        #[cfg(unix)]
-        owner::become_owner(&root)?;
-        let storage = match FileStorage::open(root) {
-            Err(locked @ StorageError::Locked(_)) => {
-                return Err(locked).context("stop the server, or give its URL");
-            }
-            other => other?,
+        let StorageConfig { root, database, limits, saving } = target.storage_config()?;
+        let storage: Box<dyn Storage> = match database {
+            Some(url) => PostgresStorage::open(url.expose())?.into(),
+            None => self.open_folder(&root)?.into(),
         };
         let server = Server::builder(storage).limits(limits).saving(saving).start().await?;
         let result = self.run_on(&server, new_password).await;
@@ -128,6 +125,21 @@ impl Command {
         let stopped = server.shutdown().await;
         result?;
         Ok(stopped?)
+    }
+
+    fn open_folder(&self, root: &Path) -> Result<FileStorage> {
+        ensure!(
+            matches!(self, Self::Create { .. }) || root.is_dir(),
+            "there is no root directory {root:?}"
+        );
+        #[cfg(unix)]
+        super::owner::become_owner(root)?;
+        match FileStorage::open(root) {
+            Err(locked @ StorageError::Locked(_)) => {
+                Err(locked).context("stop the server, or give its URL")
+            }
+            other => Ok(other?),
+        }
     }
 
     async fn run_on(&self, browser: &impl Browser, new_password: Option<String>) -> Result<()> {

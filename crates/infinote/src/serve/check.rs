@@ -1,4 +1,4 @@
-//! `infinote check`: reads a configuration and every file of its root, and changes nothing.
+//! `infinote check`: reads a configuration and all that its root or database holds, and changes nothing.
 
 mod permissions;
 
@@ -8,12 +8,14 @@ use std::{fs, io};
 
 use anyhow::{Result, ensure};
 use infinote_common::NodePath;
+use infinote_postgres::{PostgresError, PostgresStorage};
 use infinote_server::proxy::SessionProxy;
-use infinote_server::storage::{FileStorage, NodeKey, Storage, Trash};
+use infinote_server::storage::{FileStorage, NodeKey, Storage};
 
 use super::Flags;
 use super::config::Config;
 use super::purpose::Purpose;
+use crate::root::DatabaseUrl;
 use crate::terminal::{print_line, visible};
 
 #[derive(Default)]
@@ -35,7 +37,7 @@ impl Report {
         }
     }
 
-    fn check_note(&mut self, storage: &FileStorage, key: &NodeKey, config: &Config) {
+    fn check_note(&mut self, storage: &dyn Storage, key: &NodeKey, config: &Config) {
         let file = format!("{key}.{}", key.node_type);
         let Some(note_type) =
             config.plugins.note_types.iter().find(|known| *known.name() == key.node_type)
@@ -80,14 +82,15 @@ impl Report {
         false
     }
 
-    fn check_trash(&mut self, storage: &FileStorage) {
-        self.record(storage.trail());
-        for id in self.record(storage.ids()).unwrap_or_default() {
-            self.record(storage.label(id));
+    fn check_trash(&mut self, storage: &dyn Storage) {
+        let Some(trash) = storage.trash() else { return };
+        self.record(trash.trail());
+        for id in self.record(trash.ids()).unwrap_or_default() {
+            self.record(trash.label(id));
         }
     }
 
-    fn check_size(&mut self, storage: &FileStorage, config: &Config) {
+    fn check_size(&mut self, storage: &dyn Storage, config: &Config) {
         let Some(cap) = config.limits.root_bytes else { return };
         let used = self.record(storage.used_bytes()).flatten().unwrap_or(0);
         if used > cap - cap / 10 {
@@ -96,12 +99,24 @@ impl Report {
         }
     }
 
-    fn check_contents(&mut self, config: &Config) {
-        let storage = FileStorage::inspect(&config.root);
+    /// Gives what to call it.
+    fn check_database(&mut self, url: &DatabaseUrl, config: &Config) -> String {
+        match PostgresStorage::inspect(url.expose()) {
+            Ok(database) => {
+                self.check_contents(&database, config);
+                return database.place();
+            }
+            Err(unused @ PostgresError::NoSchema { .. }) => self.warnings.push(unused.to_string()),
+            Err(error) => self.errors.push(error.to_string()),
+        }
+        "the database".into()
+    }
+
+    fn check_contents(&mut self, storage: &dyn Storage, config: &Config) {
         self.record(storage.accounts());
         self.record(storage.root_acl());
-        self.check_trash(&storage);
-        self.check_size(&storage, config);
+        self.check_trash(storage);
+        self.check_size(storage, config);
         let mut folders = vec![NodePath::root()];
         while let Some(folder) = folders.pop() {
             for entry in self.record(storage.list(&folder)).unwrap_or_default() {
@@ -111,7 +126,7 @@ impl Report {
                     folders.push(path);
                 } else {
                     let key = NodeKey { path, node_type: entry.node_type };
-                    self.check_note(&storage, &key, config);
+                    self.check_note(storage, &key, config);
                 }
             }
         }
@@ -124,8 +139,11 @@ pub fn run(flags: &Flags) -> Result<()> {
     if let Some(file) = &config.log_file {
         report.errors.extend(permissions::fault_of_new(file));
     }
-    if report.check_root(&config.root) {
-        report.check_contents(&config);
+    let mut place = config.root.display().to_string();
+    if let Some(url) = &config.database {
+        place = report.check_database(url, &config);
+    } else if report.check_root(&config.root) {
+        report.check_contents(&FileStorage::inspect(&config.root), &config);
     }
     for warning in &report.warnings {
         print_line(format!("warning: {}", visible(warning)))?;
@@ -134,8 +152,7 @@ pub fn run(flags: &Flags) -> Result<()> {
         print_line(format!("error: {}", visible(error)))?;
     }
     print_line(format!(
-        "{}: notes {}, warnings {}, errors {}",
-        config.root.display(),
+        "{place}: notes {}, warnings {}, errors {}",
         report.notes,
         report.warnings.len(),
         report.errors.len()

@@ -15,10 +15,17 @@ use super::settings::{MAIN, Settings};
 use super::web::WebConfig;
 use super::{Flags, limits};
 use crate::files;
+use crate::root::DatabaseUrl;
+
+/// Enough for a load balancer that checks once a second to see two failures.
+const DRAIN_TIME: Duration = Duration::from_secs(3);
 
 /// All that the server needs to start. Files that it names, such as keys, have been read.
 pub struct Config {
     pub root: PathBuf,
+    /// If there is one, `root` is not used.
+    pub database: Option<DatabaseUrl>,
+    pub drain_time: Duration,
     /// `None` for all addresses.
     pub listen_address: Option<IpAddr>,
     pub port: u16,
@@ -38,6 +45,7 @@ pub struct Config {
 /// The part of a configuration that says where and how notes are stored.
 pub struct StorageConfig {
     pub root: PathBuf,
+    pub database: Option<DatabaseUrl>,
     pub limits: Limits,
     pub saving: Saving,
 }
@@ -60,6 +68,16 @@ impl StorageConfig {
             None if flags.has_infinoted_defaults() => files::home()?.join(".infinote"),
             None => files::default_root()?,
         };
+        if main.exact("root-directory")?.is_some_and(|root| root.contains("://")) {
+            return Err(main.error("root-directory", "this is a URL; a database goes in `storage`"));
+        }
+        let database = main.exact("storage")?.as_deref().map(DatabaseUrl::new).transpose();
+        let database = database.map_err(|cause| {
+            main.error("storage", format!("{cause}; a folder goes in `root-directory`"))
+        })?;
+        if database.is_some() && main.exact("root-directory")?.is_some() {
+            main.warn("root-directory", "it is not used, as `storage` names a database");
+        }
         let mut saving = Saving::default();
         match main.parsed::<String>("history-days")?.as_deref() {
             None => {}
@@ -72,7 +90,7 @@ impl StorageConfig {
         }
         saving.keep_chat = main.flag("keep-chat", saving.keep_chat)?;
         let limits = limits::read(settings.section("limits"))?;
-        Ok(Self { root, limits, saving })
+        Ok(Self { root, database, limits, saving })
     }
 }
 
@@ -92,6 +110,7 @@ impl Config {
         }
         let mut keys = Vec::new();
         keep("root-directory", &mut self.root, &running.root, &mut keys);
+        keep("storage", &mut self.database, &running.database, &mut keys);
         keep("[limits]", &mut self.limits, &running.limits, &mut keys);
         let retention = &mut self.saving.history_retention;
         keep("history-days", retention, &running.saving.history_retention, &mut keys);
@@ -113,7 +132,8 @@ impl Config {
     fn read(settings: &Settings, flags: &Flags, purpose: Purpose) -> Result<Self> {
         let has_infinoted_defaults = flags.has_infinoted_defaults();
         let main = settings.section(MAIN);
-        let StorageConfig { root, limits, saving } = StorageConfig::read(settings, flags)?;
+        let StorageConfig { root, database, limits, saving } =
+            StorageConfig::read(settings, flags)?;
         let plugins = Plan::read(main, has_infinoted_defaults, &root)?;
         let log_format = match main.parsed::<String>("log-format")?.as_deref() {
             None | Some("text") => LogFormat::Text,
@@ -126,7 +146,21 @@ impl Config {
         if listen_address.is_none() && !has_infinoted_defaults {
             listen_address = Some(Ipv4Addr::LOCALHOST.into());
         }
+        let drain_time = match main.parsed::<u16>("drain-seconds")? {
+            Some(seconds) => Duration::from_secs(seconds.into()),
+            None if database.is_some() => DRAIN_TIME,
+            None => Duration::ZERO,
+        };
+        let is_public = listen_address.is_none_or(|address: IpAddr| !address.is_loopback());
+        let has_tls = main.parsed::<String>("security-policy")?.as_deref() != Some("no-tls");
+        if database.is_some() && is_public && has_tls && main.exact("certificate-file")?.is_none() {
+            let cause = "give all servers of a database the same one, or clients take a move to \
+                         another server for an attack";
+            main.warn("certificate-file", cause);
+        }
         Ok(Self {
+            database,
+            drain_time,
             listen_address,
             port: main.parsed("port")?.unwrap_or(infinote_net::DEFAULT_PORT),
             log_file: main.path("log-file")?,

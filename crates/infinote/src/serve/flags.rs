@@ -8,6 +8,12 @@ pub struct Flags {
     /// Where the notes are [default: ~/.local/share/infinote/notes; as infinoted ~/.infinote]
     #[arg(short, long, value_name = "FOLDER")]
     pub root_directory: Option<String>,
+    /// A PostgreSQL database in its place, which several servers can share
+    #[arg(long, value_name = "postgres://…")]
+    pub storage: Option<String>,
+    /// How long /health fails before the server stops on SIGTERM [default: 0; with a database 3]
+    #[arg(long, value_name = "SECONDS")]
+    pub drain_seconds: Option<String>,
     /// The port; 0 picks a free one [default: 6523]
     #[arg(short, long)]
     pub port: Option<String>,
@@ -110,6 +116,8 @@ impl Flags {
     pub fn keys(&self) -> Vec<(&'static str, &[String])> {
         vec![
             ("root-directory", self.root_directory.as_slice()),
+            ("storage", self.storage.as_slice()),
+            ("drain-seconds", self.drain_seconds.as_slice()),
             ("port", self.port.as_slice()),
             ("listen-address", self.listen_address.as_slice()),
             ("security-policy", self.security_policy.as_slice()),

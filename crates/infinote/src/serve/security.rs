@@ -125,6 +125,18 @@ impl KeyFiles {
         }
     }
 
+    /// Keeps servers that start together from each making its own key. Without it they can still start.
+    fn lock(&self, purpose: Purpose) -> Option<std::fs::File> {
+        if !self.are_default || purpose != Purpose::Start {
+            return None;
+        }
+        let folder = self.key.parent()?;
+        std::fs::create_dir_all(folder).ok()?;
+        let folder = std::fs::File::open(folder).ok()?;
+        folder.lock().ok()?;
+        Some(folder)
+    }
+
     fn read(&self) -> Result<Identity> {
         let mut chain = read_certificates(&self.certificate)?;
         if let Some(issuers) = &self.chain {
@@ -182,6 +194,7 @@ fn identity(
     }
     let files = KeyFiles::locate(key, certificate, chain, main, flags)?;
     let hosts = hosts_to_certify(main, host_names)?;
+    let _alone = files.lock(purpose);
     let identity = if flags.create_certificate && purpose != Purpose::Reload {
         let new_key = if flags.create_key { Some(PrivateKey::generate_rsa()?) } else { None };
         files.create(new_key, &hosts, purpose)?

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use infinote_common::session::JoinRequest;
-use infinote_common::{Error, UserId, UserStatus};
+use infinote_common::{Error, User, UserId, UserStatus};
 use infinote_server::{Note, WeakNoteHandle};
 use infinote_text::Chars;
 
@@ -35,6 +35,8 @@ fn leave(note: &mut Note<'_>, own: Option<UserId>) -> Result<(), Error> {
 /// Joins and corrects the text while a remote user is there, and else leaves. It gives the
 /// plugin's user, if that is then in the note.
 fn keep(note: &mut Note<'_>, own: Option<UserId>, lines: Chars) -> Result<Option<UserId>, Error> {
+    // Other servers make it leave if they take this one for dead.
+    let own = own.filter(|own| note.users().get(*own).is_some_and(User::is_local));
     let has_remote_user = note.users().iter().any(|user| user.is_available() && !user.is_local());
     if !has_remote_user {
         leave(note, own)?;
