@@ -26,7 +26,8 @@ pub enum Lack {
     RemovingAccounts,
 }
 
-struct Suite<'a, B: Browser, R> {
+struct Suite<'a, B: Browser, R, W> {
+    witness: W,
     browser: &'a B,
     events: B::Events,
     lacks: &'a [Lack],
@@ -39,17 +40,28 @@ pub async fn run<B: Browser>(
     lacks: &[Lack],
     read: impl AsyncFn(B::Subscription) -> String,
 ) {
+    run_witnessed(browser, lacks, read, async || {}).await;
+}
+
+/// The same, with `witness` called after each change, to look at it from elsewhere.
+pub async fn run_witnessed<B: Browser>(
+    browser: &B,
+    lacks: &[Lack],
+    read: impl AsyncFn(B::Subscription) -> String,
+    witness: impl AsyncFn(),
+) {
     assert_eq!(browser.status(), BrowserStatus::Open);
-    let mut suite = Suite { browser, events: browser.events(), lacks, read };
+    let mut suite = Suite { witness, browser, events: browser.events(), lacks, read };
     suite.walking().await;
     suite.refusals().await;
     suite.subscribing().await;
     suite.moving().await;
     suite.sheets_and_accounts().await;
+    (suite.witness)().await;
     assert_eq!(browser.pending_requests(), []);
 }
 
-impl<B: Browser, R: AsyncFn(B::Subscription) -> String> Suite<'_, B, R> {
+impl<B: Browser, R: AsyncFn(B::Subscription) -> String, W: AsyncFn()> Suite<'_, B, R, W> {
     async fn expect(&mut self, what: &str, wanted: impl Fn(&BrowserEvent) -> bool) {
         let search = async {
             while !wanted(
@@ -61,6 +73,7 @@ impl<B: Browser, R: AsyncFn(B::Subscription) -> String> Suite<'_, B, R> {
         tokio::time::timeout(PATIENCE, search)
             .await
             .unwrap_or_else(|_| panic!("no event for {what}"));
+        (self.witness)().await;
     }
 
     async fn walking(&mut self) {

@@ -1,6 +1,7 @@
 //! What the tests and the benchmarks share.
 
 pub mod browser_suite;
+pub mod cluster_simulation;
 pub mod costly;
 pub mod embedded;
 pub mod http;
@@ -8,6 +9,7 @@ pub mod intercepted;
 pub mod outages;
 #[cfg(unix)]
 pub mod peers;
+pub mod permissions;
 #[cfg(unix)]
 pub mod process;
 pub mod raw;
@@ -15,6 +17,7 @@ pub mod relay;
 pub mod simulation;
 pub mod traces;
 pub mod typing;
+mod typists;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};

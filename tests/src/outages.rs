@@ -1,11 +1,11 @@
 //! Our client's core against the server's, with cut links, offline typing and crashes.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use fastrand::Rng;
 use infinote_client::replica::Replica;
-use infinote_client::{Chars, DocumentEvent, DocumentStatus, Edit, Rope};
+use infinote_client::{DocumentStatus, Rope};
 use infinote_common::acl::Acl;
 use infinote_common::directory::Token;
 use infinote_common::xml::Element;
@@ -16,6 +16,7 @@ use infinote_server::storage::{MemoryStorage, NodeKey, Storage};
 use infinote_server::{HostedType, Limits};
 
 use crate::simulation::messages;
+use crate::typists::Typists;
 
 /// A connection. Either end may learn of its death long after the other.
 struct Link {
@@ -32,21 +33,13 @@ pub struct Outages {
     storage: MemoryStorage,
     key: NodeKey,
     server: SessionProxy,
-    clients: Vec<Replica>,
+    typists: Typists,
     links: Vec<Link>,
     peers: u32,
     now: Timestamp,
-    deletes: bool,
-    undoes: bool,
     restarts: bool,
     /// Otherwise half of the subscriptions are as a client without that extension makes them.
     is_all_compact: bool,
-    /// A kill while an undo crossed others' edits makes the replica compare texts.
-    has_compared: bool,
-    /// Every typed character is another. The final text must hold each as often as it has been
-    /// inserted and not deleted. That is twice if a user repeats a redo that their draft lacked.
-    expected: BTreeMap<char, i32>,
-    typed: u32,
 }
 
 impl Outages {
@@ -54,31 +47,20 @@ impl Outages {
         let (mut random, storage) = (Rng::with_seed(seed), MemoryStorage::default());
         let key = NodeKey { path: "/note".parse().unwrap(), node_type: NodeType::TEXT };
         storage.create(&key, &Acl::new(), b"").unwrap();
-        let clients = (0..random.u128(2..=4)).map(|index| {
-            let mut replica = Replica::new(Rope::new(), Token(index << 32));
-            replica.request_join(format!("user-{}", index % 3).as_str()).unwrap();
-            replica
-        });
-        let (clients, server) =
-            (clients.collect(), SessionProxy::new(&HostedType::text(), Limits::default()));
-        let (deletes, undoes) = [(true, false), (false, true), (true, true)][seed as usize % 3];
-        let (links, expected, now) = (Vec::new(), BTreeMap::new(), Timestamp::from_secs(1));
+        let typists = Typists::new(random.u128(2..=4), seed);
+        let server = SessionProxy::new(&HostedType::text(), Limits::default());
+        let (links, now) = (Vec::new(), Timestamp::from_secs(1));
         let mut this = Self {
             random,
             storage,
             key,
             server,
-            clients,
+            typists,
             links,
             peers: 0,
             now,
-            deletes,
-            undoes,
             restarts: seed % 2 == 1,
             is_all_compact: seed % 5 < 2,
-            has_compared: false,
-            expected,
-            typed: 0,
         };
         this.snapshot();
         this
@@ -88,7 +70,7 @@ impl Outages {
         for _ in 0..self.random.usize(100..500) {
             self.now = self.now + Duration::from_millis(100);
             let (client, link) = (
-                self.random.usize(..self.clients.len()),
+                self.random.usize(..self.typists.clients.len()),
                 self.random.usize(..self.links.len().max(1)),
             );
             match self.random.u8(..100) {
@@ -106,11 +88,11 @@ impl Outages {
             self.route();
         }
         let mut rounds = 0..100_000;
-        while self.clients.iter().any(|client| client.status() != DocumentStatus::Saved)
+        while self.typists.clients.iter().any(|client| client.status() != DocumentStatus::Saved)
             || !self.is_quiet()
         {
-            assert!(rounds.next().is_some(), "they never come to rest: {:?}", self.clients);
-            (0..self.clients.len()).for_each(|client| self.connect(client));
+            assert!(rounds.next().is_some(), "they never come to rest: {:?}", self.typists.clients);
+            (0..self.typists.clients.len()).for_each(|client| self.connect(client));
             (0..self.links.len()).for_each(|link| self.deliver(link));
             self.server.begin_flush();
             self.server.end_flush();
@@ -119,23 +101,7 @@ impl Outages {
         }
         self.crash();
         let text = self.server.text().unwrap().buffer().to_string();
-        self.clients.iter().for_each(|client| assert_eq!(client.buffer().to_string(), text));
-        // When both are mixed, an undo can rightly bring back what another user has deleted too.
-        if self.deletes != self.undoes {
-            let mut present: Vec<char> = text.chars().collect();
-            present.sort_unstable();
-            self.expected.retain(|_, balance| *balance > 0);
-            let mut expected = Vec::new();
-            for (typed, balance) in &self.expected {
-                expected.extend(std::iter::repeat_n(*typed, *balance as usize));
-            }
-            if self.has_compared {
-                expected.dedup();
-                present.dedup();
-                present.retain(|typed| self.expected.contains_key(typed));
-            }
-            assert_eq!(present, expected);
-        }
+        self.typists.check_text(&text);
     }
 
     fn is_quiet(&self) -> bool {
@@ -169,13 +135,13 @@ impl Outages {
     }
 
     fn cut(&mut self, client: usize) {
-        self.clients[client].detach();
+        self.typists.clients[client].detach();
         self.links.iter_mut().for_each(|link| _ = link.client.take_if(|own| *own == client));
     }
 
     /// The client's process is killed. Its draft can lack keys, which count if the server has them.
     fn restart(&mut self, client: usize) {
-        let replica = &mut self.clients[client];
+        let replica = &mut self.typists.clients[client];
         let Some(draft) = replica.draft().filter(|_| replica.user().is_some()) else { return };
         let link = self.links.iter().position(|link| link.client == Some(client));
         if let Some(link) = link
@@ -189,8 +155,8 @@ impl Outages {
             }
         }
         self.cut(client);
-        self.clients[client] = Replica::new(Rope::new(), Token(self.random.u128(..)));
-        self.clients[client].restore(draft, self.now).unwrap();
+        self.typists.clients[client] = Replica::new(Rope::new(), Token(self.random.u128(..)));
+        self.typists.clients[client].restore(draft, self.now).unwrap();
     }
 
     fn drop_at_server(&mut self, link: usize) {
@@ -201,13 +167,16 @@ impl Outages {
     }
 
     fn connect(&mut self, client: usize) {
-        if !self.clients[client].is_detached() {
+        if !self.typists.clients[client].is_detached() {
             return;
         }
         self.cut(client);
         self.peers += 1;
-        let (peer, resume, mut subscription) =
-            (PeerId(self.peers), self.clients[client].resume(), SubscribeOptions::default());
+        let (peer, resume, mut subscription) = (
+            PeerId(self.peers),
+            self.typists.clients[client].resume(),
+            SubscribeOptions::default(),
+        );
         (subscription.source, subscription.former) = (Some(resume.token), resume.former);
         if let Some(since) = resume.since {
             let mut query = HistoryQuery::new(self.server.revision().unwrap(), since, usize::MAX);
@@ -216,10 +185,10 @@ impl Outages {
         }
         if self.is_all_compact || self.random.bool() {
             subscription.compact = resume.compact;
-            subscription.known = resume.epoch.zip(self.clients[client].revision());
+            subscription.known = resume.epoch.zip(self.typists.clients[client].revision());
         }
         self.server.subscribe(peer, subscription, self.now);
-        self.clients[client].attach(peer);
+        self.typists.clients[client].attach(peer);
         self.links.push(Link {
             peer,
             client: Some(client),
@@ -238,9 +207,9 @@ impl Outages {
         } else if let Some(client) = link.client {
             match link.down.pop_front() {
                 Some(message) => {
-                    self.clients[client].receive(&message, self.now);
+                    self.typists.clients[client].receive(&message, self.now);
                     let needs_text =
-                        message.name() == "sync-end" && self.clients[client].is_detached();
+                        message.name() == "sync-end" && self.typists.clients[client].is_detached();
                     assert!(!(needs_text && self.is_all_compact), "the changes were not enough");
                 }
                 None if link.is_dead_at_server => self.cut(client),
@@ -261,55 +230,16 @@ impl Outages {
             assert!(!matches!(event, NoteEvent::Refused { .. }), "{event:?}");
         }
         self.links.retain(|link| link.client.is_some() || !link.is_dead_at_server);
-        for (index, client) in self.clients.iter_mut().enumerate() {
+        for (index, client) in self.typists.clients.iter_mut().enumerate() {
             let link = self.links.iter_mut().find(|link| link.client == Some(index));
             link.zip(client.poll_transmit())
                 .into_iter()
                 .for_each(|(link, sent)| link.up.extend(sent.parse().unwrap()));
-            for event in client.take_events() {
-                let is_inexact = matches!(event, DocumentEvent::Synchronized { exact: false, .. });
-                self.has_compared |= is_inexact;
-                assert!(
-                    (!is_inexact || (self.restarts && self.undoes))
-                        && !matches!(
-                            event,
-                            DocumentEvent::Mismatch(_) | DocumentEvent::Unplaced(_)
-                        ),
-                    "{event:?}"
-                );
-            }
         }
+        self.typists.check_events(self.restarts && self.typists.undoes);
     }
 
     fn edit(&mut self, client: usize) {
-        let (replica, now) = (&mut self.clients[client], self.now);
-        let (len, Some(_)) = (replica.buffer().len(), replica.user()) else { return };
-        let at = Chars(self.random.u32(..=len.0.min(6)));
-        match self.random.u8(..10) {
-            0..=2 if self.deletes => {
-                replica.delete(at..(at + Chars(self.random.u32(1..4))).min(len), now)
-            }
-            3..=4 if self.undoes => replica.undo(now).map(drop),
-            5 if self.undoes => replica.redo(now).map(drop),
-            _ => {
-                let first = self.typed;
-                self.typed += self.random.u32(1..4);
-                replica.insert(
-                    at,
-                    &(first..self.typed)
-                        .filter_map(|index| char::from_u32(0x4e00 + index))
-                        .collect::<String>(),
-                    now,
-                )
-            }
-        }
-        .unwrap();
-        for event in replica.take_events() {
-            let DocumentEvent::Edited(_, edit) = event else { continue };
-            let change = if matches!(edit, Edit::Insert { .. }) { 1 } else { -1 };
-            for typed in edit.text().chars() {
-                *self.expected.entry(typed).or_default() += change;
-            }
-        }
+        self.typists.edit(client, &mut self.random, self.now);
     }
 }

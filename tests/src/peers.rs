@@ -1,8 +1,11 @@
-//! Other programs: infinoted, libinfinity's reference tools, editors, and our own releases.
+//! Other programs: infinoted, libinfinity's reference tools, editors, PostgreSQL, and our own releases.
 
+pub mod cluster;
 pub mod editor;
 pub mod gobby;
 pub mod neovim;
+pub mod postgres;
+pub mod proxies;
 pub mod vscode;
 
 use std::io::{BufRead, BufReader, Write};

@@ -1,4 +1,4 @@
-//! A TCP relay on the loopback that delays, cuts or swallows traffic.
+//! A TCP relay on the loopback that delays, holds, cuts or swallows traffic.
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 struct State {
     sockets: Mutex<Vec<TcpStream>>,
     swallowing: AtomicBool,
+    /// Towards the target, and back.
+    holding: [AtomicBool; 2],
     stopped: AtomicBool,
 }
 
@@ -30,9 +32,10 @@ impl Relay {
                 listener.incoming().flatten().take_while(|_| !state.stopped.load(Ordering::SeqCst))
             {
                 let Ok(far) = TcpStream::connect(("127.0.0.1", target)) else { continue };
-                for (from, to) in [(&near, &far), (&far, &near)] {
+                for (direction, from, to) in [(0, &near, &far), (1, &far, &near)] {
                     state.sockets.lock().unwrap().push(from.try_clone().unwrap());
-                    pump(from.try_clone().unwrap(), to.try_clone().unwrap(), delay, state.clone());
+                    let (from, to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+                    pump(from, to, direction, delay, state.clone());
                 }
             }
         });
@@ -49,13 +52,29 @@ impl Relay {
             .for_each(|socket| _ = socket.shutdown(Shutdown::Both));
     }
 
+    /// While this is on, what goes to the target waits.
+    pub fn hold_requests(&self, on: bool) {
+        self.state.holding[0].store(on, Ordering::SeqCst);
+    }
+
+    /// While this is on, what comes from the target waits.
+    pub fn hold_answers(&self, on: bool) {
+        self.state.holding[1].store(on, Ordering::SeqCst);
+    }
+
     /// While this is on, the links are dead without either end being told.
     pub fn swallow(&self, on: bool) {
         self.state.swallowing.store(on, Ordering::SeqCst);
     }
 }
 
-fn pump(mut from: TcpStream, mut to: TcpStream, delay: Duration, state: Arc<State>) {
+fn pump(
+    mut from: TcpStream,
+    mut to: TcpStream,
+    direction: usize,
+    delay: Duration,
+    state: Arc<State>,
+) {
     _ = to.set_nodelay(true);
     let (sender, delayed) = mpsc::channel();
     thread::spawn(move || {
@@ -68,6 +87,11 @@ fn pump(mut from: TcpStream, mut to: TcpStream, delay: Duration, state: Arc<Stat
         let mut dead = false;
         for (due, bytes) in delayed {
             thread::sleep(due.saturating_duration_since(Instant::now()));
+            while state.holding[direction].load(Ordering::SeqCst)
+                && !state.stopped.load(Ordering::SeqCst)
+            {
+                thread::sleep(Duration::from_millis(1));
+            }
             dead = dead || state.swallowing.load(Ordering::SeqCst) || to.write_all(&bytes).is_err();
         }
         if !state.swallowing.load(Ordering::SeqCst) {

@@ -23,13 +23,13 @@ fn web_folder() -> PathBuf {
 }
 
 /// Chromium, driven through `web/tests/support/driver.mjs`.
-struct Browsers {
+pub struct Browsers {
     driver: Child,
     answers: BufReader<ChildStdout>,
 }
 
 impl Browsers {
-    fn start() -> Self {
+    pub fn start() -> Self {
         let mut command = Command::new("node");
         command.arg(web_folder().join("tests/support/driver.mjs"));
         let mut driver = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
@@ -56,7 +56,7 @@ impl Browsers {
         serde_json::from_str(&line).expect("the driver runs")
     }
 
-    fn call(&mut self, command: &str, values: &[String]) -> Value {
+    pub fn call(&mut self, command: &str, values: &[String]) -> Value {
         self.begin(command, values);
         self.result()
     }
@@ -168,7 +168,7 @@ fn type_together(seed: u64) {
 }
 
 /// Gobby drops keys until it has heard of its own join. A selection that arrives shows that it has.
-fn wait_until_typable(gobby: &Gobby, reference: &mut RefClient) {
+pub fn wait_until_typable(gobby: &Gobby, reference: &mut RefClient) {
     let mut last_try: Option<Instant> = None;
     wait_for("Gobby's selection", || {
         // Gobby sends its caret only now and then, so that has to rest.

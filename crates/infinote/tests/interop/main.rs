@@ -4,7 +4,9 @@
 mod access;
 mod browsers;
 mod client;
+mod cluster;
 mod corpus;
+mod database;
 mod drop_in;
 mod gobby;
 mod hazards;

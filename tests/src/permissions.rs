@@ -15,12 +15,13 @@ use infinote_common::directory::Request;
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, ErrorCode, NodePath, NodeType, TrashId};
 use infinote_server::{Browser, Chars, NewNode};
-use infinote_tests::{for_seeds, scale};
 
-use crate::links::{Holder, Share};
-use crate::model::{Model, Node};
-use crate::removed::{Removals, Removed};
-use crate::world::{World, accounts, read_disk};
+use self::links::{Holder, Share};
+use self::model::{Model, Node};
+use self::removed::{Removals, Removed};
+pub use self::world::Site;
+use self::world::{World, accounts, read_disk};
+use crate::for_seeds;
 
 /// How often each kind of request was carried out, and how often it was denied.
 static OUTCOMES: Mutex<BTreeMap<&str, [u32; 2]>> = Mutex::new(BTreeMap::new());
@@ -449,6 +450,7 @@ impl Run {
 
     async fn step(&mut self) {
         self.actor = self.random.usize(..self.world.actors.len());
+        self.world.turn_to(self.actor);
         match self.random.u8(..34) {
             0..3 => self.server_adds().await,
             3 | 4 => self.server_sets_sheets().await,
@@ -476,9 +478,9 @@ impl Run {
     }
 }
 
-async fn run(seed: u64) {
-    let root = infinote_tests::quick_folder();
-    let world = World::start(root.path()).await;
+async fn run(seed: u64, site: Site) {
+    let world = World::start(&site).await;
+    let disk = site.inspect();
     let random = fastrand::Rng::with_seed(seed);
     let mut run = Run {
         random,
@@ -497,34 +499,34 @@ async fn run(seed: u64) {
     for step in 0..150 {
         if step % 50 == 0 {
             run.holders.clear();
-            run.world.server.shutdown().await.unwrap();
-            run.world = World::start(root.path()).await;
+            run.world.stop().await;
+            run.world = World::start(&site).await;
         }
         let before = run.model.clone();
         let shares_before = run.shares.clone();
         run.step().await;
         run.world.check_wire([&before, &run.model]).await;
         run.check_holders(&before, &shares_before).await;
-        assert_eq!(
-            read_disk(root.path()),
-            run.model.without_serials(),
-            "the disk after step {step}"
-        );
+        assert_eq!(read_disk(&*disk), run.model.without_serials(), "the disk after step {step}");
         let entries = run.world.server.trash().await.unwrap();
         assert!(
             entries.iter().map(|entry| &entry.id).eq(run.trash.keys()),
             "the trash after step {step}"
         );
     }
-    run.world.server.shutdown().await.unwrap();
+    run.world.stop().await;
 }
 
-#[test]
-fn nothing_happens_that_the_model_forbids() {
-    for_seeds(scale(24, 2000), 2, |seed| {
+/// Runs so many seeds, each on a new, empty site.
+pub fn run_seeds(count: u64, new_site: impl Fn() -> Site + Sync) {
+    for_seeds(count, 2, |seed| {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        runtime.block_on(run(seed));
+        runtime.block_on(run(seed, new_site()));
     });
+}
+
+/// Checks that each kind of request has been both carried out and denied.
+pub fn check_coverage() {
     if std::env::var_os("INFINOTE_SEED").is_none() {
         let outcomes = OUTCOMES.lock().unwrap();
         assert!(

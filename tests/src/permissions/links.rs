@@ -1,17 +1,17 @@
 //! Share links in the model: who may make and revoke one, and all that its holder can get at.
 
+use crate::raw::{Raw, xml};
 use data_encoding::BASE64;
 use infinote_common::acl::{AccountId, Acl, Permission};
 use infinote_common::directory::{LinkAccess, Notice, Request};
 use infinote_common::xml::{Element, Writer};
 use infinote_common::{Error, LinkId, NodeId, NodePath, NodeType};
 use infinote_net::memory_pair;
-use infinote_server::Browser;
-use infinote_tests::raw::{Raw, xml};
+use infinote_server::{Browser, Server};
 
-use crate::Run;
-use crate::model::{Model, Node, parent};
-use crate::world::words;
+use super::Run;
+use super::model::{Model, Node, parent};
+use super::world::words;
 
 #[derive(Clone, Debug)]
 pub struct Share {
@@ -65,6 +65,7 @@ impl Share {
 /// The connection of a link, which stays open while others change things.
 pub struct Holder {
     share: usize,
+    server: Server,
     raw: Raw,
 }
 
@@ -155,7 +156,7 @@ impl Run {
         let raw = Raw::log_in_with(near, "X-TOKEN", &BASE64.encode(share.secret.as_bytes())).await;
         assert_eq!(raw.is_some(), share.works(&self.model), "the login of {share:?}");
         let Some(raw) = raw else { return };
-        let mut holder = Holder { share: index, raw };
+        let mut holder = Holder { share: index, server: self.world.server.clone(), raw };
         holder.raw.send("InfDirectory", "<enable-extensions names='history move'/>").await;
         let root = NodePath::root();
         let may_list = share.top != Some(root.clone()) || share.may_open(&self.model, &root);
@@ -250,7 +251,7 @@ impl Run {
                 }
                 assert_ne!(element.name(), "set-acl");
                 if let Ok(Notice::Added(node, _)) = Notice::read(&element)
-                    && let Ok(path) = self.world.server.path(node.id()).await
+                    && let Ok(path) = holder.server.path(node.id()).await
                 {
                     let own =
                         share.own_path(&path).unwrap_or_else(|| panic!("{share:?} saw {path}"));

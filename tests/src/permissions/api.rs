@@ -1,13 +1,13 @@
 //! The HTTP API in the model, as an account and by a link.
 
+use crate::http::{Answer, api_path, basic};
 use infinote_common::acl::Permission;
 use infinote_common::{Error, ErrorCode, NodePath};
 use infinote_server::Browser;
-use infinote_tests::http::{Answer, api_path, basic};
 
-use crate::Run;
-use crate::links::Share;
-use crate::world::words;
+use super::Run;
+use super::links::Share;
+use super::world::words;
 
 fn outcome(answer: &Answer) -> Result<(), Error> {
     if answer.status < 300 {

@@ -2,7 +2,7 @@
 
 use infinote_common::NodePath;
 
-use crate::model::{Model, parent};
+use super::model::{Model, parent};
 
 #[derive(Clone)]
 pub struct Removed {
