@@ -1,5 +1,6 @@
 // Serves the document "d" from memory, with the peer's defaults: node peer.mjs hocuspocus|sharedb PORT TEXT
-const [kind, port, text] = process.argv.slice(2);
+// With DATABASE_URL FIRST COUNT behind that, ShareDB makes and serves so many numbered ones in PostgreSQL.
+const [kind, port, text, databaseUrl, first, count] = process.argv.slice(2);
 const address = "127.0.0.1";
 
 async function serveHocuspocus() {
@@ -14,8 +15,13 @@ async function serveShareDb() {
   const { type } = await import("ot-text-unicode");
   const { WebSocketServer } = await import("ws");
   ShareDB.types.register(type);
-  const backend = new ShareDB();
-  await new Promise((done) => backend.connect().get("c", "d").create(text, type.uri, done));
+  const { default: Postgres } = await import("sharedb-postgres");
+  const backend = new ShareDB(databaseUrl ? { db: new Postgres({ connectionString: databaseUrl }) } : {});
+  const names = databaseUrl ? Array.from({ length: Number(count) }, (_, index) => `${Number(first) + index}`) : ["d"];
+  for (const name of names) {
+    const error = await new Promise((done) => backend.connect().get("c", name).create(text, type.uri, done));
+    if (error) throw error;
+  }
   const server = new WebSocketServer({ port: Number(port), host: address });
   server.on("connection", (socket) => backend.listen(new JsonStream(socket)));
   await new Promise((done) => server.once("listening", done));

@@ -2,8 +2,8 @@
 
 mod chart;
 mod load;
-mod speech;
-mod streams;
+pub mod speech;
+pub mod streams;
 mod witness;
 
 use std::time::Duration;

@@ -1,6 +1,7 @@
 //! Each part checks its results, and prints rows of docs/performance.md. It needs Linux's /proc.
 
 mod chart;
+mod cluster;
 mod crowd;
 mod growth;
 mod idle;
@@ -14,7 +15,7 @@ mod typing;
 
 use std::process::Command;
 
-const PARTS: [(&str, fn()); 19] = [
+const PARTS: [(&str, fn()); 23] = [
     ("records", replay::records),
     ("concurrent", replay::concurrent),
     ("traces", typing::traces),
@@ -26,6 +27,10 @@ const PARTS: [(&str, fn()); 19] = [
     ("audience", crowd::audience),
     ("infinoted-crowd", crowd::infinoted),
     ("crowd-chart", crowd::sweep),
+    ("cluster-calm", cluster::calm),
+    ("cluster-notes", cluster::thousand_notes),
+    ("cluster-most", cluster::most_edits),
+    ("cluster-kill", cluster::kill),
     ("connections", idle::connections),
     ("open", serving::open),
     ("growth", growth::tenfold),

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use infinote_tests::peers::{INFINOTED_TLS, infinoted};
-use infinote_tests::process::{Scratch, Served};
+use infinote_tests::process::{Scratch, Served, free_port};
 
 pub const MIB: f64 = 1024.0 * 1024.0;
 /// All clients come from the loopback.
-const ONE_ADDRESS: &str = "--limit=connections-per-address=20000";
+pub const ONE_ADDRESS: &str = "--limit=connections-per-address=20000";
 
 pub fn program() -> PathBuf {
     std::env::current_exe().unwrap().with_file_name("infinote")
@@ -39,6 +39,20 @@ impl Server {
             Self::Infinote => scratch.serve(program().to_str().unwrap(), &[ONE_ADDRESS]),
         }
     }
+}
+
+pub fn peers_folder() -> PathBuf {
+    std::env::var_os("INFINOTE_PEERS").expect("run `cargo xtask bench`").into()
+}
+
+/// Starts `peer.mjs`, with `arguments` behind the port.
+pub fn start_peer(scratch: &Scratch, kind: &str, arguments: &[&str]) -> Served {
+    let (folder, port) = (peers_folder(), free_port());
+    let mut node = scratch.command(folder.join("node_modules/node/bin/node"));
+    node.arg(folder.join("peer.mjs")).args([kind, &port.to_string()]).args(arguments);
+    let mut process = scratch.spawn(&mut node);
+    process.wait_for_line("listening");
+    Served { process, port }
 }
 
 /// Stores a text for either server. Each run is by the next of `users` authors.

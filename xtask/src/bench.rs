@@ -7,10 +7,11 @@ use anyhow::Result;
 use crate::interop::{build_reference, corpus};
 use crate::{cargo, node, page, workspace_root};
 
-const PEERS: [&str; 6] = [
+const PEERS: [&str; 7] = [
     "@hocuspocus/server@4.8.0",
     "yjs@13",
     "sharedb@7.0.0",
+    "sharedb-postgres@5.0.1",
     "@teamwork/websocket-json-stream@2.0.0",
     "ot-text-unicode@4.0.0",
     "ws@8",

@@ -2,12 +2,11 @@
 
 use std::collections::VecDeque;
 use std::fmt;
-use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use infinote_tests::http::Http;
-use infinote_tests::process::{Scratch, Served, free_port};
+use infinote_tests::process::{Scratch, Served};
 use infinote_tests::raw::Raw;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::watch;
@@ -17,7 +16,7 @@ use tokio_rustls::TlsConnector;
 use super::speech::{Kind, LINE, Speech, TEXT_CHARS};
 use super::streams::{Stream, log_in_with_tls, trusting};
 use super::witness::Witness;
-use crate::measure::{MIB, Server, block_on, cpu, memory, store_note};
+use crate::measure::{MIB, Server, block_on, cpu, memory, start_peer, store_note};
 
 const KEY_PAUSE: Duration = Duration::from_millis(125);
 /// The first keys are not measured, so that Node has compiled its code.
@@ -99,7 +98,7 @@ impl Target {
     async fn connect(&self, index: usize, name: Option<String>) -> (Speech, Stream) {
         let raw = match (self.kind, &self.tls) {
             (Kind::Hocuspocus, _) => return Speech::hocuspocus(self.port, index).await,
-            (Kind::ShareDb, _) => return Speech::share_db(self.port).await,
+            (Kind::ShareDb, _) => return Speech::share_db(self.port, "d").await,
             (Kind::CompactInWebSocket, _) => Raw::log_in(Http(self.port).websocket().await).await,
             (_, Some(connector)) => log_in_with_tls(self.port, connector).await,
             (_, None) => Raw::connect_to(self.port).await,
@@ -121,15 +120,7 @@ fn start_server(kind: Kind, scratch: &Scratch) -> (Served, Target) {
             server
         }
         Kind::Hocuspocus | Kind::ShareDb => {
-            let folder = std::env::var_os("INFINOTE_PEERS").expect("run `cargo xtask bench`");
-            let folder = PathBuf::from(folder);
-            let port = free_port();
-            let mut node = scratch.command(folder.join("node_modules/node/bin/node"));
-            node.arg(folder.join("peer.mjs"));
-            node.args([kind.name().to_lowercase(), port.to_string(), text]);
-            let mut process = scratch.spawn(&mut node);
-            process.wait_for_line("listening");
-            Served { process, port }
+            start_peer(scratch, &kind.name().to_lowercase(), &[&text])
         }
     };
     let port = server.port;

@@ -70,6 +70,7 @@ pub enum Speech {
         clock: u32,
     },
     ShareDb {
+        document: String,
         version: u64,
         sent: u32,
     },
@@ -120,9 +121,19 @@ fn yjs_update(client: u32, clock: u32, key: char) -> Vec<u8> {
 impl Speech {
     /// Opens the note, and joins if there is a `name`.
     pub async fn infinote(mut raw: Raw, kind: Kind, name: Option<String>) -> (Self, Stream) {
+        let id = raw.find("note").await;
+        Self::infinote_in(raw, &id, kind, name).await
+    }
+
+    /// The same for the note with this id.
+    pub async fn infinote_in(
+        mut raw: Raw,
+        id: &str,
+        kind: Kind,
+        name: Option<String>,
+    ) -> (Self, Stream) {
         let is_compact =
             matches!(kind, Kind::Compact | Kind::CompactWithTls | Kind::CompactInWebSocket);
-        let id = raw.find("note").await;
         let mut history = String::new();
         if is_compact {
             raw.send("InfDirectory", "<enable-extensions names='history compact'/>").await;
@@ -161,17 +172,16 @@ impl Speech {
         (Self::Yjs { client, clock: 0 }, stream)
     }
 
-    pub async fn share_db(port: u16) -> (Self, Stream) {
+    pub async fn share_db(port: u16, document: &str) -> (Self, Stream) {
         let mut stream = web_socket(port).await;
-        let opening = [
-            (r#"{"a":"hs","protocol":1,"protocolMinor":2}"#, r#""hs""#),
-            (r#"{"a":"s","c":"c","d":"d"}"#, r#""s""#),
-        ];
+        let subscribe = format!(r#"{{"a":"s","c":"c","d":"{document}"}}"#);
+        let opening =
+            [(r#"{"a":"hs","protocol":1,"protocolMinor":2}"#, r#""hs""#), (&subscribe, r#""s""#)];
         for (message, answer) in opening {
             stream.write_all(&frame(Frame::Text, message.as_bytes())).await.unwrap();
             skip_to(&mut stream, answer).await;
         }
-        (Self::ShareDb { version: 1, sent: 0 }, stream)
+        (Self::ShareDb { document: document.into(), version: 1, sent: 0 }, stream)
     }
 
     /// Takes what has come, and gives how many bytes of it are done with.
@@ -226,11 +236,11 @@ impl Speech {
                 *clock += 1;
                 yjs_message(0, 2, &yjs_update(*client, *clock - 1, key))
             }
-            Self::ShareDb { version, sent } => {
+            Self::ShareDb { document, version, sent } => {
                 *sent += 1;
                 let state = format!(r#""v":{version},"seq":{sent}"#);
                 let message =
-                    format!(r#"{{"a":"op","c":"c","d":"d",{state},"op":[{at},"{key}"]}}"#);
+                    format!(r#"{{"a":"op","c":"c","d":"{document}",{state},"op":[{at},"{key}"]}}"#);
                 frame(Frame::Text, message.as_bytes())
             }
         }
