@@ -1,25 +1,24 @@
 //! Three servers on PostgreSQL, all on this machine, and ShareDB on the same.
 
 mod failure;
+mod throughput;
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use infinote_client::{Browser, Client, NewNode, NodeId, Rope};
 use infinote_tests::peers::cluster::Cluster;
 use infinote_tests::peers::postgres::Postgres;
-use infinote_tests::process::Scratch;
 use infinote_tests::raw::Raw;
-use memchr::memmem;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, sleep_until, timeout};
 
 pub use self::failure::kill;
+pub use self::throughput::most_edits;
 use crate::crowd::speech::{Kind, LINE, Speech};
 use crate::crowd::streams::Stream;
-use crate::measure::{ONE_ADDRESS, block_on, cpu, median_by, peers_folder, program, start_peer};
+use crate::measure::{ONE_ADDRESS, block_on, cpu, median_by, program};
 
 /// Each note starts with so many characters, and is typed into in the middle.
 const TEXT_CHARS: usize = 1000;
@@ -36,19 +35,21 @@ fn first_text() -> String {
     LINE.repeat(TEXT_CHARS / LINE.len())
 }
 
-/// Makes the notes `/0`, `/1` and so on, and gives their ids on each server.
+/// Makes the notes `/0`, `/1` and so on, and gives each one's id on each server.
 async fn make_notes(cluster: &Cluster, count: usize) -> Vec<Vec<String>> {
     let maker = Client::connect(&cluster.servers[0].url("/")).await.unwrap();
     for number in 0..count {
         let note = NewNode::text(&number.to_string()).with_content(Rope::from(&*first_text()));
         maker.add(NodeId::ROOT, note).await.unwrap();
     }
-    let mut ids = Vec::new();
+    let mut ids = vec![Vec::new(); count];
     for server in &cluster.servers {
         let client = Client::connect(&server.url("/")).await.unwrap();
         let mut nodes = client.explore(NodeId::ROOT).await.unwrap();
         nodes.sort_by_key(|node| node.name().parse::<usize>().unwrap());
-        ids.push(nodes.iter().map(|node| node.id().to_string()).collect());
+        for (of_note, node) in ids.iter_mut().zip(nodes) {
+            of_note.push(node.id().to_string());
+        }
     }
     ids
 }
@@ -56,16 +57,6 @@ async fn make_notes(cluster: &Cluster, count: usize) -> Vec<Vec<String>> {
 async fn open(port: u16, id: &str, name: Option<&str>) -> (Speech, Stream) {
     Speech::infinote_in(Raw::connect_to(port).await, id, Kind::Compact, name.map(String::from))
         .await
-}
-
-/// Reads until `marker` has come.
-async fn hear_until(speech: &mut Speech, stream: &mut Stream, marker: &[u8]) {
-    let mut read = Vec::with_capacity(512);
-    while memmem::find(&read, marker).is_none() {
-        assert!(stream.read_buf(&mut read).await.unwrap() > 0, "a client has been dropped");
-    }
-    assert!(memmem::find(&read, b"\"error\"").is_none());
-    speech.hear(&read);
 }
 
 #[derive(Clone, Copy)]
@@ -80,10 +71,10 @@ async fn latency(notes: usize, pause: Duration, length: Duration) -> Latency {
     let (cluster, _postgres) = start();
     let ids = make_notes(&cluster, notes).await;
     let mut pairs = Vec::new();
-    for note in 0..notes {
+    for (note, ids) in ids.iter().enumerate() {
         let (here, there) = (note % 3, (note + 1) % 3);
-        let typist = open(cluster.servers[here].port, &ids[here][note], Some("typist")).await;
-        pairs.push((typist, open(cluster.servers[there].port, &ids[there][note], None).await.1));
+        let typist = open(cluster.servers[here].port, &ids[here], Some("typist")).await;
+        pairs.push((typist, open(cluster.servers[there].port, &ids[there], None).await.1));
     }
     let begin = Instant::now();
     let keys = (WARM_UP + length).div_duration_f64(pause) as usize;
@@ -171,75 +162,4 @@ pub fn calm() {
 
 pub fn thousand_notes() {
     report_latency("The same, 1,000 notes at 4 keys a second", 1000, Duration::from_millis(250));
-}
-
-/// Each typist sends its next key when the last one has been acknowledged.
-async fn edits_a_second(typists: Vec<(Speech, Stream)>, acknowledgement: &'static [u8]) -> f64 {
-    let count = Arc::new(AtomicU64::new(0));
-    let mut running = JoinSet::new();
-    for (mut speech, mut stream) in typists {
-        let count = count.clone();
-        running.spawn(async move {
-            loop {
-                stream.write_all(&speech.say(TEXT_CHARS / 2, '~')).await.unwrap();
-                hear_until(&mut speech, &mut stream, acknowledgement).await;
-                count.fetch_add(1, Ordering::Relaxed);
-            }
-        });
-    }
-    sleep(WARM_UP).await;
-    let (before, begin) = (count.load(Ordering::Relaxed), Instant::now());
-    sleep(Duration::from_secs(10)).await;
-    assert!(running.try_join_next().is_none(), "a typist has failed");
-    (count.load(Ordering::Relaxed) - before) as f64 / begin.elapsed().as_secs_f64()
-}
-
-async fn our_most(notes: usize) -> f64 {
-    let (cluster, _postgres) = start();
-    let ids = make_notes(&cluster, notes).await;
-    let mut typists = Vec::new();
-    for note in 0..notes {
-        typists
-            .push(open(cluster.servers[note % 3].port, &ids[note % 3][note], Some("typist")).await);
-    }
-    edits_a_second(typists, b"<ack ").await
-}
-
-/// Three processes too. They need no Redis, as each note has only one client.
-async fn share_dbs_most(notes: usize) -> f64 {
-    let (postgres, scratch) = (Postgres::start(), Scratch::default());
-    let database = postgres.create_database();
-    let schema = peers_folder().join("node_modules/sharedb-postgres/structure.sql");
-    postgres.sql(
-        &database,
-        &format!("SET ROLE infinote; {}", std::fs::read_to_string(schema).unwrap()),
-    );
-    let each = notes / 3;
-    let mut servers = Vec::new();
-    let mut typists = Vec::new();
-    for first in [0, each, 2 * each] {
-        let arguments =
-            [first_text(), postgres.url(&database), first.to_string(), each.to_string()];
-        let server = start_peer(&scratch, "sharedb", &arguments.each_ref().map(String::as_str));
-        for note in first..first + each {
-            typists.push(Speech::share_db(server.port, &note.to_string()).await);
-        }
-        servers.push(server);
-    }
-    edits_a_second(typists, b"}").await
-}
-
-pub fn most_edits() {
-    for notes in [30, 999] {
-        let [theirs, ours] = [true, false].map(|is_peer| {
-            let run = || {
-                if is_peer { block_on(share_dbs_most(notes)) } else { block_on(our_most(notes)) }
-            };
-            median_by([(); 3].map(|()| run()), |rate| *rate)
-        });
-        println!(
-            "| Edits a second, {notes} notes with a typist each | {theirs:.0} | {ours:.0} | {:.1} |",
-            ours / theirs
-        );
-    }
 }

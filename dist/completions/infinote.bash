@@ -34,6 +34,9 @@ _infinote() {
             infinote,completions)
                 cmd="infinote__subcmd__completions"
                 ;;
+            infinote,copy)
+                cmd="infinote__subcmd__copy"
+                ;;
             infinote,diff)
                 cmd="infinote__subcmd__diff"
                 ;;
@@ -154,6 +157,9 @@ _infinote() {
             infinote__subcmd__help,completions)
                 cmd="infinote__subcmd__help__subcmd__completions"
                 ;;
+            infinote__subcmd__help,copy)
+                cmd="infinote__subcmd__help__subcmd__copy"
+                ;;
             infinote__subcmd__help,diff)
                 cmd="infinote__subcmd__help__subcmd__diff"
                 ;;
@@ -266,7 +272,7 @@ _infinote() {
 
     case "${cmd}" in
         infinote)
-            opts="-h -V --help --version serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge share acl account replay completions codegen help"
+            opts="-h -V --help --version serve check copy editor sync ls cat put get mkdir rm trash mv watch log diff restore purge share acl account replay completions codegen help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -294,7 +300,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__account__subcmd__create)
-            opts="-r -h --admin --new-password-file --certificate-out --root-directory --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-r -h --admin --new-password-file --certificate-out --root-directory --storage --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -313,6 +319,10 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --storage)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -426,7 +436,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__account__subcmd__list)
-            opts="-r -h --json --root-directory --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-r -h --json --root-directory --storage --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -437,6 +447,10 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --storage)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -480,7 +494,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__account__subcmd__remove)
-            opts="-r -h --root-directory --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
+            opts="-r -h --root-directory --storage --config-file --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -491,6 +505,10 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --storage)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -790,7 +808,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__check)
-            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --web --web-origin --web-proxy --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
+            opts="-r -p -k -c -P -l -d -D -h --root-directory --storage --drain-seconds --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --web --web-origin --web-proxy --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -801,6 +819,14 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --storage)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --drain-seconds)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -963,6 +989,20 @@ _infinote() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        infinote__subcmd__copy)
+            opts="-h --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         infinote__subcmd__diff)
             opts="-h --name --password-file --no-tls --danger-password-in-clear --ca --fingerprint --cert --key --timeout --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -1090,7 +1130,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__help)
-            opts="serve check editor sync ls cat put get mkdir rm trash mv watch log diff restore purge share acl account replay completions codegen help"
+            opts="serve check copy editor sync ls cat put get mkdir rm trash mv watch log diff restore purge share acl account replay completions codegen help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1258,6 +1298,20 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__help__subcmd__completions)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        infinote__subcmd__help__subcmd__copy)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -1928,7 +1982,7 @@ _infinote() {
             return 0
             ;;
         infinote__subcmd__serve)
-            opts="-r -p -k -c -P -l -d -D -h --root-directory --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --web --web-origin --web-proxy --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
+            opts="-r -p -k -c -P -l -d -D -h --root-directory --storage --drain-seconds --port --listen-address --security-policy --key-file --certificate-file --certificate-chain --host-name --plugins --password --pam-service --pam-allow-user --pam-allow-group --pam-directory --log-file --log-format --metrics-address --web --web-origin --web-proxy --mdns --history-days --keep-chat --config-file --plugin-parameter --limit --create-key --create-certificate --daemonize --kill-daemon --pid-file --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1939,6 +1993,14 @@ _infinote() {
                     return 0
                     ;;
                 -r)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --storage)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --drain-seconds)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

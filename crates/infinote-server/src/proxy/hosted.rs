@@ -14,6 +14,9 @@ use super::{Gate, NoteEvent, RequestGate, SubscribeOptions};
 use crate::Limits;
 use crate::storage::StoredNote;
 
+/// Where the users of other servers have joined from. No connection has this id.
+pub(super) const REMOTE: PeerId = PeerId::HOST;
+
 /// What a note of any type may use and produce during one call of its proxy.
 pub(crate) struct Context {
     pub outputs: Outputs,

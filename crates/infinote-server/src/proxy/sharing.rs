@@ -21,16 +21,13 @@ use std::sync::Arc;
 
 use infinote_common::chat::ChatSession;
 use infinote_common::directory::Token;
-use infinote_common::{Error, PeerId, Timestamp, UserId};
+use infinote_common::{Error, Timestamp, UserId};
 
 pub(crate) use self::recording::farewell;
 use super::SessionProxy;
-use super::hosted::Factory;
+use super::hosted::{Factory, REMOTE};
 use crate::HostedType;
 use crate::storage::shared::{Batch, Position, ServerId, Stamp};
-
-/// No connection has this id.
-pub(super) const REMOTE: PeerId = PeerId::HOST;
 
 /// Why a proxy no longer agrees with its log. It has to be dropped with all its outputs.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -7,8 +7,7 @@ use infinote_common::{Error, ErrorCode, Origin, User, UserId, UserStatus};
 use infinote_text::{Change, Chars, Rope, Selection, TextModel};
 
 use super::Sequenced;
-use crate::proxy::hosted::Context;
-use crate::proxy::sharing::REMOTE;
+use crate::proxy::hosted::{Context, REMOTE};
 
 fn selection_in(element: &Element) -> Result<Selection, Error> {
     let caret: Chars = element.get("caret")?;
