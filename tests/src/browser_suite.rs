@@ -114,6 +114,8 @@ impl<B: Browser, R: AsyncFn(B::Subscription) -> String, W: AsyncFn()> Suite<'_, 
         for (result, code) in [
             (browser.add(root, NewNode::folder("TAKEN")).await.map(drop), ErrorCode::NAME_TAKEN),
             (browser.add(root, NewNode::text("a/b")).await.map(drop), ErrorCode::INVALID_NAME),
+            (browser.add(root, NewNode::text("a\u{1}")).await.map(drop), ErrorCode::INVALID_NAME),
+            (browser.add(root, NewNode::text("\u{fffe}")).await.map(drop), ErrorCode::INVALID_NAME),
             (
                 browser.add(root, NewNode::new("x", NodeType::new("InfOther"))).await.map(drop),
                 ErrorCode::UNKNOWN_TYPE,

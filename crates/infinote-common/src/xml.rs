@@ -20,6 +20,8 @@ mod tokens;
 mod writer;
 
 pub use attribute::{FromAttribute, ToAttribute};
+#[doc(hidden)]
+pub use characters::is_xml_char;
 pub use element::Element;
 pub use error::XmlError;
 pub use file::{FileError, FileReader};

@@ -74,7 +74,7 @@ pub enum PostgresError {
 pub(crate) enum Failure {
     #[error("{}", describe(.0))]
     Postgres(#[from] tokio_postgres::Error),
-    #[error("it does not answer")]
+    #[error("it does not answer, or has no connection to spare")]
     NoAnswer,
     #[error("{0}")]
     Unusable(&'static str),
@@ -134,7 +134,8 @@ fn describe(error: &tokio_postgres::Error) -> String {
     if let Some(answer) = error.as_db_error() {
         return answer.message().into();
     }
-    let mut text = error.to_string();
+    // Its "server" would be taken for ours.
+    let mut text = error.to_string().replace(" server", " PostgreSQL");
     let mut source = std::error::Error::source(error);
     while let Some(cause) = source {
         text = format!("{text}: {cause}");

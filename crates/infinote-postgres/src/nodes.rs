@@ -3,7 +3,7 @@
 use infinote_common::acl::Acl;
 use infinote_common::{NodePath, NodeType, TrashId};
 use infinote_server::storage::shared::fold;
-use infinote_server::storage::{Entry, NodeKey, StorageError, formats};
+use infinote_server::storage::{Entry, FileStorage, NodeKey, StorageError, formats};
 use tokio_postgres::error::SqlState;
 
 use crate::database::Connection;
@@ -70,11 +70,16 @@ pub(crate) async fn find(
     Ok(Found { id: row.try_get(0)?, node_type: NodeType::new(row.try_get::<_, String>(1)?) })
 }
 
-/// The folder and the name of a node that is to be at `path`.
+/// The folder and the name of a node that is to be made, or moved there.
 async fn destination<'a>(
     connection: &Connection,
-    path: &'a NodePath,
+    node: &'a NodeKey,
 ) -> Result<(i64, &'a str), Failure> {
+    let path = &node.path;
+    // Or else any user could keep the root from being copied to files.
+    if node.node_type.is_folder() {
+        FileStorage::check_folder_name(path)?;
+    }
     let (folder, name) = path.split().ok_or_else(|| StorageError::Exists(path.to_string()))?;
     Ok((find(connection, ROOT, &folder, 0).await?.into_folder(&folder)?, name))
 }
@@ -113,7 +118,7 @@ pub(crate) async fn create(
     let insert = "
         INSERT INTO infinote.nodes (parent, name, folded, type, sheets)
         VALUES ($1, $2, $3, $4, $5) RETURNING id";
-    let (parent, name) = destination(connection, &node.path).await?;
+    let (parent, name) = destination(connection, node).await?;
     let node_type = node.node_type.as_str();
     let inserted = connection
         .row(insert, &[&parent, &name, &fold(name), &node_type, &encode_sheets(acl)])
@@ -122,15 +127,14 @@ pub(crate) async fn create(
     Ok(row.try_get(0)?)
 }
 
-/// Moves a node to `path`.
-pub(crate) async fn place(
-    connection: &Connection,
-    id: i64,
-    path: &NodePath,
-) -> Result<(), Failure> {
+/// Moves a node, so that its key is `to`.
+pub(crate) async fn place(connection: &Connection, id: i64, to: &NodeKey) -> Result<(), Failure> {
     let update = "UPDATE infinote.nodes SET parent = $2, name = $3, folded = $4 WHERE id = $1";
-    let (parent, name) = destination(connection, path).await?;
-    connection.change(update, &[&id, &parent, &name, &fold(name)]).await.map_err(taken(path))?;
+    let (parent, name) = destination(connection, to).await?;
+    connection
+        .change(update, &[&id, &parent, &name, &fold(name)])
+        .await
+        .map_err(taken(&to.path))?;
     Ok(())
 }
 

@@ -219,8 +219,9 @@ impl Storage for PostgresStorage {
     }
 
     fn rename(&self, node: &NodeKey, to: &NodePath) -> Result<(), StorageError> {
+        let to = NodeKey { path: to.clone(), node_type: node.node_type.clone() };
         self.write(async |connection| {
-            nodes::place(connection, self.id_of(connection, node).await?, to).await
+            nodes::place(connection, self.id_of(connection, node).await?, &to).await
         })
     }
 
@@ -395,7 +396,7 @@ impl Trash for PostgresStorage {
     fn restore(&self, id: TrashId, node: &NodeKey, acl: &Acl) -> Result<u64, StorageError> {
         self.write(async |connection| {
             let top = nodes::take_from_trash(connection, id).await?;
-            nodes::place(connection, top, &node.path).await?;
+            nodes::place(connection, top, node).await?;
             nodes::set_sheets(connection, top, acl).await?;
             Ok(0)
         })

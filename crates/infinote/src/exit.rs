@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use infinote_common::{Error, ErrorCode, NodePath};
 use infinote_net::NetError;
 
+use crate::root::hide_passwords;
 use crate::terminal::visible;
 
 pub const HELP: &str = "Exit status: 0 done, 1 other failure, 2 bad usage, 3 no such node or account, \
@@ -35,7 +36,14 @@ pub fn print(error: &anyhow::Error) {
     let mut causes: Vec<String> = error.chain().map(ToString::to_string).collect();
     causes.dedup();
     // `eprintln!` would panic on a closed pipe.
-    _ = writeln!(io::stderr(), "infinote: {}", visible(&causes.join(": ")));
+    _ = writeln!(io::stderr(), "infinote: {}", visible(&hide_passwords(&causes.join(": "))));
+}
+
+/// Prints what is wrong with the command line, or the help or the version, which come as errors too.
+pub fn print_usage(usage: &clap::Error) -> io::Result<()> {
+    let message = usage.to_string();
+    let hidden = hide_passwords(&message);
+    if hidden == message { usage.print() } else { write!(io::stderr(), "{hidden}") }
 }
 
 /// Lets a command on many nodes go on past those that fail, and fail in the end.

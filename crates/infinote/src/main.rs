@@ -119,8 +119,7 @@ fn run_as_infinoted() -> ExitCode {
     let flags = match Infinoted::try_parse() {
         Ok(Infinoted { flags, .. }) => serve::Flags { as_infinoted: true, ..flags },
         Err(usage) => {
-            // The help and the version come as errors too, but for standard output.
-            let is_printed = usage.print().is_ok();
+            let is_printed = exit::print_usage(&usage).is_ok();
             return if is_printed && !usage.use_stderr() { ExitCode::SUCCESS } else { failure };
         }
     };
@@ -146,8 +145,15 @@ fn main() -> ExitCode {
     if is_called_infinoted() {
         return run_as_infinoted();
     }
+    let command = match Command::try_parse() {
+        Ok(command) => command,
+        Err(usage) => {
+            _ = exit::print_usage(&usage);
+            return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
+        }
+    };
     let print = |bytes: Vec<u8>| Ok(std::io::stdout().write_all(&bytes)?);
-    exit::report(match Command::parse() {
+    exit::report(match command {
         Command::Serve(flags) => serve::run(&flags),
         Command::Check(flags) => serve::check::run(&flags),
         Command::Copy(flags) => flags.run(),

@@ -47,3 +47,20 @@ impl Root {
         Ok(Self::Folder(text.into()))
     }
 }
+
+/// Takes a database's URL with a password out of a message that may repeat the command line.
+pub fn hide_passwords(message: &str) -> String {
+    let mut message = message.to_owned();
+    for argument in std::env::args_os() {
+        let argument = argument.to_string_lossy();
+        for scheme in ["postgres://", "postgresql://"] {
+            let Some((_, rest)) = argument.split_once(scheme) else { continue };
+            let login = rest.rsplit_once('@').map_or("", |(login, _)| login);
+            if login.contains(':') || rest.contains("password=") {
+                let quoted = format!("{rest:?}");
+                message = message.replace(&quoted[1..quoted.len() - 1], "…").replace(rest, "…");
+            }
+        }
+    }
+    message
+}

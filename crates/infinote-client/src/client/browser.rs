@@ -5,6 +5,7 @@ use infinote_common::browser::{Answer, Browser, BrowserEvent, BrowserStatus, New
 use infinote_common::directory::{
     Credentials, Extension, Extensions, Node, NodeTree, Request, Resume,
 };
+use infinote_common::xml::is_xml_char;
 use infinote_common::{Error, ErrorCode, NodeId};
 use infinote_net::Events;
 
@@ -14,6 +15,23 @@ use super::subscription::Subscription;
 
 fn unsupported(what: &str) -> Error {
     Error::new(ErrorCode::UNSUPPORTED, format!("this server cannot {what}"))
+}
+
+/// Refuses a name that XML cannot carry, as it would arrive as another one.
+fn check_new_name(request: &Request) -> Result<(), Error> {
+    let (Request::Add { name, .. }
+    | Request::Move { name, .. }
+    | Request::Restore { name, .. }
+    | Request::CreateAccount(Credentials::Password { name, .. })) = request
+    else {
+        return Ok(());
+    };
+    match name.chars().find(|c| !is_xml_char(*c)) {
+        Some(c) => {
+            Err(Error::new(ErrorCode::INVALID_NAME, format!("a name cannot have {c:?} in it")))
+        }
+        None => Ok(()),
+    }
 }
 
 /// What to do with a request that has passed the checks.
@@ -27,6 +45,7 @@ impl State {
     /// Refuses a request that the server would refuse, not understand, or not survive.
     fn check(&self, request: &Request) -> Result<Checked, Error> {
         self.link()?;
+        check_new_name(request)?;
         match request {
             Request::Explore(folder) => {
                 self.tree.folder(*folder)?;

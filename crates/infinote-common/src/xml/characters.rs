@@ -1,7 +1,7 @@
 //! Which characters XML can carry, and how the others are written.
 
 /// Whether XML 1.0 can carry `c`.
-pub(super) fn is_xml_char(c: char) -> bool {
+pub fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
 }
 

@@ -92,6 +92,13 @@ impl FileStorage {
         Self::on(ReadOnlyDisk(RealDisk { root: root.into() }), None)
     }
 
+    /// Checks that files could hold a folder of this name, so that another back end's root can
+    /// become one of these.
+    #[doc(hidden)]
+    pub fn check_folder_name(path: &NodePath) -> Result<(), StorageError> {
+        layout::new_node(&NodeKey { path: path.clone(), node_type: NodeType::FOLDER }).map(drop)
+    }
+
     fn on(disk: impl Disk, lock: Option<fs::File>) -> Self {
         Self { files: Files(Box::new(disk)), lock: Mutex::new(lock), was_interrupted: false }
     }

@@ -38,6 +38,11 @@ pub struct Target {
 
 impl Target {
     fn storage_config(&self) -> Result<StorageConfig> {
+        let is_url = |root: &PathBuf| root.to_string_lossy().contains("://");
+        ensure!(
+            !self.root_directory.as_ref().is_some_and(is_url),
+            "--root-directory is a URL; a database goes in --storage"
+        );
         let database = self.storage.as_deref().map(DatabaseUrl::new).transpose()?;
         let Some(file) = &self.config_file else {
             let root = match &self.root_directory {

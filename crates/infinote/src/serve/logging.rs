@@ -39,7 +39,9 @@ impl Log {
     pub fn install(&self, file: Option<&Path>, format: LogFormat) -> Result<()> {
         self.reopen(file)?;
         let log = self.clone();
-        let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "info".into());
+        // The storage logs once that its database is away. These would for each connection.
+        let usual = "info,tokio_postgres=warn,deadpool.postgres=off";
+        let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| usual.into());
         let subscriber = tracing_subscriber::fmt()
             .with_env_filter(filter)
             .with_ansi(false)

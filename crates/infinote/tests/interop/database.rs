@@ -94,6 +94,13 @@ fn a_root_is_copied_into_a_database_and_back_with_all_that_it_has() {
     as_admin(&["put", "password", &server.url("/folder/note")]);
     let changed = describe(&scratch, &server);
 
+    let reserved = server.url("/folder/note.xml.acl");
+    for command in
+        [&["mkdir", &reserved][..], &["mv", &server.url("/folder"), &server.url("/accounts.xml")]]
+    {
+        assert!(failure(&scratch, command).contains("cannot be stored"));
+    }
+
     // While it is being served.
     assert!(
         output(&scratch, &["check", "--storage", &url])
@@ -180,5 +187,10 @@ async fn an_account_is_made_beside_a_running_server_whose_log_has_no_password() 
         ("--root-directory", url.clone(), "goes in `storage`"),
     ] {
         assert!(failure(&scratch, &["serve", "--port=0", flag, &value]).contains(cause));
+    }
+    // `failure` looks for the password.
+    assert!(failure(&scratch, &["account", "list", "-r", &url]).contains("goes in --storage"));
+    for misplaced in [&["check"][..], &["account", "list"], &["ls"], &["serve", "--config-file"]] {
+        failure(&scratch, &[misplaced, &[&url]].concat());
     }
 }
