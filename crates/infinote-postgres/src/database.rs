@@ -5,13 +5,15 @@
 
 use std::time::Duration;
 
-use deadpool_postgres::{Hook, HookError, Manager, Object, Pool, QueueMode, Runtime};
+use deadpool_postgres::{
+    Hook, HookError, Manager, ManagerConfig, Object, Pool, QueueMode, Runtime,
+};
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, SemaphorePermit, oneshot};
 use tokio_postgres::Row;
 use tokio_postgres::types::ToSql;
-use tokio_postgres_rustls::MakeRustlsConnect;
 
+use crate::connector::Connector;
 use crate::error::{Failure, PostgresError};
 use crate::stats::Counters;
 use crate::url::DatabaseUrl;
@@ -20,8 +22,8 @@ use crate::url::DatabaseUrl;
 const CONNECTIONS: usize = 16;
 /// Of those, for loading, listing, snapshots and history, so that these never hold up a key.
 const SLOW_CONNECTIONS: usize = 4;
-/// For each host that has to be tried, beyond the time for its socket.
-const LOGIN_TIME: Duration = Duration::from_secs(5);
+/// The pool waits this much longer than the connector, whose errors say more.
+const POOL_MARGIN: Duration = Duration::from_millis(100);
 
 const SESSION_SETTINGS: &str = "
     -- A server that freezes loses its locks.
@@ -64,7 +66,7 @@ impl Connection {
 
 pub(crate) struct Database {
     pub url: DatabaseUrl,
-    pub tls: MakeRustlsConnect,
+    pub connector: Connector,
     pub runtime: Handle,
     pub counters: Counters,
     pool: Pool,
@@ -78,15 +80,16 @@ impl Database {
     pub fn new(url: &str) -> Result<Self, PostgresError> {
         let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
         let url = DatabaseUrl::parse(url, variable)?;
-        let tls = url.tls.connector()?;
+        let connector = Connector::new(url.hosts()?, url.tls.connector()?, url.time_per_host());
         let failed = |cause: String| PostgresError::Failed { place: url.place(), cause };
         let (runtime, running) = start_thread().map_err(|cause| failed(cause.to_string()))?;
-        let per_host = url.config.get_connect_timeout().copied().unwrap_or_default() + LOGIN_TIME;
-        let pool = Pool::builder(Manager::new(url.config.clone(), tls.clone()))
+        let manager =
+            Manager::from_connect(url.config.clone(), connector.clone(), ManagerConfig::default());
+        let pool = Pool::builder(manager)
             .max_size(CONNECTIONS)
             .queue_mode(QueueMode::Lifo)
             .runtime(Runtime::Tokio1)
-            .create_timeout(Some(per_host * url.config.get_hosts().len().max(1) as u32))
+            .create_timeout(Some(connector.longest_time().saturating_add(POOL_MARGIN)))
             .post_create(Hook::async_fn(|client, _| {
                 Box::pin(async {
                     client.batch_execute(SESSION_SETTINGS).await.map_err(HookError::Backend)
@@ -96,7 +99,7 @@ impl Database {
             .map_err(|cause| failed(cause.to_string()))?;
         Ok(Self {
             url,
-            tls,
+            connector,
             runtime,
             counters: Counters::default(),
             pool,

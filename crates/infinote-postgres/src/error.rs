@@ -104,6 +104,10 @@ impl Failure {
         if is_login {
             return PostgresError::LoginRefused { place, cause };
         }
+        if cause.contains("UnknownIssuer") || cause.contains("CaUsedAsEndEntity") {
+            let cause = "its certificate is not trusted; name it or its issuer in sslrootcert";
+            return PostgresError::Unreachable { place, cause: cause.into() };
+        }
         PostgresError::Unreachable { place, cause }
     }
 }

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod connector;
 mod database;
 mod error;
 mod history;

@@ -82,6 +82,40 @@ impl DatabaseUrl {
         Ok(Self { config, tls: TlsSettings { verification, roots, identity } })
     }
 
+    /// How long each host gets to let us in.
+    pub fn time_per_host(&self) -> Duration {
+        self.config.get_connect_timeout().copied().unwrap_or(CONNECT_TIME)
+    }
+
+    /// The settings once for each host, with only that one in them.
+    pub fn hosts(&self) -> Result<Vec<Config>, PostgresError> {
+        let all = &self.config;
+        let (names, addresses, ports) = (all.get_hosts(), all.get_hostaddrs(), all.get_ports());
+        let count = names.len().max(addresses.len());
+        if count == 1 {
+            return Ok(vec![all.clone()]);
+        }
+        if ports.len() > 1 && ports.len() != count {
+            return Err(bad("it has to have one port, or one for each host"));
+        }
+        let mut hosts = Vec::new();
+        for index in 0..count {
+            let mut one = without_hosts(all);
+            match names.get(index) {
+                Some(Host::Tcp(name)) => _ = one.host(name),
+                #[cfg(unix)]
+                Some(Host::Unix(folder)) => _ = one.host_path(folder),
+                None => {}
+            }
+            if let Some(address) = addresses.get(index) {
+                one.hostaddr(*address);
+            }
+            one.port(*ports.get(index).or(ports.first()).unwrap_or(&DEFAULT_PORT));
+            hosts.push(one);
+        }
+        Ok(hosts)
+    }
+
     /// The URL without its password and parameters.
     pub fn place(&self) -> String {
         let ports = self.config.get_ports();
@@ -99,6 +133,42 @@ impl DatabaseUrl {
         let database = self.config.get_dbname().unwrap_or_default();
         format!("postgres://{user}{}/{database}", hosts.join(","))
     }
+}
+
+/// The library cannot take hosts out of its settings, so this copies all the rest.
+fn without_hosts(all: &Config) -> Config {
+    let mut rest = Config::new();
+    rest.ssl_mode(all.get_ssl_mode());
+    rest.ssl_negotiation(all.get_ssl_negotiation());
+    rest.channel_binding(all.get_channel_binding());
+    rest.target_session_attrs(all.get_target_session_attrs());
+    rest.keepalives(all.get_keepalives());
+    rest.keepalives_idle(all.get_keepalives_idle());
+    if let Some(user) = all.get_user() {
+        rest.user(user);
+    }
+    if let Some(password) = all.get_password() {
+        rest.password(password);
+    }
+    if let Some(database) = all.get_dbname() {
+        rest.dbname(database);
+    }
+    if let Some(options) = all.get_options() {
+        rest.options(options);
+    }
+    if let Some(name) = all.get_application_name() {
+        rest.application_name(name);
+    }
+    if let Some(time) = all.get_tcp_user_timeout() {
+        rest.tcp_user_timeout(*time);
+    }
+    if let Some(interval) = all.get_keepalives_interval() {
+        rest.keepalives_interval(interval);
+    }
+    if let Some(retries) = all.get_keepalives_retries() {
+        rest.keepalives_retries(retries);
+    }
+    rest
 }
 
 /// Part of such a password would be taken for the host or the database, and shown in messages.
@@ -148,9 +218,6 @@ fn set_defaults(config: &mut Config) {
     config.target_session_attrs(TargetSessionAttrs::ReadWrite);
     if config.get_application_name().is_none() {
         config.application_name("infinote");
-    }
-    if config.get_connect_timeout().is_none() {
-        config.connect_timeout(CONNECT_TIME);
     }
     if config.get_tcp_user_timeout().is_none() {
         config.tcp_user_timeout(SILENCE_TIME);

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use rustix::process::{Pid, kill_process};
+
 use crate::process::{Process, Scratch, Signal, free_port};
 use crate::wait_for;
 
@@ -105,6 +107,16 @@ impl Postgres {
         }
     }
 
+    /// Stops all its processes until the result is dropped. Its sockets stay open.
+    pub fn freeze(&self) -> Frozen {
+        let others = "SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()";
+        let mut ids = vec![self.process_id() as i32];
+        ids.extend(self.sql("postgres", others).lines().map(|id| id.parse::<i32>().unwrap()));
+        let frozen = Frozen(ids.into_iter().filter_map(Pid::from_raw).collect());
+        frozen.signal(Signal::STOP);
+        frozen
+    }
+
     pub fn process_id(&self) -> u32 {
         self.process.as_ref().unwrap().id()
     }
@@ -160,6 +172,23 @@ impl Postgres {
 
     pub fn promote(&self) {
         assert_eq!(self.sql("postgres", "SELECT pg_promote()"), "t");
+    }
+}
+
+pub struct Frozen(Vec<Pid>);
+
+impl Frozen {
+    fn signal(&self, signal: Signal) {
+        for id in &self.0 {
+            // A connection's process may have ended.
+            _ = kill_process(*id, signal);
+        }
+    }
+}
+
+impl Drop for Frozen {
+    fn drop(&mut self) {
+        self.signal(Signal::CONT);
     }
 }
 

@@ -262,6 +262,31 @@ async fn when_a_lagging_standby_is_promoted_clients_merge_by_text_in_a_new_epoch
 }
 
 #[tokio::test]
+async fn servers_leave_a_primary_that_has_frozen_wherever_it_stands_in_their_url() {
+    let database = Database::new();
+    let standby = database.postgres.standby();
+    database.postgres.set("synchronous_standby_names", "*");
+    let start = async |ports: [u16; 2]| {
+        let storage = PostgresStorage::open(&url_at(&ports, &database.name)).unwrap();
+        Server::builder(storage).start().await.unwrap()
+    };
+    let in_order = [database.postgres.port, standby.port];
+    let servers = [start(in_order).await, start([standby.port, database.postgres.port]).await];
+    let (_first, mut first) = typist(&servers[0], "/note", "first").await;
+    append(&mut first, "before").await;
+    let (_second, mut second) = typist(&servers[1], "/note", "second").await;
+
+    let _frozen = database.postgres.freeze();
+    first.insert(Chars(0), "<").unwrap();
+    second.insert(Chars(6), ">").unwrap();
+    eventually("the outage", async || servers.iter().all(|server| server.stats().is_storage_away))
+        .await;
+    standby.promote();
+    tokio::join!(run_until_text(&mut first, "<before>"), run_until_text(&mut second, "<before>"));
+    assert_eq!(text(&start(in_order).await, "/note").await, "<before>");
+}
+
+#[tokio::test]
 async fn a_restored_dump_has_new_epochs_and_a_restart_has_not() {
     let mut database = Database::new();
     let server = database.server().await;

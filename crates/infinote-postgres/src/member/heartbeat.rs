@@ -1,6 +1,7 @@
 //! Tells the other servers that this one is alive, and learns which of them are, by the database's clock.
 
 use std::collections::HashSet;
+use std::convert::Infallible;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -90,7 +91,11 @@ impl Heartbeat {
         let mut last_failure = None;
         loop {
             tokio::time::sleep(INTERVAL).await;
-            let failure = self.beat().await.err().map(|failure| failure.to_string());
+            let beaten = tokio::select! {
+                beaten = self.beat() => beaten,
+                never = self.look_for_another_primary() => match never {},
+            };
+            let failure = beaten.err().map(|failure| failure.to_string());
             if failure.is_some() {
                 self.state().steady_since = None;
                 self.database.drop_idle_connections();
@@ -101,6 +106,16 @@ impl Heartbeat {
                 None => tracing::info!("{place} is back"),
             }
             last_failure = failure;
+        }
+    }
+
+    /// While a beat hangs. A connection to another primary ends the one on which it does.
+    async fn look_for_another_primary(&self) -> Infallible {
+        tokio::time::sleep(PATIENCE).await;
+        tracing::warn!("{} does not answer, and edits wait for it", self.database.url.place());
+        loop {
+            _ = self.database.connector.open().await;
+            tokio::time::sleep(PATIENCE).await;
         }
     }
 

@@ -5,14 +5,12 @@
 //!
 //! A payload is `LOG:OFFSET` for each log, with blanks between.
 
-use std::future::poll_fn;
-use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use infinote_server::storage::shared::LogId;
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
-use tokio_postgres::{AsyncMessage, Client};
+use tokio_postgres::Client;
 
 use super::watches::Watches;
 use crate::database::Database;
@@ -54,15 +52,8 @@ async fn exchange(
     watches: &Watches,
     hints: &mut UnboundedReceiver<Hint>,
 ) -> Result<(), Failure> {
-    let (client, mut connection) = database.url.config.connect(database.tls.clone()).await?;
-    let receiving = pin!(async {
-        while let Some(message) = poll_fn(|context| connection.poll_message(context)).await {
-            if let AsyncMessage::Notification(notification) = message? {
-                receive(notification.payload(), watches);
-            }
-        }
-        Ok(())
-    });
+    let (client, driver) = database.connector.open().await?;
+    let receiving = driver.run(|payload| receive(payload, watches));
     let sending = async {
         client.batch_execute("SET synchronous_commit = off; LISTEN infinote").await?;
         watches.missed_hints.notify_one();

@@ -295,7 +295,8 @@ impl Task {
         let Some(turns) = &mut self.turns else { return };
         let why = match &end {
             End::Derailed(cause) => {
-                tracing::warn!(note = ?self.note.path(), %cause, "a note is closed, and its clients resume");
+                let path = self.note.path().map(|path| path.to_string()).unwrap_or_default();
+                tracing::warn!(note = ?path, %cause, "a note is closed, and its clients resume");
                 Error::new(
                     ErrorCode::SESSION_CLOSED,
                     format!("the server reloads the note: {cause}"),
