@@ -114,8 +114,10 @@ const desk = {
   /** Answers the input box that shows `question`. */
   async answer(question, text) {
     await desk.see(".quick-input-widget", question);
-    await page.locator(".quick-input-box input").fill(text);
-    await page.keyboard.press("Enter");
+    const input = page.locator(".quick-input-box input");
+    await input.fill(text);
+    // In the box itself, as the one before it may still be giving the focus back.
+    await input.press("Enter");
   },
 
   async seeInChat(selector, text) {
